@@ -1,0 +1,18 @@
+#![doc = include_str!("../README.md")]
+
+mod pass;
+mod random;
+mod real;
+mod rows;
+mod threads;
+mod vector;
+
+pub use pass::{Largest, Reduce, pass, read_pass, vectorized};
+pub use random::SplitMix64;
+pub use real::Real;
+pub use rows::Rows;
+pub use threads::Threads;
+pub use vector::{
+    all_finite, axpby, axpy, copy, distance, dot, lane_sum, linear, norm, norm_inf, scale,
+    weighted_dot,
+};

@@ -1,0 +1,62 @@
+//! Several n-vectors in one allocation.
+
+use crate::{Real, axpy, dot, pass, read_pass};
+
+/// Inner products gathered in one trip over the other vector.
+const GROUP: usize = 32;
+
+/// A fixed number of n-vectors, stored one after another.
+///
+/// They start as zeros, and on most systems a row takes up memory only once it is written.
+#[derive(Clone, Debug)]
+pub struct Rows<T> {
+    entries: Vec<T>,
+    n: usize,
+}
+
+impl<T: Real> Rows<T> {
+    /// `count` vectors of length `n`.
+    pub fn new(count: usize, n: usize) -> Self {
+        let entries = vec![T::zero(); count * n];
+        Self { entries, n }
+    }
+
+    /// Row `j`.
+    pub fn row(&self, j: usize) -> &[T] {
+        &self.entries[j * self.n..][..self.n]
+    }
+
+    /// Row `j`, to write.
+    pub fn row_mut(&mut self, j: usize) -> &mut [T] {
+        &mut self.entries[j * self.n..][..self.n]
+    }
+
+    /// `products[j]` ← (row j)ᵀv, for the first `products.len()` rows.
+    pub fn dots<V: Real>(&self, v: &[V], products: &mut [f64]) {
+        assert_eq!(v.len(), self.n);
+        for (group, products) in products.chunks_mut(GROUP).enumerate() {
+            let count = products.len();
+            let sums = read_pass(self.n, |block| {
+                let mut sums = [0.0; GROUP];
+                for (k, sum) in sums[..count].iter_mut().enumerate() {
+                    let row = self.row(group * GROUP + k);
+                    *sum = dot(&row[block.clone()], &v[block.clone()]);
+                }
+                sums
+            });
+            products.copy_from_slice(&sums[..count]);
+        }
+    }
+
+    /// out ← Σ `weights[j]`·(row j). Rows of zero weight are not read.
+    pub fn combine<V: Real>(&self, weights: &[f64], out: &mut [V]) {
+        pass(self.n, [out], |block, [out]| {
+            out.fill(V::zero());
+            for (j, &weight) in weights.iter().enumerate() {
+                if weight != 0.0 {
+                    axpy(weight, &self.row(j)[block.clone()], out);
+                }
+            }
+        });
+    }
+}
