@@ -1,0 +1,178 @@
+//! The objective as a method sees it: counted, limited and recorded.
+
+use std::time::Instant;
+
+use ndarray::ArrayViewMut2;
+use nso_kernels::{Real, all_finite, dot};
+use nso_oracle::{Component, Objective};
+
+use crate::constraints::Maximum;
+use crate::ledger::{Call, Ledger};
+use crate::point::Knowledge;
+use crate::{Accuracy, Bounds, Flow, LinearRows, Point, Sampler, Setup};
+
+/// A method's only access to the objective and the constraints.
+///
+/// Every call is checked against the limits first, and every value of f competes for the best
+/// point. A value that is not finite comes back as +∞.
+pub struct Evaluator<'a, T> {
+    pub(crate) objective: &'a mut dyn Objective<T>,
+    pub(crate) nonlinear: &'a mut dyn Maximum<T>,
+    pub(crate) ledger: &'a mut Ledger<T>,
+}
+
+impl<T: Real> Evaluator<'_, T> {
+    /// The shape of the problem.
+    pub fn setup(&self) -> Setup {
+        self.ledger.setup
+    }
+
+    /// The bounds, if any is finite.
+    pub fn bounds(&self) -> Option<&Bounds<T>> {
+        self.ledger.polyhedron.bounds.as_ref()
+    }
+
+    /// The linear constraints.
+    pub fn linear_rows(&self) -> &LinearRows<T> {
+        &self.ledger.polyhedron.linear
+    }
+
+    /// The violation up to which a point counts as feasible.
+    pub fn feasibility_tolerance(&self) -> f64 {
+        self.ledger.limits.feasibility_tolerance
+    }
+
+    /// The best point so far and its value.
+    pub fn best(&self) -> (&[T], f64) {
+        (&self.ledger.best.x, self.ledger.best.f)
+    }
+
+    /// The evaluations so far.
+    pub fn evaluations(&self) -> u64 {
+        self.ledger.counts.evaluations()
+    }
+
+    /// Halts if time is up or the caller asks. Call it during long work without evaluations.
+    pub fn check(&self) -> Flow<()> {
+        self.ledger.check(Instant::now())
+    }
+
+    /// f(x) alone, after moving `x` inside the bounds.
+    pub fn probe(&mut self, x: &mut [T]) -> Flow<f64> {
+        if !self.admit(x) {
+            return Ok(f64::INFINITY);
+        }
+        let f = self.unrecorded_value(x)?;
+        self.record(x, f)
+    }
+
+    /// maxᵢ cᵢ(x) over the nonlinear constraints (−∞ if there are none) and a subgradient of it.
+    /// Asking twice in a row at the same point costs nothing.
+    pub fn constraint(&mut self, x: &[T]) -> Flow<(f64, &[T])> {
+        self.check()?;
+        self.nonlinear.evaluate(x)
+    }
+
+    /// Writes the objective's Hessian at `x`, and returns whether it is finite.
+    pub fn hessian(&mut self, x: &[T], mut hessian: ArrayViewMut2<T>) -> Flow<bool> {
+        hessian.fill(T::zero());
+        self.ledger.call(Call::Hessian, || {
+            self.objective.hessian(x, hessian.view_mut())
+        })?;
+        Ok(hessian.iter().all(|entry| entry.is_finite()))
+    }
+
+    /// The value and a subgradient of one DC component; +∞ if either is not finite.
+    pub fn component(&mut self, which: Component, x: &[T], subgradient: &mut [T]) -> Flow<f64> {
+        let user = || self.objective.component(which, x, subgradient);
+        let value = self.ledger.call(Call::Component(which), user)?.wide();
+        let finite = value.is_finite() && all_finite(subgradient);
+        Ok(if finite { value } else { f64::INFINITY })
+    }
+
+    /// f(x) from the values of both components at `x`, entered for the best point.
+    pub fn difference(&mut self, x: &[T], first: f64, second: f64) -> Flow<f64> {
+        self.record(x, (T::of(first) - T::of(second)).wide())
+    }
+
+    /// Moves `x` inside the bounds, and says whether the objective may be called there.
+    fn admit(&self, x: &mut [T]) -> bool {
+        if let Some(bounds) = self.bounds() {
+            bounds.project(x);
+        }
+        // A direction that overflowed spoils nearly every entry, so a few suffice to notice.
+        x.iter()
+            .step_by(x.len().div_ceil(64))
+            .all(|x| x.is_finite())
+    }
+
+    pub(crate) fn unrecorded_value(&mut self, x: &[T]) -> Flow<f64> {
+        if self.ledger.setup.provides.value {
+            return Ok(self
+                .ledger
+                .call(Call::Values(1), || self.objective.value(x))?
+                .wide());
+        }
+        let mut discarded = std::mem::take(&mut self.ledger.discarded);
+        let f = self.ledger.call(Call::Values(1), || {
+            self.objective.evaluate(x, &mut discarded)
+        });
+        self.ledger.discarded = discarded;
+        Ok(f?.wide())
+    }
+
+    pub(crate) fn record(&mut self, x: &[T], f: f64) -> Flow<f64> {
+        self.ledger.record(self.nonlinear, x, f)?;
+        Ok(if f.is_finite() { f } else { f64::INFINITY })
+    }
+}
+
+impl<T: Real> Sampler<T> for Evaluator<'_, T> {
+    fn value(&mut self, point: &mut Point<T>) -> Flow<bool> {
+        if !self.ledger.uses_subgradients {
+            let f = self.probe(point.x_mut())?;
+            return Ok(point.set_value(f));
+        }
+        if !self.admit(point.x_mut()) {
+            return Ok(false);
+        }
+        let user = || self.objective.evaluate(&point.x, &mut point.g);
+        let f = self.ledger.call(Call::Subgradient, user)?.wide();
+        if point.set_value(f) {
+            point.subgradient = Knowledge::Unchecked;
+        }
+        Ok(self.record(&point.x, f)?.is_finite())
+    }
+
+    fn subgradient(&mut self, point: &mut Point<T>) -> Flow<bool> {
+        Ok(match point.subgradient {
+            Knowledge::Missing => false,
+            Knowledge::Unchecked => point.confirm_subgradient(),
+            Knowledge::Finite => true,
+        })
+    }
+
+    fn slope(&mut self, point: &mut Point<T>, direction: &[T]) -> Flow<Option<f64>> {
+        if point.subgradient == Knowledge::Missing {
+            return Ok(None);
+        }
+        // A finite inner product proves every entry finite, which saves a pass.
+        let slope = Some(dot(&point.g, direction)).filter(|slope| slope.is_finite());
+        if slope.is_some() {
+            point.subgradient = Knowledge::Finite;
+        }
+        Ok(slope)
+    }
+
+    fn evaluator(&mut self) -> Evaluator<'_, T> {
+        Evaluator {
+            objective: self.objective,
+            nonlinear: self.nonlinear,
+            ledger: self.ledger,
+        }
+    }
+
+    fn accuracy(&mut self) -> Accuracy {
+        self.ledger.accuracy()
+    }
+}

@@ -1,0 +1,253 @@
+//! The books of a run: limits, counts and the best point.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::{Duration, Instant};
+
+use nso_kernels::{Real, copy, dot, pass};
+use nso_oracle::{Component, Failure};
+
+use crate::constraints::{Maximum, Polyhedron};
+use crate::{Accuracy, Flow, Halt, Invalid, Setup, Status};
+
+/// The caller's limits and tolerances.
+#[derive(Clone, Debug)]
+pub(crate) struct Limits {
+    pub max_evaluations: u64,
+    pub max_iterations: Option<u64>,
+    pub max_time: Duration,
+    pub max_memory: usize,
+    pub target: f64,
+    pub tolerance: f64,
+    pub feasibility_tolerance: f64,
+    pub threads: Option<usize>,
+    pub stop: Option<Arc<AtomicBool>>,
+}
+
+impl Limits {
+    pub fn defaults<T: Real>() -> Self {
+        Self {
+            max_evaluations: u64::MAX,
+            max_iterations: None,
+            max_time: Duration::MAX,
+            max_memory: 2_000_000_000,
+            target: f64::NEG_INFINITY,
+            tolerance: f64::max(1e-7, 100.0 * T::EPS),
+            feasibility_tolerance: f64::max(1e-9, 100.0 * T::EPS),
+            threads: None,
+            stop: None,
+        }
+    }
+
+    pub fn validate(&self) -> Result<(), Invalid> {
+        let evaluations = self.max_evaluations;
+        Invalid::unless(
+            evaluations > 0,
+            "max_evaluations",
+            evaluations,
+            "at least 1",
+        )?;
+        Invalid::unless(self.threads != Some(0), "threads", 0, "at least 1")?;
+        Invalid::unless(!self.target.is_nan(), "target", self.target, "a number")?;
+        Invalid::unless_between("tolerance", self.tolerance, 0.0, 1.0)?;
+        Invalid::unless_nonnegative("feasibility_tolerance", self.feasibility_tolerance)
+    }
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Counts {
+    /// Calls of f₁ and f₂. A call of f counts for both.
+    pub components: [u64; 2],
+    pub subgradients: u64,
+    pub hessians: u64,
+    pub iterations: u64,
+    pub oracle_time: Duration,
+}
+
+impl Counts {
+    pub fn evaluations(&self) -> u64 {
+        self.components[0].max(self.components[1])
+    }
+}
+
+#[derive(Debug)]
+pub(crate) struct Best<T> {
+    pub x: Vec<T>,
+    pub f: f64,
+    pub violation: f64,
+    pub norm: f64,
+}
+
+/// What one call of the user's code computes.
+#[derive(Clone, Copy)]
+pub(crate) enum Call {
+    Values(usize),
+    Subgradient,
+    Component(Component),
+    Hessian,
+}
+
+pub(crate) struct Ledger<T> {
+    pub setup: Setup,
+    pub limits: Limits,
+    pub polyhedron: Polyhedron<T>,
+    pub counts: Counts,
+    pub best: Best<T>,
+    pub started: Instant,
+    /// Whether the method takes subgradients from the objective.
+    pub uses_subgradients: bool,
+    /// Room for a subgradient that nobody asked for.
+    pub discarded: Vec<T>,
+    /// Room for a batch of points and their values.
+    pub batch: Vec<T>,
+    /// The first feasible value and the norm of its point.
+    origin: Option<(f64, f64)>,
+    /// A lower estimate of how much f varies, for a start that is nearly optimal.
+    least_variation: f64,
+}
+
+impl<T: Real> Ledger<T> {
+    pub fn new(
+        setup: Setup,
+        limits: Limits,
+        polyhedron: Polyhedron<T>,
+        subgradients: bool,
+    ) -> Self {
+        let (n, provides) = (setup.n, setup.provides);
+        let batch = if provides.batch > 1 {
+            provides.batch.min(n)
+        } else {
+            0
+        };
+        Self {
+            setup,
+            limits,
+            polyhedron,
+            counts: Counts::default(),
+            best: Best {
+                x: vec![T::zero(); n],
+                f: f64::INFINITY,
+                violation: f64::INFINITY,
+                norm: 0.0,
+            },
+            started: Instant::now(),
+            uses_subgradients: subgradients,
+            discarded: vec![T::zero(); if provides.value { 0 } else { n }],
+            batch: vec![T::zero(); batch * (n + 1)],
+            origin: None,
+            least_variation: 0.0,
+        }
+    }
+
+    pub fn is_feasible(&self) -> bool {
+        self.best.violation <= self.limits.feasibility_tolerance
+    }
+
+    /// Halts if time is up or the caller asks.
+    pub fn check(&self, now: Instant) -> Flow<()> {
+        if (self.limits.stop.as_ref()).is_some_and(|stop| stop.load(Ordering::Relaxed)) {
+            return Err(Halt::new(Status::Stopped));
+        }
+        if now - self.started >= self.limits.max_time {
+            return Err(Halt::new(Status::MaxTime));
+        }
+        Ok(())
+    }
+
+    /// The only way into the objective: checks the limits, then counts and times the call.
+    pub fn call<R>(&mut self, call: Call, user: impl FnOnce() -> Result<R, Failure>) -> Flow<R> {
+        let before = Instant::now();
+        // The start is always evaluated, so that every run has a result.
+        if self.counts.evaluations() > 0 {
+            self.check(before)?;
+        }
+        let mut counts = self.counts;
+        match call {
+            Call::Values(points) => {
+                counts.components = counts.components.map(|c| c + points as u64)
+            }
+            Call::Subgradient => {
+                counts.components = counts.components.map(|c| c + 1);
+                counts.subgradients += 1;
+            }
+            Call::Component(which) => {
+                counts.components[which as usize] += 1;
+                counts.subgradients = counts.evaluations();
+            }
+            Call::Hessian => counts.hessians += 1,
+        }
+        if counts.evaluations() > self.limits.max_evaluations {
+            return Err(Halt::new(Status::MaxEvaluations));
+        }
+        let result = user();
+        counts.oracle_time += before.elapsed();
+        self.counts = counts;
+        result.map_err(Halt::failure)
+    }
+
+    /// Whether a point with this value could replace the best one.
+    pub fn could_improve(&self, f: f64) -> bool {
+        f.is_finite() && (f < self.best.f || !self.is_feasible())
+    }
+
+    /// Notes an evaluated point, and halts if it reaches the target or shows f unbounded.
+    pub fn record(&mut self, nonlinear: &mut dyn Maximum<T>, x: &[T], f: f64) -> Flow<()> {
+        self.note_spread(f);
+        if !self.could_improve(f) {
+            return Ok(());
+        }
+        let violation = self.polyhedron.violation(nonlinear, x)?;
+        let feasible = violation <= self.limits.feasibility_tolerance;
+        if !feasible && violation >= self.best.violation && self.best.f.is_finite() {
+            return Ok(());
+        }
+        let squared_norm = pass(x.len(), [&mut self.best.x[..]], |block, [best]| {
+            copy(&x[block], best);
+            dot(best, best)
+        });
+        (self.best.f, self.best.violation, self.best.norm) = (f, violation, squared_norm.sqrt());
+        if !feasible {
+            return Ok(());
+        }
+        let origin = *self.origin.get_or_insert((f, self.best.norm));
+        if f <= self.limits.target {
+            return Err(Halt::new(Status::TargetReached));
+        }
+        if self.has_run_away(origin) {
+            return Err(Halt::unbounded());
+        }
+        Ok(())
+    }
+
+    /// Whether f or x has grown beyond anything that the start point makes plausible.
+    fn has_run_away(&self, (start_f, start_norm): (f64, f64)) -> bool {
+        let fall = start_f - self.best.f;
+        let far = self.best.norm > start_norm.max(1.0) * (1e-2 / T::EPS).max(1e9);
+        let near_overflow = fall > T::max_value().wide().sqrt().min(1e100) * start_f.abs().max(1.0);
+        (far && fall > 2.0 * start_f.abs()) || near_overflow
+    }
+
+    /// Higher values also show how much f varies, but one far trial point may be absurdly high,
+    /// so they count only up to the size of the start value and at a discount.
+    fn note_spread(&mut self, f: f64) {
+        if let Some((start_f, _)) = self.origin
+            && f.is_finite()
+        {
+            let spread = (f - start_f).min(1.0 + start_f.abs());
+            self.least_variation = self.least_variation.max(0.1 * spread);
+        }
+    }
+
+    pub fn accuracy(&self) -> Accuracy {
+        let fall = self
+            .origin
+            .map_or(f64::INFINITY, |(start_f, _)| start_f - self.best.f);
+        Accuracy {
+            tolerance: self.limits.tolerance,
+            eps: T::EPS,
+            f: self.best.f,
+            reach: self.best.norm.max(1.0),
+            variation: fall.max(self.least_variation),
+        }
+    }
+}

@@ -1,0 +1,102 @@
+//! A point and what is known about f there.
+
+use nso_kernels::{Real, copy, linear};
+
+/// A point x with its value and subgradient, which a [`Sampler`](crate::Sampler) fills in.
+///
+/// To accept a trial point, swap it with the current one.
+#[derive(Clone, Debug)]
+pub struct Point<T> {
+    pub(crate) x: Vec<T>,
+    pub(crate) g: Vec<T>,
+    pub(crate) f: f64,
+    pub(crate) subgradient: Knowledge,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Knowledge {
+    Missing,
+    /// Written by the objective, and possibly NaN.
+    Unchecked,
+    Finite,
+}
+
+impl<T: Real> Point<T> {
+    /// The origin in `n` variables, not yet evaluated.
+    pub fn new(n: usize) -> Self {
+        Self::at(vec![T::zero(); n])
+    }
+
+    /// The point `x`, not yet evaluated.
+    pub fn at(x: Vec<T>) -> Self {
+        let g = vec![T::zero(); x.len()];
+        Self {
+            x,
+            g,
+            f: f64::INFINITY,
+            subgradient: Knowledge::Missing,
+        }
+    }
+
+    /// The coordinates.
+    pub fn x(&self) -> &[T] {
+        &self.x
+    }
+
+    /// The value; +∞ if it is unknown or not finite, so that every descent test fails.
+    pub fn f(&self) -> f64 {
+        self.f
+    }
+
+    /// The subgradient. It has a meaning only if [`has_subgradient`](Self::has_subgradient).
+    pub fn g(&self) -> &[T] {
+        &self.g
+    }
+
+    /// Whether [`g`](Self::g) is known and finite.
+    pub fn has_subgradient(&self) -> bool {
+        self.subgradient == Knowledge::Finite
+    }
+
+    /// The coordinates, to change. The value and subgradient become unknown.
+    pub fn x_mut(&mut self) -> &mut [T] {
+        self.set_value(f64::INFINITY);
+        &mut self.x
+    }
+
+    /// Moves to `origin` + t·`direction`.
+    pub fn move_to(&mut self, origin: &[T], t: f64, direction: &[T]) {
+        linear(1.0, origin, t, direction, self.x_mut());
+    }
+
+    /// Becomes a copy of `other` without allocating.
+    pub fn assign(&mut self, other: &Self) {
+        copy(&other.x, &mut self.x);
+        copy(&other.g, &mut self.g);
+        (self.f, self.subgradient) = (other.f, other.subgradient);
+    }
+
+    /// For samplers: x and the subgradient's buffer, both to write. What is known stays as it is.
+    pub fn buffers(&mut self) -> (&mut [T], &mut [T]) {
+        (&mut self.x, &mut self.g)
+    }
+
+    /// For samplers: sets the value, and returns whether it is finite. The subgradient becomes
+    /// unknown.
+    pub fn set_value(&mut self, f: f64) -> bool {
+        self.f = if f.is_finite() { f } else { f64::INFINITY };
+        self.subgradient = Knowledge::Missing;
+        f.is_finite()
+    }
+
+    /// For samplers: declares the subgradient written, and returns whether it is finite.
+    pub fn confirm_subgradient(&mut self) -> bool {
+        let finite = self.f.is_finite() && nso_kernels::all_finite(&self.g);
+        self.subgradient = if finite {
+            Knowledge::Finite
+        } else {
+            Knowledge::Missing
+        };
+        finite
+    }
+}

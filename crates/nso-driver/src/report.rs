@@ -1,0 +1,163 @@
+//! What the caller learns during and after a run.
+
+use std::fmt;
+use std::time::Duration;
+
+use ndarray::{Array1, ArrayView1};
+use nso_kernels::Real;
+
+use crate::ledger::{Counts, Ledger};
+use crate::{Stationarity, Status};
+
+/// The result of a run.
+#[derive(Clone, Debug)]
+pub struct Report<T = f64> {
+    pub(crate) x: Array1<T>,
+    pub(crate) f: T,
+    pub(crate) violation: f64,
+    pub(crate) method: &'static str,
+    pub(crate) status: Status,
+    pub(crate) message: String,
+    pub(crate) stationarity: Option<Stationarity>,
+    pub(crate) counts: Counts,
+    pub(crate) constraint_evaluations: u64,
+    pub(crate) elapsed: Duration,
+}
+
+impl<T: Real> Report<T> {
+    /// The best point evaluated; under constraints the best feasible one, or else the least
+    /// infeasible.
+    pub fn x(&self) -> &Array1<T> {
+        &self.x
+    }
+
+    /// The best point, by value.
+    pub fn into_x(self) -> Array1<T> {
+        self.x
+    }
+
+    /// The value at [`x`](Self::x).
+    pub fn f(&self) -> T {
+        self.f
+    }
+
+    /// The largest constraint violation at [`x`](Self::x). That of a linear constraint is
+    /// relative to the size of its terms.
+    pub fn violation(&self) -> f64 {
+        self.violation
+    }
+
+    /// The name of the method.
+    pub fn method(&self) -> &'static str {
+        self.method
+    }
+
+    /// Why the run ended.
+    pub fn status(&self) -> Status {
+        self.status
+    }
+
+    /// The status in plain words, with what to try.
+    pub fn message(&self) -> &str {
+        &self.message
+    }
+
+    /// How close [`x`](Self::x) is to stationary, if the method measures that.
+    pub fn stationarity(&self) -> Option<Stationarity> {
+        self.stationarity
+    }
+
+    /// Calls of the objective; for a DC pair, of the component called more often.
+    pub fn evaluations(&self) -> u64 {
+        self.counts.evaluations()
+    }
+
+    /// The evaluations that included a subgradient.
+    pub fn subgradient_evaluations(&self) -> u64 {
+        self.counts.subgradients
+    }
+
+    /// Calls of f₁ and of f₂. A call of the whole objective counts for both.
+    pub fn component_evaluations(&self) -> [u64; 2] {
+        self.counts.components
+    }
+
+    /// Calls of the objective's Hessian.
+    pub fn hessian_evaluations(&self) -> u64 {
+        self.counts.hessians
+    }
+
+    /// Calls of each nonlinear constraint.
+    pub fn constraint_evaluations(&self) -> u64 {
+        self.constraint_evaluations
+    }
+
+    /// Completed iterations.
+    pub fn iterations(&self) -> u64 {
+        self.counts.iterations
+    }
+
+    /// The time of the whole run.
+    pub fn elapsed(&self) -> Duration {
+        self.elapsed
+    }
+
+    /// The part of it spent in the objective.
+    pub fn oracle_time(&self) -> Duration {
+        self.counts.oracle_time
+    }
+}
+
+impl<T: Real> fmt::Display for Report<T> {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        let Self {
+            status,
+            f,
+            method,
+            message,
+            ..
+        } = self;
+        let evaluations = self.evaluations();
+        write!(
+            out,
+            "{status}: f = {f:?} after {evaluations} evaluations of {method}. {message}"
+        )
+    }
+}
+
+/// A run between two iterations.
+pub struct Progress<'a, T = f64> {
+    pub(crate) ledger: &'a Ledger<T>,
+}
+
+impl<'a, T: Real> Progress<'a, T> {
+    /// The best point so far.
+    pub fn x(&self) -> ArrayView1<'a, T> {
+        ArrayView1::from(&self.ledger.best.x)
+    }
+
+    /// The value there.
+    pub fn f(&self) -> T {
+        T::of(self.ledger.best.f)
+    }
+
+    /// Whether that point satisfies the constraints.
+    pub fn is_feasible(&self) -> bool {
+        self.ledger.is_feasible()
+    }
+
+    /// Iterations so far.
+    pub fn iterations(&self) -> u64 {
+        self.ledger.counts.iterations
+    }
+
+    /// Evaluations so far.
+    pub fn evaluations(&self) -> u64 {
+        self.ledger.counts.evaluations()
+    }
+
+    /// The time since the run began.
+    pub fn elapsed(&self) -> Duration {
+        self.ledger.started.elapsed()
+    }
+}

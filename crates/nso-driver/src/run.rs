@@ -1,0 +1,232 @@
+//! The loop around a method.
+
+use nso_kernels::{Real, Threads, distance};
+use nso_oracle::Objective;
+
+use crate::constraints::Nonlinear;
+use crate::halt::Cause;
+use crate::ledger::Ledger;
+use crate::task::Observer;
+use crate::{
+    Error, ErrorKind, Evaluator, Flow, Halt, Iteration, Point, Progress, Report, Sampler, Solver,
+    Stationarity, Status, Task,
+};
+
+const SUSPECT_SUBGRADIENT: &str = "The subgradient contradicts the values near the best point, \
+    and is the likely cause of the stall. Test it with check_subgradient.";
+
+/// A run in progress, for callers who own the loop: [`step`](Self::step) as long as you like,
+/// then [`finish`](Self::finish).
+pub struct Run<'a, T: Real = f64> {
+    problem: Problem<'a, T>,
+    observers: Vec<Observer<'a, T>>,
+    method: &'static str,
+    threads: Threads,
+    iteration: Option<Box<dyn Iteration<T>>>,
+    halt: Option<Halt>,
+}
+
+struct Problem<'a, T> {
+    objective: Box<dyn Objective<T> + 'a>,
+    nonlinear: Nonlinear<'a, T>,
+    ledger: Ledger<T>,
+}
+
+impl<T: Real> Problem<'_, T> {
+    fn evaluator(&mut self) -> Evaluator<'_, T> {
+        Evaluator {
+            objective: self.objective.as_mut(),
+            nonlinear: &mut self.nonlinear,
+            ledger: &mut self.ledger,
+        }
+    }
+}
+
+impl<'a, T: Real> Run<'a, T> {
+    pub(crate) fn new(mut task: Task<'a, T>, solver: &dyn Solver<T>) -> Result<Self, Error<T>> {
+        let setup = task.validate()?;
+        let profile = solver.profile(&setup)?;
+        let admitted = profile.admit(&setup, task.limits.max_memory);
+        admitted.map_err(|kind| Error::new(kind, None))?;
+        tracing::info!(method = profile.name, n = setup.n, "start");
+
+        let threads = Threads::new(task.limits.threads, setup.n);
+        let ledger = Ledger::new(setup, task.limits, task.polyhedron, !profile.values_only);
+        let mut problem = Problem {
+            objective: task.objective,
+            nonlinear: task.nonlinear,
+            ledger,
+        };
+        let started = threads.scope(|| {
+            let mut evaluator = problem.evaluator();
+            let start = evaluate_start(&mut evaluator, task.start)?;
+            solver.start(&mut evaluator, start)
+        });
+        let (observers, method) = (task.observers, profile.name);
+        let mut run = Self {
+            problem,
+            observers,
+            method,
+            threads,
+            iteration: None,
+            halt: None,
+        };
+        match started {
+            Ok(iteration) => run.iteration = Some(iteration),
+            Err(Halt(Cause::Error(kind))) => return Err(run.fail(*kind)),
+            Err(halt) => run.halt = Some(halt),
+        }
+        Ok(run)
+    }
+
+    /// Makes one iteration. Returns `None` once the run has ended, for whatever reason.
+    pub fn step(&mut self) -> Option<Progress<'_, T>> {
+        if self.halt.is_none() {
+            self.halt = self.iterate().err();
+        }
+        self.halt.is_none().then_some(Progress {
+            ledger: &self.problem.ledger,
+        })
+    }
+
+    /// The report. A run that has not ended by itself gets the status `stopped`.
+    pub fn finish(mut self) -> Result<Report<T>, Error<T>> {
+        let halt = self.halt.take().unwrap_or(Halt::new(Status::Stopped));
+        let (mut status, stationarity, reason) = match halt.0 {
+            Cause::Verdict {
+                status,
+                stationarity,
+                reason,
+            } => (status, stationarity, reason),
+            Cause::Error(kind) => return Err(self.fail(*kind)),
+        };
+        let concluded = matches!(
+            status,
+            Status::Converged | Status::Critical | Status::Stalled
+        );
+        if concluded && !self.problem.ledger.is_feasible() {
+            status = Status::Infeasible;
+        }
+        let mut message = match reason {
+            Some(reason) => format!("{reason} {}", status.explanation()),
+            None => status.explanation().to_owned(),
+        };
+        if status == Status::Stalled && self.problem.ledger.uses_subgradients {
+            match self
+                .threads
+                .scope(|| self.problem.evaluator().subgradient_is_suspect())
+            {
+                Ok(true) => message = SUSPECT_SUBGRADIENT.to_owned(),
+                Err(Halt(Cause::Error(kind))) => return Err(self.fail(*kind)),
+                _ => {}
+            }
+        }
+        let stationarity = self.at_best_point(stationarity);
+        Ok(self.report(status, message, stationarity))
+    }
+
+    fn iterate(&mut self) -> Flow<()> {
+        let ledger = &self.problem.ledger;
+        let limit = ledger
+            .limits
+            .max_iterations
+            .unwrap_or(100_000 + 100 * ledger.setup.n as u64);
+        if ledger.counts.iterations >= limit {
+            return Err(Halt::new(Status::MaxIterations));
+        }
+        let mut evaluator = self.problem.evaluator();
+        evaluator.check()?;
+        if let Some(iteration) = &mut self.iteration {
+            self.threads.scope(|| iteration.step(&mut evaluator))?;
+        }
+        let ledger = &mut self.problem.ledger;
+        ledger.counts.iterations += 1;
+        let progress = Progress { ledger };
+        tracing::debug!(
+            iteration = progress.iterations(),
+            evaluations = progress.evaluations(),
+            f = progress.f().wide()
+        );
+        if self
+            .observers
+            .iter_mut()
+            .any(|observer| observer(&progress).is_break())
+        {
+            return Err(Halt::new(Status::Stopped));
+        }
+        Ok(())
+    }
+
+    /// Carries the method's certificate from its centre over to the point that is reported.
+    fn at_best_point(&self, verdict: Option<Stationarity>) -> Option<Stationarity> {
+        let Some(iteration) = &self.iteration else {
+            return verdict;
+        };
+        let stationarity = verdict.or(iteration.stationarity())?;
+        let best = &self.problem.ledger.best;
+        Some(iteration.centre().map_or(stationarity, |centre| {
+            let apart = self.threads.scope(|| distance(centre.x(), &best.x));
+            stationarity.moved(apart, best.f - centre.f())
+        }))
+    }
+
+    fn fail(self, kind: ErrorKind) -> Error<T> {
+        let has_point = self.problem.ledger.best.f.is_finite();
+        let best = has_point.then(|| self.report(Status::Stopped, kind.to_string(), None));
+        Error::new(kind, best)
+    }
+
+    fn report(
+        self,
+        status: Status,
+        message: String,
+        stationarity: Option<Stationarity>,
+    ) -> Report<T> {
+        let Ledger {
+            best,
+            counts,
+            started,
+            ..
+        } = self.problem.ledger;
+        tracing::info!(%status, f = best.f, evaluations = counts.evaluations(), "end");
+        Report {
+            x: best.x.into(),
+            f: T::of(best.f),
+            violation: best.violation,
+            method: self.method,
+            status,
+            message,
+            stationarity,
+            counts,
+            constraint_evaluations: self.problem.nonlinear.evaluations,
+            elapsed: started.elapsed(),
+        }
+    }
+}
+
+/// At the start there is nowhere to back off to, so NaN and infinity are errors.
+fn evaluate_start<T: Real>(evaluator: &mut Evaluator<T>, x: Vec<T>) -> Flow<Point<T>> {
+    let bad = |cause: String| Err(Halt::error(ErrorKind::BadStart(cause)));
+    let mut start = Point::at(x);
+    // NaN exposes entries that the objective never writes.
+    start.g.fill(T::nan());
+    if !evaluator.value(&mut start)? {
+        return bad(
+            "the value at the start point is NaN or infinite; start where f is finite".into(),
+        );
+    }
+    if !evaluator.ledger.uses_subgradients {
+        start.g.fill(T::zero());
+    } else if !evaluator.subgradient(&mut start)? {
+        let index = start.g.iter().position(|g| !g.is_finite()).unwrap_or(0);
+        let entry = start.g[index];
+        return bad(format!(
+            "the subgradient at the start point is {entry} at index {index}; \
+             the objective must write a finite number to every entry"
+        ));
+    }
+    if evaluator.nonlinear.evaluate(&start.x)?.0 == f64::INFINITY {
+        return bad("a constraint or its subgradient is NaN or infinite at the start point".into());
+    }
+    Ok(start)
+}

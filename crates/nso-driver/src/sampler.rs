@@ -1,0 +1,40 @@
+//! Where a method gets its values and subgradients.
+
+use nso_kernels::{Real, dot};
+
+use crate::{Accuracy, Evaluator, Flow, Point};
+
+/// A method's source of values and subgradients.
+///
+/// Ask for no more than you need: first the value, then perhaps the slope, and the subgradient
+/// only at a point that you keep. From an objective with subgradients all three cost one
+/// evaluation together; from differences the last costs n.
+///
+/// The [`Evaluator`] is the plain source. Others wrap it to estimate subgradients from values, or
+/// to show a method a subproblem. `false` and `None` mean NaN or infinity: back off, and keep
+/// that point out of every model.
+pub trait Sampler<T: Real> {
+    /// Evaluates f at `point`, after moving it inside the bounds.
+    fn value(&mut self, point: &mut Point<T>) -> Flow<bool>;
+
+    /// Completes a point whose value is known with its subgradient.
+    fn subgradient(&mut self, point: &mut Point<T>) -> Flow<bool>;
+
+    /// The objective itself, with the run's constraints and limits.
+    fn evaluator(&mut self) -> Evaluator<'_, T>;
+
+    /// dᵀξ at a point whose value is known.
+    fn slope(&mut self, point: &mut Point<T>, direction: &[T]) -> Flow<Option<f64>> {
+        Ok(self.subgradient(point)?.then(|| dot(point.g(), direction)))
+    }
+
+    /// The value and then the subgradient.
+    fn evaluate(&mut self, point: &mut Point<T>) -> Flow<bool> {
+        Ok(self.value(point)? && self.subgradient(point)?)
+    }
+
+    /// What counts as small now.
+    fn accuracy(&mut self) -> Accuracy {
+        self.evaluator().accuracy()
+    }
+}

@@ -1,0 +1,151 @@
+//! What a method implements.
+
+use nso_kernels::Real;
+use nso_oracle::Provides;
+
+use crate::{ErrorKind, Flow, Invalid, Point, Sampler, Stationarity};
+
+/// A method with its settings.
+pub trait Solver<T: Real = f64> {
+    /// Checks the settings and says what the method can take, before anything is evaluated.
+    fn profile(&self, setup: &Setup) -> Result<Profile, Invalid>;
+
+    /// Allocates the method's state. `start` lies within the bounds and has a finite value, and
+    /// a finite subgradient unless the profile is [`values_only`](Profile::values_only).
+    fn start(&self, sampler: &mut dyn Sampler<T>, start: Point<T>) -> Flow<Box<dyn Iteration<T>>>;
+}
+
+/// A method's state during one run.
+pub trait Iteration<T: Real> {
+    /// Makes one iteration, without allocating. A [`Halt`](crate::Halt) ends the run.
+    fn step(&mut self, sampler: &mut dyn Sampler<T>) -> Flow<()>;
+
+    /// The point that the method's stationarity numbers describe, if it has such numbers. The
+    /// driver carries them over to the best point.
+    fn centre(&self) -> Option<&Point<T>> {
+        None
+    }
+
+    /// The latest stationarity numbers at the [`centre`](Self::centre).
+    fn stationarity(&self) -> Option<Stationarity> {
+        None
+    }
+}
+
+/// The shape of a problem.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Setup {
+    /// The number of variables.
+    pub n: usize,
+    /// What the objective can compute.
+    pub provides: Provides,
+    /// Whether any variable has a finite bound.
+    pub has_bounds: bool,
+    /// The number of linear constraints.
+    pub linear_rows: usize,
+    /// The number of nonlinear constraints.
+    pub nonlinear_constraints: usize,
+}
+
+impl Setup {
+    /// Whether there are constraints other than bounds.
+    pub fn has_constraints(&self) -> bool {
+        self.linear_rows + self.nonlinear_constraints > 0
+    }
+}
+
+/// What a method can take and what it needs. The driver refuses everything else.
+#[derive(Clone, Copy, Debug)]
+pub struct Profile {
+    pub(crate) name: &'static str,
+    pub(crate) values_only: bool,
+    bounds: bool,
+    constraints: bool,
+    components: bool,
+    memory: f64,
+}
+
+impl Profile {
+    /// An unconstrained method that uses subgradients and O(n) memory.
+    pub fn new(name: &'static str) -> Self {
+        Self {
+            name,
+            values_only: false,
+            bounds: false,
+            constraints: false,
+            components: false,
+            memory: 0.0,
+        }
+    }
+
+    /// The same under another name.
+    pub fn named(self, name: &'static str) -> Self {
+        Self { name, ..self }
+    }
+
+    /// The method never asks the objective for a subgradient.
+    pub fn values_only(self) -> Self {
+        Self {
+            values_only: true,
+            ..self
+        }
+    }
+
+    /// The method honours bounds.
+    pub fn with_bounds(self) -> Self {
+        Self {
+            bounds: true,
+            ..self
+        }
+    }
+
+    /// The method honours linear and nonlinear constraints.
+    pub fn with_constraints(self) -> Self {
+        Self {
+            constraints: true,
+            ..self
+        }
+    }
+
+    /// The method needs the objective as a DC pair.
+    pub fn needing_components(self) -> Self {
+        Self {
+            components: true,
+            ..self
+        }
+    }
+
+    /// The method's matrices take this many bytes, which the driver holds to the caller's limit.
+    pub fn needing_memory(self, bytes: f64) -> Self {
+        Self {
+            memory: bytes,
+            ..self
+        }
+    }
+
+    pub(crate) fn admit(&self, setup: &Setup, max_memory: usize) -> Result<(), ErrorKind> {
+        let method = self.name;
+        let refusal = if setup.has_constraints() && !self.constraints {
+            "cannot honour constraints; use auto or proximal-bundle"
+        } else if setup.has_bounds && !self.bounds {
+            "cannot honour bounds; use auto or proximal-bundle"
+        } else if self.components && (self.values_only || !setup.provides.components) {
+            "needs a DC pair: two convex functions with their subgradients; otherwise use auto"
+        } else if !self.values_only && !setup.provides.subgradient {
+            "needs subgradients, but the objective has values only; run it through differences, \
+             or use auto"
+        } else if self.memory > max_memory as f64 {
+            let (n, needed, limit) = (setup.n, self.memory, max_memory as f64);
+            return Err(ErrorKind::TooLarge {
+                method,
+                n,
+                needed,
+                limit,
+            });
+        } else {
+            return Ok(());
+        };
+        Err(ErrorKind::Unsupported(format!("{method} {refusal}")))
+    }
+}

@@ -1,0 +1,198 @@
+//! The n probes behind a difference subgradient or a discrete gradient.
+
+use std::ops::Range;
+
+use nso_kernels::Real;
+
+use crate::ledger::Call;
+use crate::{Evaluator, Flow};
+
+/// How the probes of [`Evaluator::sweep`] relate to each other.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Sweep {
+    /// Probe i differs from x in coordinate i alone.
+    Independent,
+    /// Probe i differs from x in all coordinates up to i.
+    Cumulative,
+}
+
+/// One sweep in progress. `x` is the point that the next probe differs from in one coordinate.
+struct Walk<'a, T> {
+    kind: Sweep,
+    x: &'a mut [T],
+    f: f64,
+    moved: &'a mut [T],
+    values: &'a mut [f64],
+    /// Coordinates whose entries in `x` and `moved` have changed places.
+    exchanged: usize,
+}
+
+impl<T: Real> Walk<'_, T> {
+    fn is_probed(&self, i: usize) -> bool {
+        self.moved[i] != self.x[i]
+    }
+
+    fn exchange(&mut self, range: Range<usize>) {
+        self.x[range.clone()].swap_with_slice(&mut self.moved[range]);
+    }
+
+    /// Enters the value of probe `i` and goes on to the next coordinate.
+    fn enter(&mut self, i: usize, f: f64) {
+        self.values[i] = if f.is_finite() { f } else { f64::INFINITY };
+        if self.kind == Sweep::Cumulative {
+            self.exchange(i..i + 1);
+            (self.f, self.exchanged) = (self.values[i], i + 1);
+        }
+    }
+
+    /// Calls `visit` on probe `i`, which is the next one or an earlier one.
+    fn at_probe<R>(&mut self, i: usize, visit: impl FnOnce(&[T]) -> R) -> R {
+        let range = if i < self.exchanged {
+            i + 1..self.exchanged
+        } else {
+            i..i + 1
+        };
+        self.exchange(range.clone());
+        let result = visit(self.x);
+        self.exchange(range);
+        result
+    }
+}
+
+impl<T: Real> Evaluator<'_, T> {
+    /// For each i, sets `values[i]` to f at the probe whose coordinate i is `moved[i]`.
+    ///
+    /// `f` is the value at `x`, which comes back unchanged. `moved` is first put inside the
+    /// bounds; where it then equals `x` nothing is evaluated, and `values[i]` is the value before
+    /// that move. The probes run by coordinate changes, in batches or in series, as the objective
+    /// provides.
+    pub fn sweep(
+        &mut self,
+        kind: Sweep,
+        x: &mut [T],
+        f: f64,
+        moved: &mut [T],
+        values: &mut [f64],
+    ) -> Flow<()> {
+        if let Some(bounds) = self.bounds() {
+            bounds.project(moved);
+        }
+        let mut walk = Walk {
+            kind,
+            x,
+            f,
+            moved,
+            values,
+            exchanged: 0,
+        };
+        let flow = if self.setup().provides.coordinate_changes {
+            self.sweep_by_changes(&mut walk)
+        } else if self.ledger.batch.is_empty() {
+            self.sweep_in_series(&mut walk)
+        } else {
+            let mut room = std::mem::take(&mut self.ledger.batch);
+            let flow = self.sweep_in_batches(&mut walk, &mut room);
+            self.ledger.batch = room;
+            flow
+        };
+        walk.exchange(0..walk.exchanged);
+        flow
+    }
+
+    fn sweep_in_series(&mut self, walk: &mut Walk<T>) -> Flow<()> {
+        for i in 0..walk.x.len() {
+            let mut f = walk.f;
+            if walk.is_probed(i) {
+                f = walk.at_probe(i, |x| {
+                    self.unrecorded_value(x).and_then(|f| self.record(x, f))
+                })?;
+            }
+            walk.enter(i, f);
+        }
+        Ok(())
+    }
+
+    /// Records only the lowest probe: copying each new best point would make the sweep O(n²).
+    fn sweep_by_changes(&mut self, walk: &mut Walk<T>) -> Flow<()> {
+        let mut lowest = (0, walk.f);
+        let unmoved = walk.f;
+        let flow = (0..walk.x.len()).try_for_each(|i| {
+            let f = if !walk.is_probed(i) {
+                walk.f
+            } else if walk.f.is_finite() {
+                let user = || {
+                    self.objective
+                        .value_after_change(walk.x, T::of(walk.f), i, walk.moved[i])
+                };
+                self.ledger.call(Call::Values(1), user)?.wide()
+            } else {
+                walk.at_probe(i, |x| self.unrecorded_value(x))?
+            };
+            walk.enter(i, f);
+            if walk.values[i] < lowest.1 {
+                lowest = (i, f);
+            }
+            Ok(())
+        });
+        if lowest.1 < unmoved {
+            let recorded = walk.at_probe(lowest.0, |x| self.record(x, lowest.1));
+            return flow.and(recorded.map(drop));
+        }
+        flow
+    }
+
+    fn sweep_in_batches(&mut self, walk: &mut Walk<T>, room: &mut [T]) -> Flow<()> {
+        let n = walk.x.len();
+        let (results, points) = room.split_at_mut(room.len() / (n + 1));
+        let mut next = 0;
+        while next < n {
+            let allowed = self.ledger.limits.max_evaluations - self.evaluations();
+            let size = allowed.clamp(1, results.len() as u64) as usize;
+            let (end, count) = fill_batch(walk, next, &mut points[..size * n]);
+            let (points, results) = (&points[..count * n], &mut results[..count]);
+            results.fill(T::nan());
+            let mut flow = Ok(());
+            if count > 0 {
+                flow = self.ledger.call(Call::Values(count), || {
+                    self.objective.values(points, results)
+                });
+            }
+            // Values that did arrive are kept, even if the batch failed or ends the run.
+            for (x, f) in points.chunks(n).zip(&*results) {
+                flow = flow.and(self.record(x, f.wide()).map(drop));
+            }
+            flow?;
+            let mut results = results.iter();
+            for i in next..end {
+                let result = if walk.is_probed(i) {
+                    results.next()
+                } else {
+                    None
+                };
+                walk.enter(i, result.map_or(walk.f, |f| f.wide()));
+            }
+            next = end;
+        }
+        Ok(())
+    }
+}
+
+/// Writes the probes from coordinate `first` on into `points`, until it is full. Returns the
+/// coordinate reached and the number of probes.
+fn fill_batch<T: Real>(walk: &Walk<T>, first: usize, points: &mut [T]) -> (usize, usize) {
+    let n = walk.x.len();
+    let mut probed = (first..n).filter(|&i| walk.is_probed(i));
+    let mut count = 0;
+    for (point, i) in points.chunks_mut(n).zip(&mut probed) {
+        let changed = if walk.kind == Sweep::Cumulative {
+            first..i + 1
+        } else {
+            i..i + 1
+        };
+        point.copy_from_slice(walk.x);
+        point[changed.clone()].copy_from_slice(&walk.moved[changed]);
+        count += 1;
+    }
+    (probed.next().unwrap_or(n), count)
+}

@@ -1,0 +1,205 @@
+//! A problem with its limits, ready for a solver.
+
+use std::ops::ControlFlow;
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+use std::time::Duration;
+
+use ndarray::{ArrayBase, Data, Ix1};
+use nso_kernels::Real;
+use nso_oracle::Objective;
+
+use crate::constraints::{Nonlinear, Polyhedron};
+use crate::ledger::Limits;
+use crate::{Bounds, Error, Invalid, LinearRows, Progress, Report, Run, Setup, Solver};
+
+/// A vector as callers have it: an `ndarray` array or view, a `Vec`, a slice or an array.
+pub trait IntoVector<T> {
+    /// The entries in order.
+    fn into_vector(self) -> Vec<T>;
+}
+
+macro_rules! into_vector {
+    ($([$($generics:tt)*] $source:ty),+) => {$(
+        impl<T: Real, $($generics)*> IntoVector<T> for $source {
+            fn into_vector(self) -> Vec<T> {
+                self.to_vec()
+            }
+        }
+    )+};
+}
+
+into_vector!(
+    [] &[T],
+    [] &Vec<T>,
+    [const N: usize] [T; N],
+    [const N: usize] &[T; N],
+    [S: Data<Elem = T>] ArrayBase<S, Ix1, T>,
+    [S: Data<Elem = T>] &ArrayBase<S, Ix1, T>
+);
+
+impl<T: Real> IntoVector<T> for Vec<T> {
+    fn into_vector(self) -> Vec<T> {
+        self
+    }
+}
+
+pub(crate) type Observer<'a, T> = Box<dyn FnMut(&Progress<T>) -> ControlFlow<()> + 'a>;
+
+/// An objective and a start point, with optional constraints, limits and observers.
+///
+/// The setters check nothing; [`solve`](Self::solve) does, before the first evaluation.
+#[must_use]
+pub struct Task<'a, T: Real = f64> {
+    pub(crate) objective: Box<dyn Objective<T> + 'a>,
+    pub(crate) start: Vec<T>,
+    pub(crate) polyhedron: Polyhedron<T>,
+    pub(crate) nonlinear: Nonlinear<'a, T>,
+    pub(crate) limits: Limits,
+    pub(crate) observers: Vec<Observer<'a, T>>,
+}
+
+impl<'a, T: Real> Task<'a, T> {
+    /// Minimize `objective` from `start`.
+    pub fn new(objective: impl Objective<T> + 'a, start: impl IntoVector<T>) -> Self {
+        Self {
+            objective: Box::new(objective),
+            start: start.into_vector(),
+            polyhedron: Polyhedron {
+                bounds: None,
+                linear: LinearRows::default(),
+            },
+            nonlinear: Nonlinear::none(),
+            limits: Limits::defaults::<T>(),
+            observers: Vec::new(),
+        }
+    }
+
+    /// Requires `lower` ≤ x ≤ `upper`; use infinity for no bound. The objective is never called
+    /// outside them, and a start outside them is moved in.
+    pub fn bounds(mut self, lower: impl IntoVector<T>, upper: impl IntoVector<T>) -> Self {
+        let (lower, upper) = (lower.into_vector(), upper.into_vector());
+        self.polyhedron.bounds = Some(Bounds { lower, upper });
+        self
+    }
+
+    /// Adds the constraint `lower` ≤ `row`ᵀx ≤ `upper`. Equal limits make an equality.
+    pub fn linear_constraint(mut self, row: impl IntoVector<T>, lower: f64, upper: f64) -> Self {
+        self.polyhedron
+            .linear
+            .rows
+            .push((row.into_vector(), lower, upper));
+        self
+    }
+
+    /// Adds the constraint c(x) ≤ 0. It needs a subgradient, and may be nonsmooth.
+    pub fn constraint(mut self, c: impl Objective<T> + 'a) -> Self {
+        self.nonlinear.functions.push(Box::new(c));
+        self
+    }
+
+    /// Calls the objective at most this often. Default: no limit.
+    pub fn max_evaluations(mut self, count: u64) -> Self {
+        self.limits.max_evaluations = count;
+        self
+    }
+
+    /// Makes at most this many iterations. Default: 100,000 + 100n.
+    pub fn max_iterations(mut self, count: u64) -> Self {
+        self.limits.max_iterations = Some(count);
+        self
+    }
+
+    /// Begins no evaluation after this time, except that of the start. Default: no limit.
+    pub fn max_time(mut self, time: Duration) -> Self {
+        self.limits.max_time = time;
+        self
+    }
+
+    /// Refuses a dense method whose matrices need more bytes than this. Default: 2 GB.
+    pub fn max_memory(mut self, bytes: usize) -> Self {
+        self.limits.max_memory = bytes;
+        self
+    }
+
+    /// Stops at the first feasible point with f ≤ `value`. Methods cannot see the target.
+    pub fn target(mut self, value: f64) -> Self {
+        self.limits.target = value;
+        self
+    }
+
+    /// The relative accuracy wanted in f; see [`Accuracy`](crate::Accuracy). Default: 1e-7, or
+    /// about 1e-5 in `f32`.
+    pub fn tolerance(mut self, tolerance: f64) -> Self {
+        self.limits.tolerance = tolerance;
+        self
+    }
+
+    /// The [violation](Report::violation) up to which a point counts as feasible. Default: 1e-9,
+    /// or about 1e-5 in `f32`.
+    pub fn feasibility_tolerance(mut self, tolerance: f64) -> Self {
+        self.limits.feasibility_tolerance = tolerance;
+        self
+    }
+
+    /// Threads for the method's passes over long vectors. The result does not depend on their
+    /// number. Default: one a core.
+    pub fn threads(mut self, count: usize) -> Self {
+        self.limits.threads = Some(count);
+        self
+    }
+
+    /// Stops before the next evaluation once `flag` is set, by any thread or a signal handler.
+    pub fn stop_flag(mut self, flag: Arc<AtomicBool>) -> Self {
+        self.limits.stop = Some(flag);
+        self
+    }
+
+    /// Calls `observer` after each iteration. `ControlFlow::Break` stops the run.
+    pub fn observe(mut self, observer: impl FnMut(&Progress<T>) -> ControlFlow<()> + 'a) -> Self {
+        self.observers.push(Box::new(observer));
+        self
+    }
+
+    /// Runs `solver` to the end.
+    pub fn solve(self, solver: &dyn Solver<T>) -> Result<Report<T>, Error<T>> {
+        let mut run = self.start(solver)?;
+        while run.step().is_some() {}
+        run.finish()
+    }
+
+    /// Evaluates the start and hands you the loop.
+    pub fn start(self, solver: &dyn Solver<T>) -> Result<Run<'a, T>, Error<T>> {
+        Run::new(self, solver)
+    }
+
+    pub(crate) fn validate(&mut self) -> Result<Setup, Invalid> {
+        let n = self.start.len();
+        let name = "the length of the start point";
+        Invalid::unless(n > 0, name, n, "at least 1")?;
+        if let Some(expected) = self.objective.dimension().filter(|&expected| expected != n) {
+            return Err(Invalid::new(
+                name,
+                n,
+                format!("{expected}, the objective's dimension"),
+            ));
+        }
+        if let Some(i) = self.start.iter().position(|x| !x.is_finite()) {
+            return Err(Invalid::new(
+                format!("entry {i} of the start point"),
+                self.start[i],
+                "finite",
+            ));
+        }
+        self.limits.validate()?;
+        self.polyhedron.validate(n)?;
+        self.nonlinear.validate(n)?;
+        Ok(Setup {
+            n,
+            provides: self.objective.provides(),
+            has_bounds: self.polyhedron.bounds.is_some(),
+            linear_rows: self.polyhedron.linear.rows.len(),
+            nonlinear_constraints: self.nonlinear.functions.len(),
+        })
+    }
+}
