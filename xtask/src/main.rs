@@ -1,0 +1,43 @@
+//! The workspace's chores, run as `cargo xtask TASK`.
+
+mod lint;
+mod python;
+mod release;
+mod test;
+mod workspace;
+
+use std::path::Path;
+
+use anyhow::{Context, Result};
+use clap::Parser;
+use xshell::Shell;
+
+#[derive(Parser)]
+#[command(bin_name = "cargo xtask", about = "The workspace's chores")]
+enum Task {
+    /// Run the Rust tests, then the Python tests
+    Test {
+        /// Run this part alone
+        part: Option<test::Part>,
+    },
+    /// Run rustfmt, clippy, rustdoc, ruff and mypy, with warnings denied
+    Lint,
+    /// Check that the crates and the Python package are ready to publish
+    Release {
+        /// Required: this task never publishes
+        #[arg(long, required = true)]
+        dry_run: bool,
+    },
+}
+
+fn main() -> Result<()> {
+    let task = Task::parse();
+    let sh = Shell::new()?;
+    let root = Path::new(env!("CARGO_MANIFEST_DIR")).parent();
+    sh.change_dir(root.context("xtask must lie inside the workspace")?);
+    match task {
+        Task::Test { part } => test::run(&sh, part),
+        Task::Lint => lint::run(&sh),
+        Task::Release { dry_run: _ } => release::dry_run(&sh),
+    }
+}

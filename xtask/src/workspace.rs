@@ -1,0 +1,20 @@
+//! What Cargo knows about the workspace.
+
+use std::path::PathBuf;
+
+use anyhow::Result;
+use cargo_metadata::{Metadata, MetadataCommand};
+use xshell::Shell;
+
+/// The workspace's own packages, without their dependencies.
+pub fn metadata(sh: &Shell) -> Result<Metadata> {
+    Ok(MetadataCommand::new()
+        .current_dir(sh.current_dir())
+        .no_deps()
+        .exec()?)
+}
+
+/// Cargo's build directory, wherever it is configured to be.
+pub fn target_dir(sh: &Shell) -> Result<PathBuf> {
+    Ok(metadata(sh)?.target_directory.into())
+}
