@@ -1,0 +1,8 @@
+//! Metrics with a full n × n matrix.
+
+mod bfgs;
+mod dilation;
+mod factor;
+
+pub use bfgs::DenseBfgs;
+pub use dilation::SpaceDilation;

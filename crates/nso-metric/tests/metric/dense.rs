@@ -1,0 +1,108 @@
+//! The factored matrices against the formulas for H itself.
+
+use nso_kernels::{Real, SplitMix64, distance, dot, norm};
+use nso_metric::{DenseBfgs, SpaceDilation};
+
+type Matrix = Vec<Vec<f64>>;
+
+fn identity(n: usize, diagonal: f64) -> Matrix {
+    let row = |i| {
+        (0..n)
+            .map(|j| if i == j { diagonal } else { 0.0 })
+            .collect()
+    };
+    (0..n).map(row).collect()
+}
+
+fn times(h: &Matrix, v: &[f64]) -> Vec<f64> {
+    h.iter().map(|row| dot(row, v)).collect()
+}
+
+fn add_outer(h: &mut Matrix, weight: f64, a: &[f64], b: &[f64]) {
+    for (row, a) in h.iter_mut().zip(a) {
+        nso_kernels::axpy(weight * a, b, row);
+    }
+}
+
+fn draw<T: Real>(random: &mut SplitMix64, n: usize) -> Vec<T> {
+    (0..n).map(|_| T::of(random.symmetric())).collect()
+}
+
+fn wide<T: Real>(factor: f64, v: &[T]) -> Vec<f64> {
+    v.iter().map(|v| factor * v.wide()).collect()
+}
+
+fn change<T: Real>(old: &[T], new: &[T]) -> Vec<f64> {
+    (old.iter().zip(new))
+        .map(|(old, new)| new.wide() - old.wide())
+        .collect()
+}
+
+fn assert_close(actual: &[f64], expected: &[f64], eps: f64) {
+    let error = distance(actual, expected) / norm(expected);
+    assert!(error <= 1e4 * eps, "relative error {error}");
+}
+
+fn bfgs_follows_its_recursion<T: Real>(n: usize) {
+    let mut random = SplitMix64::new(n as u64);
+    let (mut metric, mut d) = (DenseBfgs::new(n), vec![T::zero(); n]);
+    let mut g = draw::<T>(&mut random, n);
+    metric.restart(3.0, &g, &mut d);
+    let mut h = identity(n, 3.0 / norm(&g));
+    for _ in 0..8 {
+        let t = 1.0 + 0.5 * random.symmetric();
+        let next = draw::<T>(&mut random, n);
+        let (s, u) = (wide(t, &d), change(&g, &next));
+        let (curvature, hu) = (dot(&s, &u), times(&h, &u));
+        if curvature > 0.0 {
+            add_outer(&mut h, (1.0 + dot(&u, &hu) / curvature) / curvature, &s, &s);
+            add_outer(&mut h, -1.0 / curvature, &s, &hu);
+            add_outer(&mut h, -1.0 / curvature, &hu, &s);
+        }
+        assert_eq!(metric.update(t, &next, &mut d), curvature > 0.0);
+        g = next;
+        assert_close(&wide(-1.0, &d), &times(&h, &wide(1.0, &g)), T::EPS);
+    }
+}
+
+fn dilation_follows_its_recursion<T: Real>(n: usize) {
+    let mut random = SplitMix64::new(n as u64);
+    let (mut metric, mut d) = (SpaceDilation::new(n), vec![T::zero(); n]);
+    let mut g = draw::<T>(&mut random, n);
+    metric.restart(&g, &mut d);
+    metric.rescale(2.0, &mut d);
+    let mut h = identity(n, 4.0);
+    for _ in 0..4 {
+        let next = draw::<T>(&mut random, n);
+        let u = change(&g, &next);
+        let hu = times(&h, &u);
+        add_outer(&mut h, (1.0 / 6.25 - 1.0) / dot(&u, &hu), &hu, &hu);
+        metric.dilate(2.5, &next, &mut d);
+        g = next;
+        let hg = times(&h, &wide(1.0, &g));
+        assert_close(&wide(-dot(&g, &hg).sqrt(), &d), &hg, T::EPS);
+    }
+}
+
+#[test]
+fn the_factored_forms_follow_the_recursions_for_h() {
+    for n in [1, 2, 7, 33] {
+        bfgs_follows_its_recursion::<f64>(n);
+        bfgs_follows_its_recursion::<f32>(n);
+        dilation_follows_its_recursion::<f64>(n);
+        dilation_follows_its_recursion::<f32>(n);
+    }
+}
+
+#[test]
+fn equal_and_zero_subgradients_leave_the_metrics_usable() {
+    let (mut dilation, mut bfgs, mut d) = (SpaceDilation::new(2), DenseBfgs::new(2), [0.0; 2]);
+    dilation.restart(&[3.0, 4.0], &mut d);
+    dilation.dilate(2.0, &[3.0, 4.0], &mut d);
+    assert_close(&d, &[-0.6, -0.8], f64::EPSILON);
+    dilation.dilate(2.0, &[0.0, 0.0], &mut d);
+    assert_eq!(d, [0.0; 2]);
+    bfgs.restart(1.0, &[0.0, 0.0], &mut d);
+    assert!(!bfgs.update(1.0, &[0.0, 0.0], &mut d));
+    assert_eq!(d, [0.0; 2]);
+}

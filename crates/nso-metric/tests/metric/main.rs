@@ -1,0 +1,3 @@
+//! The metrics against their textbook recursions.
+
+mod dense;
