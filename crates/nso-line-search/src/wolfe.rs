@@ -1,0 +1,124 @@
+//! The bracketing search of Lewis and Overton, *Nonsmooth optimization via quasi-Newton methods*.
+
+use nso_driver::{Flow, Invalid, Point, Real, Sampler};
+
+/// Enough to cross the range of `f64` in either direction from a sensible first step.
+const MOST_TRIALS: usize = 80;
+/// A bracket this far below a negligible change in f is not worth narrowing.
+const NARROWEST: f64 = 1e-4;
+
+/// Finds a step with f(x + td) ≤ f(x) + c₁t·ξᵀd and ξ⁺ᵀd ≥ c₂·ξᵀd.
+///
+/// The slope need only rise, not come near zero as the strong condition asks. That is what a step
+/// across a kink does.
+#[derive(Clone, Copy, Debug)]
+pub struct WeakWolfe {
+    descent: f64,
+    curvature: f64,
+    interpolate: bool,
+}
+
+/// How a [`WeakWolfe`] search ended.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum WolfeStep {
+    /// Both conditions hold at this step. The trial point has its subgradient.
+    Found(f64),
+    /// f fell enough at this step, but the slope did not rise before the search ran out of room,
+    /// as at the edge of the domain. The trial point has its subgradient.
+    Short(f64),
+    /// No step lowered f. The trial point is the last one tried, and may not be finite.
+    Failed,
+}
+
+impl Default for WeakWolfe {
+    fn default() -> Self {
+        Self {
+            curvature: 0.9,
+            interpolate: true,
+            ..Self::paper()
+        }
+    }
+}
+
+impl WeakWolfe {
+    /// Doubling and bisection alone, with c₁ = 1e-4 and c₂ = 0.5.
+    pub fn paper() -> Self {
+        Self {
+            descent: 1e-4,
+            curvature: 0.5,
+            interpolate: false,
+        }
+    }
+
+    /// c₁, the share of the predicted descent that a step must achieve.
+    pub fn descent(self, descent: f64) -> Self {
+        Self { descent, ..self }
+    }
+
+    /// c₂, the share of the first slope that may remain after a step.
+    pub fn curvature(self, curvature: f64) -> Self {
+        Self { curvature, ..self }
+    }
+
+    /// Checks that 0 < c₁ < c₂ < 1.
+    pub fn validate(&self) -> Result<(), Invalid> {
+        Invalid::unless_between("descent", self.descent, 0.0, 1.0)?;
+        Invalid::unless_between("curvature", self.curvature, self.descent, 1.0)
+    }
+
+    /// Searches from `origin`, where ξᵀd is `slope` < 0, starting with t = 1.
+    pub fn search<T: Real>(
+        &self,
+        sampler: &mut dyn Sampler<T>,
+        origin: &Point<T>,
+        direction: &[T],
+        slope: f64,
+        trial: &mut Point<T>,
+    ) -> Flow<WolfeStep> {
+        let (mut low, mut high, mut t) = (0.0, f64::INFINITY, 1.0);
+        for trials in 0..MOST_TRIALS {
+            trial.move_to(origin.x(), t, direction);
+            sampler.value(trial)?;
+            let rise = trial.f() - origin.f();
+            let descends = rise <= self.descent * t * slope;
+            // Steps below the resolution of f say nothing by their value, but their slope does.
+            let unresolved = rise == 0.0 && high == f64::INFINITY;
+            let trial_slope = match descends || unresolved {
+                true => sampler.slope(trial, direction)?,
+                false => None,
+            };
+            match trial_slope {
+                Some(new) if new < self.curvature * slope => low = t,
+                Some(_) if descends && sampler.subgradient(trial)? => {
+                    return Ok(WolfeStep::Found(t));
+                }
+                _ => high = t,
+            }
+            let accuracy = sampler.accuracy();
+            let resolution = accuracy.rounding().max(NARROWEST * accuracy.negligible());
+            if (high - low) * -slope <= resolution || high - low <= T::EPS * low {
+                break;
+            }
+            t = if high == f64::INFINITY {
+                t * if self.interpolate && trials >= 2 {
+                    4.0
+                } else {
+                    2.0
+                }
+            } else if low == 0.0 && self.interpolate {
+                // The minimizer of the parabola through both values, kept from collapsing.
+                t * (0.5 * t * slope / (t * slope - rise)).clamp(0.1, 0.5)
+            } else {
+                0.5 * (low + high)
+            };
+        }
+        if low > 0.0 {
+            trial.move_to(origin.x(), low, direction);
+            if sampler.evaluate(trial)? && trial.f() < origin.f() {
+                return Ok(WolfeStep::Short(low));
+            }
+        }
+        Ok(WolfeStep::Failed)
+    }
+}

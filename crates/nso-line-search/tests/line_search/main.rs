@@ -1,0 +1,3 @@
+//! The line searches on functions of one variable.
+
+mod wolfe;
