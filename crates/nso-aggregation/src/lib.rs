@@ -1,0 +1,5 @@
+#![doc = include_str!("../README.md")]
+
+mod qp;
+
+pub use qp::{QpStatus, SimplexQp, SlotKind};

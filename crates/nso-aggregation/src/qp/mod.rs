@@ -1,0 +1,167 @@
+//! The dual of a bundle method's subproblem, at the level of inner products.
+
+mod factor;
+mod gram;
+mod short;
+mod solve;
+mod support;
+
+pub use gram::SlotKind;
+pub use solve::QpStatus;
+
+use gram::Gram;
+use support::Support;
+
+/// Minimizes ½λᵀGλ + bᵀλ over λ ≥ 0, Σλ = 1, by a warm-started active-set method.
+///
+/// G is the Gram matrix of vectors that the caller keeps in numbered slots, in any metric. With
+/// b = 0 the solution gives the least-norm point of their hull. A proximal step with step size t
+/// and linearization errors α takes b = α/t. Slots may also hold the normals of linear
+/// inequalities, whose weights stand outside the simplex: see [`SlotKind`].
+///
+/// Each solve starts from the last weights and the last Cholesky factor, so that after one new
+/// cut or a new b it costs a few times O(capacity²). Vectors may be duplicate, dependent, zero, or
+/// many decades apart in length. Inner products resolve ‖Σλg‖ down to about 1e-8·Σλ‖g‖, so take
+/// that norm from the vector itself. Nothing allocates after [`new`](Self::new).
+///
+/// Slots are indices: one that is not below the capacity, or a slice that is too short for an
+/// occupied slot, panics as indexing does.
+///
+/// ```
+/// use nso_aggregation::SimplexQp;
+///
+/// // The vectors (1, 0) and (0, 2).
+/// let mut qp = SimplexQp::new(2);
+/// qp.set_cut(0, &[1.0, 0.0]);
+/// qp.set_cut(1, &[0.0, 4.0]);
+/// qp.solve(&[0.0, 0.0], || false);
+/// assert!((qp.weights()[0] - 0.8).abs() < 1e-14);
+/// ```
+#[derive(Clone, Debug)]
+pub struct SimplexQp {
+    gram: Gram,
+    support: Support,
+    weights: Vec<f64>,
+    gradient: Vec<f64>,
+    /// Slots that may not enter the support, until the weights move again.
+    barred: Vec<bool>,
+}
+
+impl SimplexQp {
+    /// A problem with `capacity` vacant slots. It takes 16·capacity² bytes.
+    pub fn new(capacity: usize) -> Self {
+        Self {
+            gram: Gram::new(capacity),
+            support: Support::new(capacity),
+            weights: vec![0.0; capacity],
+            gradient: vec![0.0; capacity],
+            barred: vec![false; capacity],
+        }
+    }
+
+    /// The number of slots.
+    pub fn capacity(&self) -> usize {
+        self.weights.len()
+    }
+
+    /// What the slot holds, or `None` if it is vacant.
+    pub fn kind(&self, slot: usize) -> Option<SlotKind> {
+        self.gram.kinds[slot]
+    }
+
+    /// The occupied slots, in ascending order.
+    pub fn occupied(&self) -> impl Iterator<Item = usize> + '_ {
+        (0..self.gram.extent).filter(|&slot| self.gram.kinds[slot].is_some())
+    }
+
+    /// The inner product of two occupied slots.
+    pub fn gram(&self, i: usize, j: usize) -> f64 {
+        self.gram.get(i, j)
+    }
+
+    /// The weights by slot: exactly zero for vacant slots and for those outside the support.
+    pub fn weights(&self) -> &[f64] {
+        &self.weights
+    }
+
+    /// The slots that the last solve left with a nonzero weight, in no particular order.
+    pub fn support(&self) -> &[usize] {
+        &self.support.slots
+    }
+
+    /// [`set_slot`](Self::set_slot) for a cut.
+    pub fn set_cut(&mut self, slot: usize, products: &[f64]) -> bool {
+        self.set_slot(slot, SlotKind::Cut, products)
+    }
+
+    /// Fills or replaces a slot, with weight zero. `products[j]` is the inner product of the new
+    /// vector with slot `j`, itself included; entries of vacant slots are not read.
+    ///
+    /// If a product is not finite, the slot is left vacant and the result is `false`.
+    pub fn set_slot(&mut self, slot: usize, kind: SlotKind, products: &[f64]) -> bool {
+        self.remove(slot);
+        if !self
+            .occupied()
+            .chain([slot])
+            .all(|j| products[j].is_finite())
+        {
+            return false;
+        }
+        self.gram.kinds[slot] = Some(kind);
+        self.gram.extent = self.gram.extent.max(slot + 1);
+        for (j, &product) in products.iter().enumerate().take(self.gram.extent) {
+            if self.gram.kinds[j].is_some() {
+                self.gram.set(slot, j, product);
+            }
+        }
+        true
+    }
+
+    /// Vacates a slot. The next solve rescales the remaining weights of cuts to sum to one.
+    pub fn remove(&mut self, slot: usize) {
+        self.release(slot);
+        self.gram.kinds[slot] = None;
+    }
+
+    /// Vacates every slot.
+    pub fn clear(&mut self) {
+        self.support.invalidate();
+        (0..self.gram.extent).for_each(|slot| self.remove(slot));
+        self.gram.extent = 0;
+    }
+
+    /// Replaces the whole matrix, as after a change of metric, and keeps the weights as a warm
+    /// start. `product(i, j)` is called once for each pair of occupied slots with j ≤ i, row by
+    /// row. A slot whose row is not finite is vacated.
+    pub fn set_gram(&mut self, mut product: impl FnMut(usize, usize) -> f64) {
+        self.support.invalidate();
+        for i in 0..self.gram.extent {
+            for j in (0..=i).rev() {
+                if self.gram.kinds[i].is_some() && self.gram.kinds[j].is_some() {
+                    match product(i, j) {
+                        value if value.is_finite() => self.gram.set(i, j, value),
+                        _ => self.remove(i),
+                    }
+                }
+            }
+        }
+    }
+
+    /// Sets the weight from which the next solve starts. After merging cuts into one, give it
+    /// the sum of their weights, and the last solution stays optimal. A vacant slot, or a weight
+    /// that the slot cannot have, gets zero.
+    pub fn set_weight(&mut self, slot: usize, weight: f64) {
+        if self.gram.kinds[slot].is_some() && weight > 0.0 && weight.is_finite() {
+            self.weights[slot] = weight;
+        } else {
+            self.release(slot);
+        }
+    }
+
+    fn release(&mut self, slot: usize) {
+        self.weights[slot] = 0.0;
+        if self.support.contains[slot] {
+            self.support.remove(slot);
+        }
+    }
+}
