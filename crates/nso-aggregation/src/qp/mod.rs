@@ -132,13 +132,18 @@ impl SimplexQp {
 
     /// Replaces the whole matrix, as after a change of metric, and keeps the weights as a warm
     /// start. `product(i, j)` is called once for each pair of occupied slots with j ≤ i, row by
-    /// row. A slot whose row is not finite is vacated.
+    /// row and the diagonal entry first. A slot whose row is not finite is vacated.
     pub fn set_gram(&mut self, mut product: impl FnMut(usize, usize) -> f64) {
+        self.update_gram(|i, j, _| product(i, j));
+    }
+
+    /// [`set_gram`](Self::set_gram), with the old entry as a third argument.
+    pub(crate) fn update_gram(&mut self, mut product: impl FnMut(usize, usize, f64) -> f64) {
         self.support.invalidate();
         for i in 0..self.gram.extent {
             for j in (0..=i).rev() {
                 if self.gram.kinds[i].is_some() && self.gram.kinds[j].is_some() {
-                    match product(i, j) {
+                    match product(i, j, self.gram.get(i, j)) {
                         value if value.is_finite() => self.gram.set(i, j, value),
                         _ => self.remove(i),
                     }
@@ -155,6 +160,19 @@ impl SimplexQp {
             self.weights[slot] = weight;
         } else {
             self.release(slot);
+        }
+    }
+
+    /// One past the highest slot in use.
+    pub(crate) fn extent(&self) -> usize {
+        self.gram.extent
+    }
+
+    pub(crate) fn release_inequalities(&mut self) {
+        for slot in 0..self.gram.extent {
+            if !self.gram.is_cut(slot) {
+                self.release(slot);
+            }
         }
     }
 

@@ -92,7 +92,6 @@ impl SimplexQp {
     /// On entry `residual` holds, for each slot of the support, the gradient Gλ + b computed from
     /// the vectors as gᵀp + b. On return it holds the changes δ of the weights that level it, and
     /// zero elsewhere. Adding Σδg to p gives digits that the weights themselves cannot carry.
-    #[allow(dead_code)]
     pub(crate) fn refine(&mut self, residual: &mut [f64]) {
         let Some(&cut) = self
             .support
@@ -115,7 +114,7 @@ impl SimplexQp {
     }
 
     /// Makes the weights a point of the simplex whose nonzero entries are the support.
-    fn restore_feasibility(&mut self, linear: &[f64]) -> bool {
+    pub(crate) fn restore_feasibility(&mut self, linear: &[f64]) -> bool {
         for (slot, term) in linear.iter().enumerate().take(self.gram.extent) {
             if !term.is_finite() {
                 self.release(slot);

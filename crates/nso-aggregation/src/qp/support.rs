@@ -121,8 +121,8 @@ impl Support {
             *entry = row[other] + self.lift * share * gram.share(other);
         }
         self.factor.forward(column);
-        let diagonal = (row[slot] + self.lift * share).max(0.25 * NEGLIGIBLE);
-        let floor = self.ridge * diagonal;
+        let diagonal = row[slot] + self.lift * share;
+        let floor = self.ridge * diagonal.max(0.25 * NEGLIGIBLE);
         let square = diagonal - dot(column, column) + floor;
         // Past a ridge of one the matrix is no Gram matrix, and any pivot is as good as another.
         if (square < 0.25 * floor || square.is_nan()) && self.ridge < 1.0 {
