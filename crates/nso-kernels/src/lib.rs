@@ -1,5 +1,6 @@
 #![doc = include_str!("../README.md")]
 
+mod block;
 mod pass;
 mod random;
 mod real;
@@ -7,6 +8,7 @@ mod rows;
 mod threads;
 mod vector;
 
+pub use block::{block_sums, block_update};
 pub use pass::{Largest, Reduce, pass, read_pass, vectorized};
 pub use random::SplitMix64;
 pub use real::Real;
