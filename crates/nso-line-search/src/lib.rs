@@ -1,5 +1,11 @@
 #![doc = include_str!("../README.md")]
 
+mod armijo;
+mod rule;
+mod serious_null;
 mod wolfe;
 
+pub use armijo::{Armijo, Nonmonotone};
+pub use rule::{EarlierCut, Origin, Ray, Step, StepRule};
+pub use serious_null::SeriousNull;
 pub use wolfe::{WeakWolfe, WolfeStep};
