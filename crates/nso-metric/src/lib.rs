@@ -1,5 +1,11 @@
 #![doc = include_str!("../README.md")]
 
 mod dense;
+mod diagonal;
+mod limited_memory;
+mod metric;
 
 pub use dense::{DenseBfgs, SpaceDilation};
+pub use diagonal::{Diagonal, SplitDiagonal};
+pub use limited_memory::LimitedMemory;
+pub use metric::{Direction, Metric, Secant, StepKind};
