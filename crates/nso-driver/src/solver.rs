@@ -15,6 +15,16 @@ pub trait Solver<T: Real = f64> {
     fn start(&self, sampler: &mut dyn Sampler<T>, start: Point<T>) -> Flow<Box<dyn Iteration<T>>>;
 }
 
+impl<T: Real> Solver<T> for Box<dyn Solver<T> + '_> {
+    fn profile(&self, setup: &Setup) -> Result<Profile, Invalid> {
+        (**self).profile(setup)
+    }
+
+    fn start(&self, sampler: &mut dyn Sampler<T>, start: Point<T>) -> Flow<Box<dyn Iteration<T>>> {
+        (**self).start(sampler, start)
+    }
+}
+
 /// A method's state during one run.
 pub trait Iteration<T: Real> {
     /// Makes one iteration, without allocating. A [`Halt`](crate::Halt) ends the run.
