@@ -1,0 +1,42 @@
+#![doc = include_str!("../README.md")]
+
+mod method;
+mod preset;
+
+pub use method::{Family, Method, UnknownMethod};
+pub use ndarray;
+pub use nso_driver::{
+    Error, ErrorKind, IntoVector, Invalid, Progress, Real, Report, Run, Solver, Stationarity,
+    Status, Task,
+};
+pub use nso_oracle::{
+    Component, Failure, Mismatch, Objective, Outcome, Provides, check_subgradient, dc_pair,
+    parallel_values, values_only, with_arrays, with_coordinate_changes, with_hessian,
+};
+pub use preset::Preset;
+
+/// Each method as a struct with its settings. Pass one to [`Task::solve`].
+pub mod methods {
+    pub use nso_bundle::{DBundle, Lmbm, Smdb, SmdbArmijo, SmdbNonmonotone};
+    pub use nso_discrete_gradient::ByDifferences;
+    pub use nso_subgradient::{Bfgs, RAlgorithm, StepLength, Subgradient};
+}
+
+/// Minimizes `objective` from `start` with the default method, until that can gain no more.
+///
+/// For limits, constraints or another method, use a [`Task`].
+pub fn minimize<T: Real>(
+    objective: impl Objective<T>,
+    start: impl IntoVector<T>,
+) -> Result<Report<T>, Error<T>> {
+    Task::new(objective, start).solve(&Method::Auto)
+}
+
+/// Minimizes `f1` − `f2`, where both are convex and give subgradients, with the default method.
+pub fn minimize_dc<T: Real>(
+    f1: impl Objective<T>,
+    f2: impl Objective<T>,
+    start: impl IntoVector<T>,
+) -> Result<Report<T>, Error<T>> {
+    minimize(dc_pair(f1, f2), start)
+}

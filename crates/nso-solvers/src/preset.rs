@@ -1,0 +1,72 @@
+//! From a method's name to the solver that runs.
+
+use nso_driver::{Flow, Invalid, Iteration, Point, Profile, Real, Sampler, Setup, Solver};
+
+use crate::methods::ByDifferences;
+use crate::{Family, Method};
+
+/// A [`Method`] with its default settings (by `From`) or with [its paper's](Method::paper).
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Preset {
+    method: Method,
+    paper: bool,
+}
+
+impl Method {
+    /// The method with the parameters of its paper. `auto` has no paper, and keeps its defaults.
+    pub fn paper(self) -> Preset {
+        Preset {
+            method: self,
+            paper: true,
+        }
+    }
+}
+
+impl From<Method> for Preset {
+    fn from(method: Method) -> Self {
+        Self {
+            method,
+            paper: false,
+        }
+    }
+}
+
+impl Preset {
+    /// The solver for a problem of this shape.
+    fn solver<T: Real>(self, setup: &Setup) -> Box<dyn Solver<T>> {
+        let solver = self.method.settings(self.paper);
+        // While `auto` is bfgs, it too needs differences.
+        let needs_subgradients = matches!(
+            self.method.family(),
+            Family::Default | Family::LargeScale | Family::FullModel
+        );
+        match needs_subgradients && !setup.provides.subgradient {
+            true => Box::new(ByDifferences::new(solver)),
+            false => solver,
+        }
+    }
+}
+
+impl<T: Real> Solver<T> for Preset {
+    fn profile(&self, setup: &Setup) -> Result<Profile, Invalid> {
+        Ok(self
+            .solver::<T>(setup)
+            .profile(setup)?
+            .named(self.method.name()))
+    }
+
+    fn start(&self, sampler: &mut dyn Sampler<T>, start: Point<T>) -> Flow<Box<dyn Iteration<T>>> {
+        self.solver(&sampler.evaluator().setup())
+            .start(sampler, start)
+    }
+}
+
+impl<T: Real> Solver<T> for Method {
+    fn profile(&self, setup: &Setup) -> Result<Profile, Invalid> {
+        Solver::<T>::profile(&Preset::from(*self), setup)
+    }
+
+    fn start(&self, sampler: &mut dyn Sampler<T>, start: Point<T>) -> Flow<Box<dyn Iteration<T>>> {
+        Preset::from(*self).start(sampler, start)
+    }
+}
