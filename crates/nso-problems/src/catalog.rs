@@ -4,7 +4,7 @@ use std::fmt;
 use std::str::FromStr;
 
 use crate::problem::Problem;
-use crate::{ProblemError, dc, max_quadratics, scalable, small, test29};
+use crate::{ProblemError, applications, dc, max_quadratics, scalable, small, test29};
 
 /// A named collection of problems.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -22,6 +22,8 @@ pub enum Set {
     Dc,
     /// The ten DC problems of Joki, Bagirov, Karmitsa and Mäkelä.
     DcClassic,
+    /// Fits, Lagrangian duals, denoising and recovery; see [`Problem::application`].
+    Applications,
 }
 
 impl Set {
@@ -33,6 +35,7 @@ impl Set {
         Self::Small,
         Self::Dc,
         Self::DcClassic,
+        Self::Applications,
     ];
 
     /// The name that [`FromStr`] reads, such as `dc-classic`.
@@ -44,6 +47,7 @@ impl Set {
             Self::Small => "small",
             Self::Dc => "dc",
             Self::DcClassic => "dc-classic",
+            Self::Applications => "applications",
         }
     }
 
@@ -68,6 +72,7 @@ impl Set {
             Self::Small => small::entries(),
             Self::Dc => dc::combined::entries(),
             Self::DcClassic => dc::classic::entries(),
+            Self::Applications => applications::entries(),
         }
     }
 }

@@ -33,6 +33,13 @@ pub enum ProblemError {
         /// The rule that it breaks.
         rule: String,
     },
+    /// A seed was given for a problem that has only one instance.
+    #[error("{id} takes no seed; only the problems of the set applications do")]
+    #[non_exhaustive]
+    NotSeeded {
+        /// The problem.
+        id: String,
+    },
     /// The radius of a perturbation is negative or not finite.
     #[error("the perturbation radius is {0}, but must be finite and at least 0")]
     InvalidRadius(f64),

@@ -1,16 +1,20 @@
 #![doc = include_str!("../README.md")]
 
+mod applications;
 mod catalog;
 mod chained;
 mod dc;
+mod disguise;
 mod dual;
 mod error;
 mod function;
 mod hilbert;
+mod matrix;
 mod max_quadratics;
 mod norms;
 mod objective;
 mod problem;
+mod sampling;
 mod scalable;
 mod small;
 mod starts;

@@ -18,22 +18,22 @@ impl Checked {
             scratch: vec![0.0; n],
         }
     }
+}
 
-    fn expect_length(&self, name: &str, vector: &[f64]) -> Result<(), Failure> {
-        let (length, n) = (vector.len(), self.scratch.len());
-        if length != n {
-            return Err(
-                format!("{name} has {length} entries, but the problem has {n} variables").into(),
-            );
-        }
-        Ok(())
+pub(crate) fn expect_length(name: &str, vector: &[f64], n: usize) -> Result<(), Failure> {
+    let length = vector.len();
+    if length != n {
+        return Err(
+            format!("{name} has {length} entries, but the problem has {n} variables").into(),
+        );
     }
+    Ok(())
 }
 
 impl Objective for Checked {
     fn evaluate(&mut self, x: &[f64], subgradient: &mut [f64]) -> Result<f64, Failure> {
-        self.expect_length("x", x)?;
-        self.expect_length("the subgradient", subgradient)?;
+        expect_length("x", x, self.scratch.len())?;
+        expect_length("the subgradient", subgradient, self.scratch.len())?;
         Ok(self.function.evaluate(x, subgradient))
     }
 
@@ -48,7 +48,7 @@ impl Objective for Checked {
     }
 
     fn value(&mut self, x: &[f64]) -> Result<f64, Failure> {
-        self.expect_length("x", x)?;
+        expect_length("x", x, self.scratch.len())?;
         Ok(self.function.value(x, &mut self.scratch))
     }
 
@@ -59,7 +59,7 @@ impl Objective for Checked {
         index: usize,
         new: f64,
     ) -> Result<f64, Failure> {
-        self.expect_length("x", x)?;
+        expect_length("x", x, self.scratch.len())?;
         if index >= x.len() {
             return Err(format!("there is no index {index} among {} variables", x.len()).into());
         }

@@ -15,6 +15,7 @@ fn sets_have_their_published_sizes() {
         ("small", 50),
         ("dc", 152),
         ("dc-classic", 10),
+        ("applications", 16),
     ];
     for (name, size) in sizes {
         assert_eq!(name.parse::<Set>().unwrap().ids().len(), size, "{name}");

@@ -1,0 +1,124 @@
+//! Convex programs for Clarabel, the independent solver that checks the optima.
+
+use clarabel::algebra::CscMatrix;
+use clarabel::solver::{
+    DefaultSettings, DefaultSolver, IPSolver, SolverStatus, SupportedConeT as Cone,
+};
+
+/// `constant + Σ coefficient × variable`.
+pub(super) type Affine = (f64, Vec<(usize, f64)>);
+
+/// Minimizes `Σ cost_j x_j + ½ curvature_j x_j²` subject to affine expressions lying in cones.
+#[derive(Default, Clone)]
+pub(super) struct Program {
+    costs: Vec<f64>,
+    curvatures: Vec<f64>,
+    rows: Vec<Affine>,
+    cones: Vec<Cone<f64>>,
+}
+
+impl Program {
+    /// A program whose first `n` variables are free and cost nothing.
+    pub(super) fn with_free_variables(n: usize) -> Self {
+        Self {
+            costs: vec![0.0; n],
+            curvatures: vec![0.0; n],
+            ..Self::default()
+        }
+    }
+
+    pub(super) fn variable(&mut self, cost: f64, curvature: f64) -> usize {
+        self.costs.push(cost);
+        self.curvatures.push(curvature);
+        self.costs.len() - 1
+    }
+
+    pub(super) fn fraction(&mut self, cost: f64) -> usize {
+        let variable = self.variable(cost, 0.0);
+        self.nonnegative((0.0, vec![(variable, 1.0)]));
+        self.nonnegative((1.0, vec![(variable, -1.0)]));
+        variable
+    }
+
+    pub(super) fn zero(&mut self, row: Affine) {
+        self.rows.push(row);
+        self.cones.push(Cone::ZeroConeT(1));
+    }
+
+    pub(super) fn nonnegative(&mut self, row: Affine) {
+        self.rows.push(row);
+        self.cones.push(Cone::NonnegativeConeT(1));
+    }
+
+    /// Adds the largest of `pieces` to the objective.
+    pub(super) fn add_maximum(&mut self, pieces: impl IntoIterator<Item = Affine>) {
+        let bound = self.variable(1.0, 0.0);
+        for piece in pieces {
+            let (constant, mut terms) = scaled(-1.0, &piece);
+            terms.push((bound, 1.0));
+            self.nonnegative((constant, terms));
+        }
+    }
+
+    /// Adds `weight` times the Euclidean norm of `entries` to the objective.
+    pub(super) fn add_norm(&mut self, weight: f64, entries: Vec<Affine>) {
+        let bound = self.variable(weight, 0.0);
+        self.cones.push(Cone::SecondOrderConeT(entries.len() + 1));
+        self.rows.push((0.0, vec![(bound, 1.0)]));
+        self.rows.extend(entries);
+    }
+
+    /// The optimal value and the solution.
+    pub(super) fn solve(&self) -> (f64, Vec<f64>) {
+        let n = self.costs.len();
+        let (mut rows, mut columns, mut entries) = (vec![], vec![], vec![]);
+        for (row, (_, terms)) in self.rows.iter().enumerate() {
+            for &(column, coefficient) in terms {
+                rows.push(row);
+                columns.push(column);
+                entries.push(-coefficient);
+            }
+        }
+        let a = CscMatrix::new_from_triplets(self.rows.len(), n, rows, columns, entries);
+        let b: Vec<f64> = self.rows.iter().map(|row| row.0).collect();
+        let p = CscMatrix::new(
+            n,
+            n,
+            (0..=n).collect(),
+            (0..n).collect(),
+            self.curvatures.clone(),
+        );
+        let settings = DefaultSettings {
+            verbose: false,
+            tol_gap_abs: 1e-10,
+            tol_gap_rel: 1e-10,
+            tol_feas: 1e-10,
+            ..DefaultSettings::default()
+        };
+        let mut solver =
+            DefaultSolver::new(&p, &self.costs, &a, &b, &self.cones, settings).unwrap();
+        solver.solve();
+        let solution = solver.solution;
+        assert!(matches!(
+            solution.status,
+            SolverStatus::Solved | SolverStatus::AlmostSolved
+        ));
+        (solution.obj_val, solution.x)
+    }
+}
+
+pub(super) fn dense(constant: f64, coefficients: &[f64]) -> Affine {
+    (constant, coefficients.iter().copied().enumerate().collect())
+}
+
+pub(super) fn scaled(factor: f64, (constant, terms): &Affine) -> Affine {
+    (
+        factor * constant,
+        terms.iter().map(|&(j, c)| (j, factor * c)).collect(),
+    )
+}
+
+/// The two pieces whose maximum is the absolute value.
+pub(super) fn absolute(piece: Affine) -> [Affine; 2] {
+    [scaled(-1.0, &piece), piece]
+}
