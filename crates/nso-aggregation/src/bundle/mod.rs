@@ -197,6 +197,25 @@ impl<T: Real> Bundle<T> {
         status
     }
 
+    /// [`solve`](Self::solve) with ‖p − `target`‖ in place of ‖p‖, as if `target` had been taken
+    /// from the slope of every cut of f. It costs one more pass over the slopes.
+    pub fn solve_towards(
+        &mut self,
+        t: f64,
+        target: &[T],
+        interrupt: impl FnMut() -> bool,
+    ) -> QpStatus {
+        let extent = self.qp.extent();
+        self.metric.apply(target, &mut self.by_coordinate);
+        (self.slopes).dots(&self.by_coordinate, &mut self.by_slot[..extent]);
+        for slot in 0..extent {
+            self.by_slot[slot] = self.offset(slot) / t - self.by_slot[slot];
+        }
+        let status = self.qp.solve(&self.by_slot, interrupt);
+        self.note_use();
+        status
+    }
+
     /// Writes p = Σλξ for the last weights, and returns Σλβ.
     pub fn aggregate<V: Real>(&self, p: &mut [V]) -> f64 {
         self.combine(self.weights(), p);

@@ -139,3 +139,16 @@ fn a_huge_step_size_still_finds_the_vertex_to_rounding() {
     step.solve(&mut bundle, 1e9, || false);
     assert!(distance(step.direction(), &vertex) < 1e-12 * norm(&vertex));
 }
+
+#[test]
+fn solving_towards_a_target_projects_it_on_the_hull() {
+    let mut bundle = Bundle::<f64>::new(2, 3);
+    bundle.add(&[0.0, 0.0], Cut::new(0.0, 0.0));
+    bundle.add(&[4.0, 0.0], Cut::new(0.0, 0.0));
+    let mut nearest = [0.0; 2];
+    for (target, expected) in [([1.0, 7.0], [1.0, 0.0]), ([9.0, -1.0], [4.0, 0.0])] {
+        bundle.solve_towards(f64::INFINITY, &target, || false);
+        bundle.aggregate(&mut nearest);
+        assert!(distance(&nearest, &expected) < 1e-14, "{nearest:?}");
+    }
+}
