@@ -1,11 +1,13 @@
 #![doc = include_str!("../README.md")]
 
 mod armijo;
+mod expansion;
 mod rule;
 mod serious_null;
 mod wolfe;
 
 pub use armijo::{Armijo, Nonmonotone};
+pub use expansion::Expansion;
 pub use rule::{EarlierCut, Origin, Ray, Step, StepRule};
 pub use serious_null::SeriousNull;
 pub use wolfe::{WeakWolfe, WolfeStep};
