@@ -83,33 +83,35 @@ impl<T: Real> DiscreteGradients<T> {
     }
 
     /// Gives `ahead` the discrete gradient at `origin` for which x + ζg is `ahead`. Both values
-    /// must be known. Returns whether it is finite.
+    /// must be known. If it is finite, returns the linearization error at `origin` that the
+    /// correction removed.
     pub fn between(
         &mut self,
         sampler: &mut dyn Sampler<T>,
         origin: &Point<T>,
         ahead: &mut Point<T>,
-    ) -> Flow<bool> {
+    ) -> Flow<Option<f64>> {
         let value = ahead.f();
         if !(value.is_finite() && origin.f().is_finite()) {
-            return Ok(false);
+            return Ok(None);
         }
         let (y, gradient) = ahead.buffers();
         copy(y, &mut self.ahead);
         self.value_ahead = None;
         let origin = (origin.x(), origin.f());
-        self.compute(&mut sampler.evaluator(), origin, value, gradient)?;
-        Ok(ahead.confirm_subgradient())
+        let error = self.compute(&mut sampler.evaluator(), origin, value, gradient)?;
+        Ok(ahead.confirm_subgradient().then_some(error))
     }
 
-    /// Writes Γ for the chord from `x` to `self.ahead`, where f is `value`.
+    /// Writes Γ for the chord from `x` to `self.ahead`, where f is `value`. Returns what the
+    /// quotients overstate of the rise along it.
     fn compute(
         &mut self,
         evaluator: &mut Evaluator<T>,
         (x, f): (&[T], f64),
         value: f64,
         gradient: &mut [T],
-    ) -> Flow<()> {
+    ) -> Flow<f64> {
         linear(1.0, &self.ahead, -1.0, x, &mut self.chord);
         let length = norm(&self.chord);
         let in_one_coordinate = self.correction == Correction::InOneCoordinate && length > 0.0;
@@ -125,7 +127,7 @@ impl<T: Real> DiscreteGradients<T> {
         } else if length > 0.0 {
             axpy(unexplained / length / length, &self.chord, gradient);
         }
-        Ok(())
+        Ok(-unexplained)
     }
 
     /// f(x + ζg), which is paid for only once if a slope and then the gradient need it.

@@ -1,0 +1,64 @@
+//! The quasi-secant method.
+
+use nso_driver::{Flow, Invalid, Iteration, Point, Profile, Real, Sampler, Setup, Solver};
+use nso_kernels::{distance, lane_sum};
+
+use super::{DescentLoop, DescentRules, Secants};
+
+/// `quasi-secant`: the method of Bagirov and Ganjehlou, which is the [`DescentLoop`] on
+/// subgradients. From values only, wrap it in [`ByDifferences`](nso_discrete_gradient::ByDifferences).
+#[derive(Clone, Copy, Debug, Default)]
+pub struct QuasiSecant {
+    rules: DescentRules,
+}
+
+impl QuasiSecant {
+    /// The parameters of Bartman and Bagirov's program.
+    pub fn paper() -> Self {
+        let rules = DescentRules::paper().shrink_factor(0.5).growth_factor(1.2);
+        Self::default().rules(rules.smallest_radius(1e-10))
+    }
+
+    /// The settings of the loop.
+    pub fn rules(self, rules: DescentRules) -> Self {
+        Self { rules }
+    }
+}
+
+impl<T: Real> Solver<T> for QuasiSecant {
+    fn profile(&self, setup: &Setup) -> Result<Profile, Invalid> {
+        self.rules.validate()?;
+        Ok(Profile::new("quasi-secant").needing_memory(self.rules.bytes::<T>(setup.n)))
+    }
+
+    fn start(&self, _: &mut dyn Sampler<T>, start: Point<T>) -> Flow<Box<dyn Iteration<T>>> {
+        Ok(Box::new(DescentLoop::new(start, QuasiSecants, self.rules)))
+    }
+}
+
+/// The subgradient at the trial point, steepened along the chord where f is not convex.
+pub(super) struct QuasiSecants;
+
+impl<T: Real> Secants<T> for QuasiSecants {
+    fn secant(
+        &mut self,
+        sampler: &mut dyn Sampler<T>,
+        centre: &Point<T>,
+        trial: &mut Point<T>,
+    ) -> Flow<Option<f64>> {
+        if !sampler.subgradient(trial)? {
+            return Ok(None);
+        }
+        let predicted = lane_sum(trial.g(), trial.x(), centre.x(), |g, y, x| g * (y - x));
+        let error = centre.f() - trial.f() + predicted;
+        // Without the secant inequality, the new vector might leave p where it is.
+        if error < -sampler.accuracy().rounding() {
+            let factor = T::of(-error / distance(trial.x(), centre.x()).powi(2));
+            let (y, g) = trial.buffers();
+            for ((g, &y), &x) in g.iter_mut().zip(&*y).zip(centre.x()) {
+                *g += factor * (y - x);
+            }
+        }
+        Ok(Some(error))
+    }
+}
