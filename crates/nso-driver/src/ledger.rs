@@ -100,6 +100,8 @@ pub(crate) struct Ledger<T> {
     pub discarded: Vec<T>,
     /// Room for a batch of points and their values.
     pub batch: Vec<T>,
+    /// The first value, feasible or not.
+    start_f: Option<f64>,
     /// The first feasible value and the norm of its point.
     origin: Option<(f64, f64)>,
     /// A lower estimate of how much f varies, for a start that is nearly optimal.
@@ -134,6 +136,7 @@ impl<T: Real> Ledger<T> {
             uses_subgradients: subgradients,
             discarded: vec![T::zero(); if provides.value { 0 } else { n }],
             batch: vec![T::zero(); batch * (n + 1)],
+            start_f: None,
             origin: None,
             least_variation: 0.0,
         }
@@ -196,6 +199,7 @@ impl<T: Real> Ledger<T> {
         if !self.could_improve(f) {
             return Ok(());
         }
+        let start_f = *self.start_f.get_or_insert(f);
         let violation = self.polyhedron.violation(nonlinear, x)?;
         let feasible = violation <= self.limits.feasibility_tolerance;
         if !feasible && violation >= self.best.violation && self.best.f.is_finite() {
@@ -208,6 +212,10 @@ impl<T: Real> Ledger<T> {
         (self.best.f, self.best.violation, self.best.norm) = (f, violation, squared_norm.sqrt());
         if !feasible {
             return Ok(());
+        }
+        if self.origin.is_none() {
+            // From an infeasible start, the first feasible point may already be the optimum.
+            self.least_variation = (f - start_f).abs().min(1.0 + f.abs());
         }
         let origin = *self.origin.get_or_insert((f, self.best.norm));
         if f <= self.limits.target {
