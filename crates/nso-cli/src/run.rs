@@ -1,0 +1,158 @@
+//! What `solve` and `minimize` share: limits, Ctrl-C, watching the run, and delivering its result.
+
+use std::ops::ControlFlow;
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Duration;
+
+use anyhow::{Context, Result, anyhow, ensure};
+use clap::{Args, value_parser};
+use nso_solvers::{Method, Report, Task};
+
+use crate::destination::Destination;
+use crate::plot::Curve;
+use crate::progress::Bar;
+use crate::solution;
+use crate::summary::Summary;
+
+/// The shell's exit code for a process that Ctrl-C ended.
+const INTERRUPTED: i32 = 130;
+
+#[derive(Args)]
+pub struct Options {
+    /// One of `nso list methods`
+    #[arg(long, value_name = "M", default_value = "auto")]
+    pub method: Method,
+    /// Use no subgradients, even if the objective has them
+    #[arg(long)]
+    pub values_only: bool,
+    /// Evaluate the objective at most this often
+    #[arg(long, value_name = "K", value_parser = value_parser!(u64).range(1..))]
+    max_evals: Option<u64>,
+    /// Stop after this time
+    #[arg(long, value_name = "SECONDS", value_parser = seconds)]
+    pub max_time: Option<Duration>,
+    /// Threads for the method's passes over long vectors [default: one a core]
+    #[arg(long, value_name = "T", value_parser = value_parser!(u16).range(1..))]
+    threads: Option<u16>,
+    /// Save the best point in this file, which --start reads back
+    #[arg(long, value_name = "FILE")]
+    pub output: Option<PathBuf>,
+    /// Draw the run's convergence curve
+    #[arg(long, value_name = "FILE.svg")]
+    plot: Option<PathBuf>,
+    /// Print the result as one JSON object
+    #[arg(long)]
+    json: bool,
+}
+
+pub fn seconds(text: &str) -> Result<Duration> {
+    let seconds = text.parse().ok().filter(|&seconds: &f64| seconds >= 0.0);
+    let seconds = seconds.context("it must be a number of seconds, 0 or more")?;
+    Ok(Duration::try_from_secs_f64(seconds).unwrap_or(Duration::MAX))
+}
+
+/// One run, from checking its files to writing them.
+pub struct Session {
+    pub options: Options,
+    pub output: Option<Destination>,
+    /// Set by Ctrl-C or a request to terminate.
+    pub stop: Arc<AtomicBool>,
+    plot: Option<Destination>,
+    curve: Curve,
+}
+
+/// What a second Ctrl-C does.
+#[derive(Clone, Copy, PartialEq)]
+pub enum SecondInterrupt {
+    Exits,
+    /// For a run that stops at once anyway, and has children to clear away.
+    IsIgnored,
+}
+
+impl Session {
+    pub fn new(options: Options, second: SecondInterrupt) -> Result<Self> {
+        if let Some(path) = &options.plot {
+            let ending = path.extension().unwrap_or("svg".as_ref());
+            ensure!(
+                ending.eq_ignore_ascii_case("svg"),
+                "--plot writes SVG, so {} should end in .svg",
+                path.display()
+            );
+            ensure!(
+                options.output != options.plot,
+                "--plot and --output name the same file"
+            );
+        }
+        let stop = Arc::new(AtomicBool::new(false));
+        let flag = Arc::clone(&stop);
+        ctrlc::set_handler(move || {
+            if flag.swap(true, Ordering::Relaxed) && second == SecondInterrupt::Exits {
+                std::process::exit(INTERRUPTED);
+            }
+        })
+        .context("cannot catch Ctrl-C")?;
+        Ok(Self {
+            output: options
+                .output
+                .as_deref()
+                .map(Destination::new)
+                .transpose()?,
+            plot: options.plot.as_deref().map(Destination::new).transpose()?,
+            curve: Curve::default(),
+            options,
+            stop,
+        })
+    }
+
+    /// Applies the limits and runs the method.
+    pub fn solve(&mut self, mut task: Task) -> Result<Report> {
+        let options = &self.options;
+        if let Some(count) = options.max_evals {
+            task = task.max_evaluations(count);
+        }
+        if let Some(time) = options.max_time {
+            task = task.max_time(time);
+        }
+        if let Some(count) = options.threads {
+            task = task.threads(count.into());
+        }
+        let bar = Bar::new(options.max_evals, options.max_time);
+        task.stop_flag(Arc::clone(&self.stop))
+            .observe(|progress| {
+                bar.show(progress);
+                if self.plot.is_some() {
+                    self.curve.note(progress.evaluations(), progress.f());
+                }
+                ControlFlow::Continue(())
+            })
+            .solve(&options.method)
+            // The error's text already includes its source.
+            .map_err(|error| anyhow!("{error}"))
+    }
+
+    /// Saves, prints and draws. A failure of one does not hold up the others.
+    pub fn deliver(
+        self,
+        report: Report,
+        mut summary: Summary,
+        error: impl Fn(f64) -> Option<f64>,
+    ) -> Result<()> {
+        summary.error = error(summary.f);
+        let saved = self.output.map_or(Ok(()), |output| {
+            solution::save(&output, &summary.problem, &report.x().to_vec(), summary.f)?;
+            summary.output = Some(output.path().display().to_string());
+            Ok(())
+        });
+        let printed = crate::print(&match self.options.json {
+            true => serde_json::to_string(&summary)?,
+            false => summary.to_string(),
+        });
+        let drawn = self.plot.map_or(Ok(()), |plot| {
+            let svg = self.curve.to_svg(&summary, error)?;
+            plot.write(|out| out.write_all(svg.as_bytes()))
+        });
+        saved.and(printed).and(drawn)
+    }
+}
