@@ -1,0 +1,9 @@
+//! Methods that keep a whole bundle of cuts, and the rules that they share.
+
+mod concavity;
+mod proximal;
+mod search;
+mod step_size;
+mod stopping;
+
+pub use proximal::{ProximalBundle, ProximalLoop};

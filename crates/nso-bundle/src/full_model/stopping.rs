@@ -1,0 +1,102 @@
+//! When a method with a full model is done.
+//!
+//! A cut from far away can wall in a nonconvex function: the centre creeps up to where the cut
+//! meets f, and its error vanishes there as if it were a local one. So an apparent end counts only
+//! once a fresh model, without the far cuts, has gained nothing either.
+
+use nso_driver::{Accuracy, Stationarity};
+
+/// Cuts from further than this share of the reach do not enter a fresh model.
+pub(super) const NEAR: f64 = 1e-5;
+
+pub(super) enum Verdict {
+    GoOn,
+    /// Drop the far cuts and go on.
+    Refresh,
+    Conclude,
+}
+
+#[derive(Clone, Debug)]
+pub(super) struct Stopping {
+    patience: usize,
+    steps: usize,
+    /// Steps since the gains last added up to more than a negligible amount, and their sum.
+    idle: usize,
+    gain: f64,
+    /// The gain since the model was refreshed, if it has been.
+    gain_since_refresh: Option<f64>,
+    /// The best certificate found at the centre or carried over to it.
+    certificate: Option<Stationarity>,
+}
+
+impl Stopping {
+    /// For a model of up to `cuts` cuts.
+    pub fn new(cuts: usize) -> Self {
+        Self {
+            patience: 30 + cuts,
+            steps: 0,
+            idle: 0,
+            gain: 0.0,
+            gain_since_refresh: None,
+            certificate: None,
+        }
+    }
+
+    /// Forgets the run so far, since f has changed.
+    pub fn restart(&mut self) {
+        *self = Self {
+            patience: self.patience,
+            ..Self::new(0)
+        };
+    }
+
+    pub fn certificate(&self) -> Option<Stationarity> {
+        self.certificate
+    }
+
+    pub fn offer(&mut self, new: Stationarity, accuracy: &Accuracy) {
+        let possible = |certificate: Stationarity| certificate.possible_gain(accuracy.reach());
+        if possible(new).is_finite()
+            && self
+                .certificate
+                .is_none_or(|old| possible(new) < possible(old))
+        {
+            self.certificate = Some(new);
+        }
+    }
+
+    /// Notes that the centre moved by `distance`, where f is lower by `fall`. Under a penalty the
+    /// `gain` differs from that.
+    pub fn note_move(&mut self, distance: f64, fall: f64, gain: f64, accuracy: &Accuracy) {
+        // A fall beyond what the certificate allows refutes it: f is not convex.
+        self.certificate = self.certificate.and_then(|old| {
+            let error = old.possible_gain(distance) - fall;
+            (error >= -accuracy.negligible())
+                .then(|| Stationarity::new(old.subgradient_norm(), error.max(0.0)))
+        });
+        self.gain_since_refresh = self
+            .gain_since_refresh
+            .map(|sum| sum + gain)
+            .filter(|&sum| sum <= 10.0 * accuracy.negligible());
+        self.gain += gain;
+        if self.gain > accuracy.negligible() {
+            (self.idle, self.gain) = (0, 0.0);
+        }
+    }
+
+    /// Judges the model's `latest` certificate, once in each iteration.
+    pub fn judge(&mut self, latest: Stationarity, accuracy: &Accuracy) -> Verdict {
+        self.offer(latest, accuracy);
+        self.steps += 1;
+        self.idle += 1;
+        let is_tired = self.idle > self.patience + self.steps / 20;
+        if !(is_tired || accuracy.is_finished(latest)) {
+            return Verdict::GoOn;
+        }
+        if self.gain_since_refresh.is_some() {
+            return Verdict::Conclude;
+        }
+        (self.idle, self.gain_since_refresh) = (0, Some(0.0));
+        Verdict::Refresh
+    }
+}
