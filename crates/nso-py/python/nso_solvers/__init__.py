@@ -1,0 +1,20 @@
+"""Nonsmooth optimization with the interface of ``scipy.optimize.minimize``."""
+
+from . import problems
+from ._check import SubgradientError, check_subgradient
+from ._core import VERSION as __version__
+from ._minimize import methods, minimize, minimize_dc
+from ._result import OptimizeResult
+from ._scipy import scipy_method
+
+__all__ = [
+    "OptimizeResult",
+    "SubgradientError",
+    "__version__",
+    "check_subgradient",
+    "methods",
+    "minimize",
+    "minimize_dc",
+    "problems",
+    "scipy_method",
+]

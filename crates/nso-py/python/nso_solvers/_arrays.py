@@ -1,0 +1,62 @@
+"""From numbers as users have them to contiguous float64. `what` names them in an error."""
+
+import reprlib
+from collections.abc import Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[np.float64]
+
+
+def floats(given: Any, what: str) -> Array:
+    """Return a copy of any shape. Unlike NumPy, refuse None, text and complex numbers."""
+    try:
+        array = np.asarray(given.toarray() if hasattr(given, "toarray") else given)
+        if array.dtype.kind == "O":
+            array = np.reshape([float(entry) for entry in array.flat], array.shape)
+        return array.astype(np.float64, order="C", casting="same_kind")
+    except (TypeError, ValueError) as cause:
+        raise ValueError(f"{what} must be real numbers, not {reprlib.repr(given)}") from cause
+
+
+def number(given: Any, what: str) -> float:
+    if isinstance(given, tuple) and len(given) == 2:
+        raise ValueError(f"{what} must be one number; for (value, subgradient), pass jac=True")
+    array = floats(given, what)
+    if array.size != 1:
+        raise ValueError(f"{what} must be one number, but has shape {array.shape}")
+    return float(array.item())
+
+
+def shaped(given: Any, what: str, shape: Sequence[int]) -> Array:
+    """Return an array of this shape. Axes of length 1 may be left out."""
+    array, shape = floats(given, what), tuple(shape)
+    if array.ndim > len(shape) or array.squeeze().shape != tuple(n for n in shape if n != 1):
+        raise ValueError(f"{what} must have shape {shape}, but has shape {array.shape}")
+    return array.reshape(shape)
+
+
+def spread(given: Any, what: str, length: int) -> Array:
+    """Return a vector, where one number stands for all its entries."""
+    array = floats(given, what)
+    return np.full(length, array.item()) if array.size == 1 else shaped(array, what, [length])
+
+
+def point(given: Any, what: str) -> Array:
+    array = np.atleast_1d(floats(given, what))
+    if array.ndim != 1 or array.size == 0:
+        raise ValueError(f"{what} must be a vector with entries, but has shape {array.shape}")
+    if not np.isfinite(array).all():
+        index = np.isfinite(array).argmin()
+        raise ValueError(
+            f"{what} must be finite, not NaN or inf: {what}[{index}] is {array[index]}"
+        )
+    return array
+
+
+def pair(given: Any, name: str) -> tuple[Any, Any]:
+    if not isinstance(given, tuple | list) or len(given) != 2:
+        raise ValueError(f"{name} must return (value, subgradient), not {reprlib.repr(given)}")
+    return given[0], given[1]

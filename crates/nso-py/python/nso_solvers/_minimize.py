@@ -1,0 +1,170 @@
+"""`minimize` and `minimize_dc`."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack, suppress
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from . import _arrays, _core
+from ._arrays import Array
+from ._constraints import FeasibleSet, read_feasible_set
+from ._function import as_tuple, read_function
+from ._options import Options, read_options
+from ._result import OptimizeResult
+from ._workers import open_batch
+
+
+def methods() -> dict[str, str]:
+    """Return the name of each method, with a line about it."""
+    return dict(_core.methods())
+
+
+def minimize(
+    fun: Callable[..., Any],
+    x0: ArrayLike,
+    args: Any = (),
+    method: str | None = "auto",
+    jac: bool | str | Callable[..., Any] | None = None,
+    bounds: Any = None,
+    constraints: Any = (),
+    tol: float | None = None,
+    callback: Callable[..., Any] | None = None,
+    options: Mapping[str, Any] | None = None,
+    *,
+    hess: Callable[..., Any] | None = None,
+) -> OptimizeResult:
+    """Minimize a function that may have kinks.
+
+    Parameters
+    ----------
+    fun
+        ``fun(x, *args)``. The array is its own to keep or change. NaN or infinity means that
+        the point is too far, and the method backs off.
+    x0
+        The start.
+    args
+        Further arguments of `fun`, `jac` and `hess`.
+    method
+        One of `methods()`.
+    jac
+        True if `fun` returns (value, subgradient), a callable that returns the subgradient, or
+        None to work from values only. At a kink, the gradient of any active piece will do.
+    bounds
+        A ``scipy.optimize.Bounds``, or a (low, high) pair for each variable, with None for no
+        bound. `fun` is never called outside them.
+    constraints
+        One or several of ``LinearConstraint``, ``NonlinearConstraint`` and SciPy's dicts.
+        Equalities must be linear.
+    tol
+        The relative accuracy wanted in the value; 1e-7 by default.
+    callback
+        ``callback(xk)`` or ``callback(intermediate_result)``, called after each iteration with
+        the best point so far. Raising StopIteration ends the run.
+    options
+        ``maxfev``, ``maxiter``, ``maxtime`` (seconds), ``target`` (stop at this value),
+        ``feasibility_tol``, ``max_memory`` (bytes, for dense methods), ``threads`` (for the
+        method's own work), ``disp``, and ``workers``: a number of processes or a map-like
+        callable, for the probes of a run from values only.
+    hess
+        ``hess(x, *args)``, the Hessian of the active piece, for ``bundle-newton``.
+
+    Returns
+    -------
+    OptimizeResult
+        The best point evaluated, and why the run ended.
+
+    Raises
+    ------
+    ValueError
+        For a wrong shape, an unknown option or method, or a NaN at the start.
+    BaseException
+        Whatever a callable raises, KeyboardInterrupt too. Its attribute ``result`` holds the
+        run so far, or None if no point had been evaluated.
+    """
+    x0, settings = _arrays.point(x0, "x0"), read_options(options, tol)
+    feasible = read_feasible_set(bounds, constraints, x0)
+    with ExitStack() as stack:
+        batch = open_batch(settings.workers, fun, as_tuple(args), x0.size, stack)
+        function = read_function("fun", fun, args, jac, hess, batch)
+        return _solve((function, None), x0, method, feasible, settings, callback)
+
+
+def minimize_dc(
+    f1: Callable[..., Any],
+    f2: Callable[..., Any],
+    x0: ArrayLike,
+    method: str | None = "auto",
+    *,
+    args: Any = (),
+    bounds: Any = None,
+    constraints: Any = (),
+    tol: float | None = None,
+    callback: Callable[..., Any] | None = None,
+    options: Mapping[str, Any] | None = None,
+) -> OptimizeResult:
+    """Minimize f1 - f2, where both are convex and return (value, subgradient).
+
+    Everything else is as in `minimize`, except that there are no ``workers``. The result also
+    has ``nfev1`` and ``nfev2``, the calls of each function.
+    """
+    x0, settings = _arrays.point(x0, "x0"), read_options(options, tol)
+    if settings.workers not in (None, 1):
+        raise ValueError("workers serve runs from values only, and a DC pair has subgradients")
+    pair = read_function("f1", f1, args, True), read_function("f2", f2, args, True)
+    return _solve(pair, x0, method, read_feasible_set(bounds, constraints, x0), settings, callback)
+
+
+def _solve(
+    functions: tuple[_core.Function, _core.Function | None],
+    x0: Array,
+    method: str | None,
+    feasible: FeasibleSet,
+    options: Options,
+    callback: Callable[..., Any] | None,
+) -> OptimizeResult:
+    name = "auto" if method is None else str(method)
+    observer = None if callback is None else _observer(callback)
+    result = None
+    try:
+        fields, raised = _core.solve(functions, x0, name, feasible, options, observer)
+        result = None if fields is None else OptimizeResult(fields)
+        if raised is not None:
+            raise raised
+        assert result is not None
+        for equality in feasible.equalities:
+            equality.confirm_linear_at(result.x)
+    except BaseException as error:
+        _attach(error, result)
+        raise
+    if options.disp:
+        print(result)
+    return result
+
+
+def _attach(error: BaseException, result: OptimizeResult | None) -> None:
+    """The result of an enclosing run replaces a nested one's; the user's own attribute stays."""
+    if isinstance(getattr(error, "result", None), OptimizeResult | None):
+        with suppress(AttributeError):
+            error.result = result  # type: ignore[attr-defined]
+
+
+def _observer(callback: Callable[..., Any]) -> Callable[[Array, float, int, int], bool]:
+    """As in SciPy, the name of the callback's parameter chooses what it gets."""
+    try:
+        wants_result = set(inspect.signature(callback).parameters) == {"intermediate_result"}
+    except ValueError:  # Some built-in functions have no signature.
+        wants_result = False
+
+    def goes_on(x: Array, fun: float, nit: int, nfev: int) -> bool:
+        try:
+            if wants_result:
+                callback(intermediate_result=OptimizeResult(x=x, fun=fun, nit=nit, nfev=nfev))
+            else:
+                callback(x)
+        except StopIteration:
+            return False
+        return True
+
+    return goes_on

@@ -1,0 +1,24 @@
+//! `nso_solvers._core`: runs the solvers on Python callables.
+//!
+//! The Python half of the package reads SciPy's conventions and hands over plain arrays. This half
+//! holds what happens at every evaluation. The GIL is held only while Python code runs.
+#![cfg(feature = "python")]
+
+mod constraint;
+mod convert;
+mod function;
+mod problem;
+mod solve;
+
+#[pyo3::pymodule]
+mod _core {
+    #[pymodule_export]
+    use crate::function::{Function, check_subgradient};
+    #[pymodule_export]
+    use crate::problem::{Problem, problem_ids, problem_sets};
+    #[pymodule_export]
+    use crate::solve::{methods, solve};
+
+    #[pymodule_export]
+    const VERSION: &str = env!("CARGO_PKG_VERSION");
+}
