@@ -1,11 +1,13 @@
 //! The workspace's chores, run as `cargo xtask TASK`.
 
+mod bench;
 mod lint;
 mod python;
 mod release;
 mod test;
 mod workspace;
 
+use std::ffi::OsString;
 use std::path::Path;
 
 use anyhow::{Context, Result};
@@ -22,6 +24,12 @@ enum Task {
     },
     /// Run rustfmt, clippy, rustdoc, ruff and mypy, with warnings denied
     Lint,
+    /// Run the benchmarks and write their report; `bench --help` lists the options
+    #[command(disable_help_flag = true)]
+    Bench {
+        #[arg(trailing_var_arg = true, allow_hyphen_values = true)]
+        arguments: Vec<OsString>,
+    },
     /// Check that the crates and the Python package are ready to publish
     Release {
         /// Required: this task never publishes
@@ -38,6 +46,7 @@ fn main() -> Result<()> {
     match task {
         Task::Test { part } => test::run(&sh, part),
         Task::Lint => lint::run(&sh),
+        Task::Bench { arguments } => bench::run(&sh, &arguments),
         Task::Release { dry_run: _ } => release::dry_run(&sh),
     }
 }

@@ -25,11 +25,15 @@ impl<'a> Venv<'a> {
         Ok(Self { sh, dir })
     }
 
-    /// The environment with the development tools, kept until their list changes.
+    /// The environment with the development tools.
     pub fn development(sh: &'a Shell) -> Result<Self> {
-        let dir = workspace::target_dir(sh)?.join("venv");
-        let requirements = Path::new(PACKAGE).join("requirements-dev.txt");
-        let wanted = sh.read_file(&requirements)?;
+        Self::kept(sh, "venv", &Path::new(PACKAGE).join("requirements-dev.txt"))
+    }
+
+    /// An environment under target/, kept until its requirements change.
+    pub fn kept(sh: &'a Shell, name: &str, requirements: &Path) -> Result<Self> {
+        let dir = workspace::target_dir(sh)?.join(name);
+        let wanted = sh.read_file(requirements)?;
         let installed = dir.join("installed.txt");
         let kept = Self { sh, dir };
         if sh.read_file(&installed).is_ok_and(|list| list == wanted) && kept.executable().exists() {
@@ -77,7 +81,8 @@ impl<'a> Venv<'a> {
             .env_remove("CONDA_PREFIX")
     }
 
-    fn executable(&self) -> PathBuf {
+    /// The path of the environment's interpreter.
+    pub fn executable(&self) -> PathBuf {
         let name = format!("python{}", std::env::consts::EXE_SUFFIX);
         self.programs().join(name)
     }

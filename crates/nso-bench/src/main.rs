@@ -1,0 +1,5 @@
+//! The program behind `cargo xtask bench`.
+
+fn main() -> anyhow::Result<()> {
+    nso_bench::Bench::new().run(std::env::args_os())
+}

@@ -1,0 +1,88 @@
+//! The command line.
+
+use std::num::NonZeroUsize;
+use std::path::PathBuf;
+
+use clap::Parser;
+
+use crate::Suite;
+
+/// Runs the benchmarks and writes tables and plots.
+///
+/// Results are stored as they arrive. The same command goes on after an interruption, and makes
+/// only the runs that are missing.
+#[derive(Parser)]
+#[command(bin_name = "cargo xtask bench")]
+pub(crate) struct Options {
+    /// A sample of the runs with n ≤ 1000, under short caps: less than a minute
+    #[arg(long, conflicts_with_all = ["full", "publish"])]
+    pub quick: bool,
+    /// Every problem and start of the papers' experiments, where the default thins them
+    #[arg(long)]
+    pub full: bool,
+    /// Seeds 1 to 3, for choosing defaults, in place of the seeds that are reported
+    #[arg(long, conflicts_with = "publish")]
+    pub tuning: bool,
+    /// Only these suites
+    #[arg(long, value_name = "NAME", value_delimiter = ',')]
+    suite: Vec<Suite>,
+    /// Only these experiments, such as ten-1000
+    #[arg(long, value_name = "NAME", value_delimiter = ',')]
+    pub part: Vec<String>,
+    /// Only these methods or peers
+    #[arg(long, value_name = "NAME", value_delimiter = ',')]
+    pub method: Vec<String>,
+    /// Only these problems
+    #[arg(long, value_name = "ID", value_delimiter = ',')]
+    pub problem: Vec<String>,
+    /// Make the selected runs again, as after a change to a solver
+    #[arg(long)]
+    pub redo: bool,
+    /// Multiply every time cap; stored runs that a shorter cap cut off are made again
+    #[arg(long, value_name = "FACTOR", default_value = "1", value_parser = time_factor)]
+    pub time_factor: f64,
+    /// Runs at a time, each on one thread
+    #[arg(long, value_name = "COUNT", default_value = "2")]
+    pub jobs: NonZeroUsize,
+    /// Also run other projects' solvers, which `cargo xtask bench` installs under target/
+    #[arg(long)]
+    pub peers: bool,
+    /// Where results and report go [default: target/bench, bench-quick or bench-tuning]
+    #[arg(long, value_name = "DIR")]
+    out: Option<PathBuf>,
+    /// Run nothing: report the stored results
+    #[arg(long, conflicts_with_all = ["redo", "peers"])]
+    pub report_only: bool,
+    /// Also update benchmarks.md, benchmarks/ and the table of choosing.md in this directory
+    #[arg(long, value_name = "DIR", num_args = 0..=1, default_missing_value = "docs")]
+    pub publish: Option<PathBuf>,
+}
+
+impl Options {
+    pub fn directory(&self) -> PathBuf {
+        let default = match (self.quick, self.tuning) {
+            (true, _) => "target/bench-quick",
+            (_, true) => "target/bench-tuning",
+            _ => "target/bench",
+        };
+        self.out.clone().unwrap_or_else(|| default.into())
+    }
+
+    pub fn wants(&self, suite: Suite) -> bool {
+        self.suite.is_empty() || self.suite.contains(&suite)
+    }
+
+    /// A filter on runs leaves the kernels out, unless they are asked for by name.
+    pub fn wants_kernels(&self) -> bool {
+        let unfiltered = self.part.is_empty() && self.method.is_empty() && self.problem.is_empty();
+        self.suite.contains(&Suite::Kernels) || (self.suite.is_empty() && unfiltered)
+    }
+}
+
+fn time_factor(text: &str) -> Result<f64, &'static str> {
+    let factor = text
+        .parse()
+        .ok()
+        .filter(|factor| (1e-3..=1e6).contains(factor));
+    factor.ok_or("it must be a number from 0.001 to 1000000")
+}

@@ -1,0 +1,112 @@
+//! The harness as its users call it.
+
+use std::fs;
+use std::path::Path;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use nso_bench::Bench;
+use nso_driver::{Flow, Invalid, Iteration, Point, Profile, Sampler, Setup, Solver};
+use nso_problems::Problem;
+use nso_solvers::{Method, Task};
+
+/// BFGS, counting its runs.
+struct Counted(Arc<AtomicUsize>);
+
+impl Solver for Counted {
+    fn profile(&self, setup: &Setup) -> Result<Profile, Invalid> {
+        Solver::<f64>::profile(&Method::Bfgs, setup)
+    }
+
+    fn start(
+        &self,
+        sampler: &mut dyn Sampler<f64>,
+        start: Point<f64>,
+    ) -> Flow<Box<dyn Iteration<f64>>> {
+        self.0.fetch_add(1, Ordering::Relaxed);
+        Method::Bfgs.start(sampler, start)
+    }
+}
+
+fn run(bench: &Bench, out: &Path, arguments: &str) -> anyhow::Result<()> {
+    bench.run(
+        ["bench", "--out", out.to_str().unwrap()]
+            .into_iter()
+            .chain(arguments.split_whitespace()),
+    )
+}
+
+fn read(path: impl AsRef<Path>) -> String {
+    fs::read_to_string(path).unwrap().replace("\r\n", "\n")
+}
+
+/// A time cap that no load on the machine can reach.
+const SMALL: &str = "--part class-xs --time-factor 1000";
+
+#[test]
+fn only_missing_runs_are_made_unless_told_to_redo() {
+    let out = tempfile::tempdir().unwrap();
+    let runs = Arc::new(AtomicUsize::new(0));
+    let bench = Bench::new().enter("mine", Counted(Arc::clone(&runs)));
+    for (selection, total) in [("cb2", 1), ("cb2", 1), ("cb2,dem", 2), ("dem --redo", 3)] {
+        run(
+            &bench,
+            out.path(),
+            &format!("{SMALL} --method mine --problem {selection}"),
+        )
+        .unwrap();
+        assert_eq!(runs.load(Ordering::Relaxed), total, "{selection}");
+    }
+    assert_eq!(read(out.path().join("results.csv")).lines().count(), 3);
+    assert!(read(out.path().join("benchmarks.md")).contains("| mine | 2 of 2 |"));
+}
+
+#[test]
+fn the_harness_and_the_driver_count_alike() {
+    let out = tempfile::tempdir().unwrap();
+    run(
+        &Bench::new(),
+        out.path(),
+        &format!("{SMALL} --method bfgs --problem shor"),
+    )
+    .unwrap();
+    let problem = Problem::find("shor", None).unwrap();
+    let report = Task::new(problem.objective(), problem.start())
+        .solve(&Method::Bfgs)
+        .unwrap();
+    let results = read(out.path().join("results.csv"));
+    let [header, row] = [0, 1].map(|line| results.lines().nth(line).unwrap().split(','));
+    let field = |name| {
+        header
+            .clone()
+            .zip(row.clone())
+            .find(|pair| pair.0 == name)
+            .unwrap()
+            .1
+    };
+    assert_eq!(field("evaluations").parse(), Ok(report.evaluations()));
+    assert_eq!(field("f").parse(), Ok(report.f()));
+    assert_eq!(field("status"), report.status().name());
+}
+
+#[test]
+fn mistakes_name_their_cause() {
+    let out = tempfile::tempdir().unwrap();
+    for (name, arguments, cause) in [
+        ("mine", "--method lbmb", "there is no method \"lbmb\""),
+        ("mine", "--part class-q", "there is no part \"class-q\""),
+        ("mine", "--problem shorr", "did you mean \"shor\""),
+        ("mine", "--method nomad", "peers need --peers"),
+        ("mine", "--report-only", "holds no results"),
+        ("lmbm", "", "is taken"),
+        ("=1+1|<b>", "", "must be letters, digits and hyphens"),
+    ] {
+        let error = run(
+            &Bench::new().enter(name, Method::Bfgs),
+            out.path(),
+            arguments,
+        )
+        .unwrap_err();
+        assert!(error.to_string().contains(cause), "{error}");
+    }
+}
