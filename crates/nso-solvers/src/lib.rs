@@ -17,7 +17,7 @@ pub use preset::Preset;
 
 /// Each method as a struct with its settings. Pass one to [`Task::solve`].
 pub mod methods {
-    pub use nso_bundle::{DBundle, Lmbm, Smdb, SmdbArmijo, SmdbNonmonotone};
+    pub use nso_bundle::{DBundle, Lmbm, ProximalBundle, Smdb, SmdbArmijo, SmdbNonmonotone};
     pub use nso_discrete_gradient::ByDifferences;
     pub use nso_subgradient::{Bfgs, RAlgorithm, StepLength, Subgradient};
 }

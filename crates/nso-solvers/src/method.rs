@@ -60,6 +60,8 @@ table! {
     SmdbNonmonotone: "smdb-nonmonotone", LargeScale, "SMDB with a nonmonotone Armijo search"
         => SmdbNonmonotone::default(), SmdbNonmonotone::paper();
 
+    ProximalBundle: "proximal-bundle", FullModel, "the proximal bundle method, with bounds and constraints"
+        => ProximalBundle::default(), ProximalBundle::paper();
     RAlgorithm: "r-algorithm", FullModel, "Shor's subgradient method with space dilation"
         => RAlgorithm::default(), RAlgorithm::paper();
     Bfgs: "bfgs", FullModel, "dense BFGS with a weak Wolfe search"
