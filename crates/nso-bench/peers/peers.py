@@ -7,6 +7,7 @@ because the imports take longer than many runs.
 
 import os
 import sys
+import warnings
 from typing import Any
 
 import numpy as np
@@ -95,6 +96,6 @@ SOLVERS = {
 }
 
 if __name__ == "__main__":
-    np.seterr(all="ignore")
+    warnings.simplefilter("ignore")
     connection = Harness()
     connection.send(b"S" if SOLVERS[sys.argv[1]](connection) else b"F")

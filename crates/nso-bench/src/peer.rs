@@ -17,8 +17,8 @@ use nso_solvers::{Objective, Status};
 use crate::record::REFUSED;
 use crate::recorder::Recorder;
 
-/// Peers get this many times the time cap, for their start-up and the trips through the pipe.
-pub(crate) const TIME_FACTOR: f64 = 3.0;
+/// A peer's run ends after this many evaluations.
+const EVALUATIONS: u64 = 50_000;
 
 /// The program of `peers/Cargo.toml`, and a Python that has `peers/requirements.txt` installed.
 const RUST_VARIABLE: &str = "NSO_BENCH_PEERS";
@@ -27,18 +27,20 @@ const PYTHON_VARIABLE: &str = "NSO_BENCH_PYTHON";
 pub(crate) struct Peer {
     pub name: &'static str,
     pub description: &'static str,
+    /// The time cap: out of reach, except for peers that would take hours over their evaluations.
+    pub seconds: f64,
     in_python: bool,
     takes_bounds: bool,
 }
 
 #[rustfmt::skip]
 pub(crate) const PEERS: [Peer; 6] = [
-    Peer { name: "scipy-lbfgsb", in_python: true, takes_bounds: true, description: "L-BFGS-B of SciPy 1.17.1" },
-    Peer { name: "argmin-lbfgs", in_python: false, takes_bounds: false, description: "L-BFGS of argmin 0.11.0, with 10 pairs and the Moré–Thuente search" },
-    Peer { name: "scirs2-bundle", in_python: false, takes_bounds: false, description: "the proximal bundle method of scirs2-optimize 0.6.5" },
-    Peer { name: "cma-es", in_python: true, takes_bounds: false, description: "CMA-ES of cma 4.6.0, one seed, with a first step of half the start's root mean square (at least 0.5)" },
-    Peer { name: "scipy-powell", in_python: true, takes_bounds: false, description: "Powell's method of SciPy 1.17.1" },
-    Peer { name: "nomad", in_python: true, takes_bounds: false, description: "NOMAD 4 through PyNomadBBO 4.6.0" },
+    Peer { name: "scipy-lbfgsb", seconds: 600.0, in_python: true, takes_bounds: true, description: "L-BFGS-B of SciPy 1.17.1" },
+    Peer { name: "argmin-lbfgs", seconds: 600.0, in_python: false, takes_bounds: false, description: "L-BFGS of argmin 0.11.0, with 10 pairs and the Moré–Thuente search" },
+    Peer { name: "scirs2-bundle", seconds: 5.0, in_python: false, takes_bounds: false, description: "the proximal bundle method of scirs2-optimize 0.6.5" },
+    Peer { name: "cma-es", seconds: 600.0, in_python: true, takes_bounds: false, description: "CMA-ES of cma 4.6.0, one seed, with a first step of half the start's root mean square (at least 0.5)" },
+    Peer { name: "scipy-powell", seconds: 600.0, in_python: true, takes_bounds: false, description: "Powell's method of SciPy 1.17.1" },
+    Peer { name: "nomad", seconds: 5.0, in_python: true, takes_bounds: false, description: "NOMAD 4 through PyNomadBBO 4.6.0" },
 ];
 
 pub(crate) fn find(name: &str) -> Option<&'static Peer> {
@@ -76,7 +78,6 @@ impl Peer {
         start: &[f64],
         recorder: &mut Recorder,
         time: Duration,
-        evaluations: u64,
     ) -> Result<&'static str> {
         if problem.bounds().is_some() && !self.takes_bounds {
             return Ok(REFUSED);
@@ -99,7 +100,7 @@ impl Peer {
             let timed_out = watch.recv_timeout(time) == Err(RecvTimeoutError::Timeout);
             child.kill().and_then(|()| child.wait()).map(|_| timed_out)
         });
-        let served = connection.serve(problem, start, recorder, evaluations);
+        let served = connection.serve(problem, start, recorder, EVALUATIONS);
         drop(finished);
         let timed_out = watchdog
             .join()

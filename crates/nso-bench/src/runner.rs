@@ -93,9 +93,7 @@ pub(crate) fn jobs<'a>(options: &Options, guests: &'a [Guest]) -> Result<Vec<Job
         {
             let seconds = options.time_factor
                 * match entrant {
-                    Entrant::Peer(peer) => {
-                        peer.command().map(|_| part.seconds * peer::TIME_FACTOR)?
-                    }
+                    Entrant::Peer(peer) => peer.command().map(|_| peer.seconds)?,
                     _ => seconds,
                 };
             jobs.push(Job {
@@ -216,9 +214,7 @@ impl Job<'_> {
                 self.solve(&name.parse::<Method>()?, &problem, start, &mut recorder)
             }
             Entrant::Guest(guest) => self.solve(&*guest.solver, &problem, start, &mut recorder),
-            Entrant::Peer(peer) => {
-                peer.solve(&problem, &start, &mut recorder, time, self.part.evaluations)
-            }
+            Entrant::Peer(peer) => peer.solve(&problem, &start, &mut recorder, time),
         }));
         let status = status.ok().context("the solver panicked")??.to_owned();
         let measured = recorder.finish(report::has_curve(&self.part, &self.case));

@@ -49,7 +49,12 @@ impl Report {
         let goals = goals::table(store, &thinned, machine.speeds.as_ref()).to_string();
         let peers: String = PEERS
             .iter()
-            .map(|peer| format!("| {} | {} |\n", peer.name, peer.description))
+            .map(|peer| {
+                format!(
+                    "| {} | {} | {} s |\n",
+                    peer.name, peer.description, peer.seconds
+                )
+            })
             .collect();
         let page = include_str!("page.md")
             .replace("{goals}", &goals)
