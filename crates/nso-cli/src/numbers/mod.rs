@@ -48,6 +48,14 @@ pub fn parse(text: &str) -> Result<Vec<f64>> {
             line.number,
         );
     }
+    if let (Some(header), [row], ',' | ';') = (header, &lines[..], delimiter) {
+        let (names, found) = (fields(header, delimiter).count(), numbers.len());
+        ensure!(
+            names <= found,
+            "line {}: a value is missing, since the header has {names} names for {found} numbers",
+            row.number
+        );
+    }
     match (decimal_comma, decimal_point) {
         (Some(comma), Some(point)) => {
             bail!("{comma:?} and {point:?} have different decimal marks; use points throughout")
@@ -99,7 +107,7 @@ fn header_and_data(text: &str) -> (Option<&str>, Vec<Line<'_>>) {
             number,
             text: text.trim(),
         })
-        .filter(|line| words(line.text).next().is_some() && !is_comment(line.text))
+        .filter(|line| !is_empty_row(line.text) && !is_comment(line.text))
         .peekable();
     let header = std::iter::from_fn(|| lines.next_if(|line| is_header(line.text))).last();
     (header.map(|line| line.text), lines.collect())
@@ -108,6 +116,11 @@ fn header_and_data(text: &str) -> (Option<&str>, Vec<Line<'_>>) {
 fn words(line: &str) -> impl Iterator<Item = &str> {
     line.split(|c: char| c.is_whitespace() || ",;|\"".contains(c))
         .filter(|word| !word.is_empty())
+}
+
+/// A lone `""` is not one: it is how a CSV writer marks an empty cell in a single column.
+fn is_empty_row(line: &str) -> bool {
+    words(line).next().is_none() && line != "\"\""
 }
 
 fn is_comment(line: &str) -> bool {
@@ -122,13 +135,16 @@ fn is_missing_value(word: &str) -> bool {
     spreadsheet_error || marks.iter().any(|mark| word.eq_ignore_ascii_case(mark))
 }
 
-/// A header starts with a word, and has no more numbers than words.
+/// A header starts with a name or a unit. `Column 1` is one, but `about 1.5` is a spoiled value.
 fn is_header(line: &str) -> bool {
     let is_name = |word: &str| {
+        let word = word.trim_start_matches(['(', '[']);
         word.starts_with(char::is_alphabetic) && number(word).is_none() && !is_missing_value(word)
     };
+    let numbers = || words(line).filter_map(number);
+    let is_whole = numbers().all(|number| number.fract() == 0.0);
     words(line).next().is_some_and(is_name)
-        && 2 * words(line).filter_map(number).count() <= words(line).count()
+        && 2 * numbers().count() < words(line).count() + usize::from(is_whole)
 }
 
 /// What separates the numbers. Under any delimiter but the comma, a comma is a decimal mark.
