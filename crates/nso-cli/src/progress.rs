@@ -20,8 +20,8 @@ pub struct Bar {
 impl Bar {
     pub fn new(max_evaluations: Option<u64>, max_time: Option<Duration>) -> Self {
         let template = match (max_evaluations, max_time) {
-            (None, None) => "{spinner} {elapsed:>3}  {wide_msg}",
-            _ => "{bar:24} {elapsed:>3}  {wide_msg}",
+            (None, None) => "{spinner} {elapsed:>3}  {msg}",
+            _ => "{bar:24} {elapsed:>3}  {msg}",
         };
         let bar = if tracing::enabled!(Level::DEBUG) {
             ProgressBar::hidden()
