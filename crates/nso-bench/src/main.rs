@@ -1,5 +1,13 @@
 //! The program behind `cargo xtask bench`.
 
-fn main() -> anyhow::Result<()> {
-    nso_bench::Bench::new().run(std::env::args_os())
+use std::process::ExitCode;
+
+fn main() -> ExitCode {
+    match nso_bench::Bench::new().run(std::env::args_os()) {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
+            eprintln!("error: {error:#}");
+            ExitCode::FAILURE
+        }
+    }
 }

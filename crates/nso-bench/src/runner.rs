@@ -1,5 +1,6 @@
 //! Selects the runs, and makes those that the store lacks.
 
+use std::collections::HashSet;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::{Arc, Mutex, mpsc};
 use std::time::Duration;
@@ -169,6 +170,7 @@ pub(crate) fn run(
     let queue = Mutex::new(jobs.iter());
     let (sender, results) = mpsc::channel();
     let mut failures = 0;
+let mut announced = HashSet::new();
     std::thread::scope(|scope| {
         for sender in vec![sender; workers] {
             let next = || queue.lock().ok()?.next();
@@ -177,7 +179,7 @@ pub(crate) fn run(
             });
         }
         for (job, result) in results {
-            if bar.message() != job.part.name && bar.is_hidden() {
+            if bar.is_hidden() && announced.insert(&job.part.name) {
                 eprintln!("{}/{} {}", bar.position(), jobs.len(), job.part.name);
             }
             bar.set_message(job.part.name.clone());
