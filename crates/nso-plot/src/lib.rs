@@ -125,7 +125,8 @@ impl Chart {
             .label_style((FONT, 16))
             .draw()?;
 
-        for (index, (line, (name, _))) in lines.iter().zip(&self.series).enumerate() {
+        // Backwards, so that the first series lies on top.
+        for (index, (line, (name, _))) in lines.iter().zip(&self.series).enumerate().rev() {
             let mut pixels: Vec<_> = line.iter().map(|p| chart.backend_coord(p)).collect();
             pixels.dedup();
             stroke(&page, pixels, index)?;
