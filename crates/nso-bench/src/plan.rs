@@ -88,7 +88,7 @@ pub(crate) struct Part {
     /// Whether a run ends as soon as the problem is solved, to save time.
     pub stops_when_solved: bool,
     pub seconds: f64,
-    pub evaluations: u64,
+    pub evaluations: Option<u64>,
 }
 
 impl Part {
@@ -120,7 +120,7 @@ impl Part {
             accuracy: Accuracy::E3,
             stops_when_solved: false,
             seconds,
-            evaluations: 100_000_000,
+            evaluations: None,
         }
     }
 }
@@ -175,7 +175,7 @@ fn auto() -> Vec<Part> {
     vec![
         Part {
             peers: SUBGRADIENT_PEERS,
-            evaluations: 100_000,
+            evaluations: Some(100_000),
             ..ten(1000, &FULL_MODEL[..4], 3.0)
         },
         ten(4000, &FULL_MODEL[..2], 15.0),
@@ -188,7 +188,7 @@ fn auto() -> Vec<Part> {
 fn applications(scope: Scope) -> Vec<Part> {
     let part = |name, title, cases, methods: &[&'static str]| Part {
         peers: SUBGRADIENT_PEERS,
-        evaluations: 50_000,
+        evaluations: Some(50_000),
         ..Part::new(Suite::Applications, name, title, cases, methods, 3.0)
     };
     let seeded =

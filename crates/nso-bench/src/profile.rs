@@ -34,14 +34,14 @@ impl Costs {
         self.distributions(|method| self.0.iter().filter_map(|row| row[method]).collect())
     }
 
-    /// Step functions over one range, which goes on to twice the largest value to show the last step.
+    /// Step functions over one range, which ends on a power of ten beyond the last step.
     fn distributions(&self, values: impl Fn(usize) -> Vec<f64>) -> Vec<Vec<(f64, f64)>> {
         let samples: Vec<_> = (0..self.0.first().map_or(0, Vec::len))
             .map(values)
             .collect();
         let all = || samples.iter().flatten().copied();
         let first = all().reduce(f64::min).unwrap_or(1.0);
-        let last = 2.0 * all().fold(first, f64::max);
+        let last = 10f64.powf((1.2 * all().fold(first, f64::max)).log10().ceil());
         let corners = |sample: &Vec<f64>| {
             let mut places = [sample, &[first, last][..]].concat();
             places.sort_by(f64::total_cmp);
@@ -89,9 +89,9 @@ mod tests {
     #[test]
     fn performance_profiles_match_the_case_by_hand() {
         let expected = [
-            vec![(1.0, 0.4), (4.0, 0.6), (8.0, 0.6)],
-            vec![(1.0, 0.6), (2.0, 0.8), (8.0, 0.8)],
-            vec![(1.0, 0.0), (8.0, 0.0)],
+            vec![(1.0, 0.4), (4.0, 0.6), (10.0, 0.6)],
+            vec![(1.0, 0.6), (2.0, 0.8), (10.0, 0.8)],
+            vec![(1.0, 0.0), (10.0, 0.0)],
         ];
         assert_eq!(by_hand().performance_profiles(), expected);
         assert_eq!(
@@ -120,7 +120,7 @@ mod tests {
     fn nothing_solved_gives_flat_profiles() {
         assert_eq!(
             Costs(vec![vec![None]]).performance_profiles(),
-            [[(1.0, 0.0), (2.0, 0.0)]]
+            [[(1.0, 0.0), (10.0, 0.0)]]
         );
         assert_eq!(geometric_mean([]), None);
     }

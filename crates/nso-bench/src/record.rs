@@ -2,6 +2,7 @@
 
 use std::fmt;
 
+use anyhow::{Result, ensure};
 use serde::{Deserialize, Serialize};
 
 /// The version of the stored files.
@@ -113,4 +114,14 @@ impl Record {
             .filter_map(|pair| pair.split_once(':'));
         pairs.filter_map(|(evaluations, error)| evaluations.parse().ok().zip(error.parse().ok()))
     }
+}
+
+/// Names go into Markdown and spreadsheets, where anything else could be markup or a formula.
+pub(crate) fn check_name(name: &str) -> Result<()> {
+    let plain = name.chars().all(|c| c.is_ascii_alphanumeric() || c == '-');
+    ensure!(
+        plain && name.starts_with(char::is_alphanumeric),
+        "the name {name:?} must be letters, digits and hyphens, and not start with a hyphen"
+    );
+    Ok(())
 }

@@ -13,7 +13,7 @@ use nso_solvers::{ErrorKind, Method, Objective, Solver, Task};
 use crate::case::Case;
 use crate::peer::{self, Peer};
 use crate::plan::{self, Part, Scope};
-use crate::record::{FORMAT, Key, REFUSED, Record};
+use crate::record::{self, FORMAT, Key, REFUSED, Record};
 use crate::recorder::Recorder;
 use crate::{Guest, Machine, Options, Store, report};
 
@@ -112,17 +112,12 @@ pub(crate) fn jobs<'a>(options: &Options, guests: &'a [Guest]) -> Result<Vec<Job
     Ok(jobs)
 }
 
-/// A name that matches nothing is a mistake, and one that goes into a table must stay plain text.
+/// A name that matches nothing is a mistake.
 fn check_names(options: &Options, guests: &[Guest], parts: &[Part]) -> Result<()> {
     let mut methods: Vec<&str> = Method::ALL.iter().map(|method| method.name()).collect();
     methods.extend(peer::PEERS.iter().map(|peer| peer.name));
     for Guest { name, .. } in guests {
-        let plain = name.starts_with(char::is_alphanumeric)
-            && name.chars().all(|c| c.is_alphanumeric() || c == '-');
-        ensure!(
-            plain,
-            "the solver name {name:?} must be letters, digits and hyphens, and not start with a hyphen"
-        );
+        record::check_name(name)?;
         ensure!(
             !methods.contains(&name.as_str()),
             "the solver name {name:?} is taken"
@@ -170,7 +165,7 @@ pub(crate) fn run(
     let queue = Mutex::new(jobs.iter());
     let (sender, results) = mpsc::channel();
     let mut failures = 0;
-let mut announced = HashSet::new();
+    let mut announced = HashSet::new();
     std::thread::scope(|scope| {
         for sender in vec![sender; workers] {
             let next = || queue.lock().ok()?.next();
@@ -243,7 +238,7 @@ impl Job<'_> {
         let mut task = Task::new(recorder.by_ref(), start)
             .threads(1)
             .max_time(Duration::from_secs_f64(self.seconds))
-            .max_evaluations(self.part.evaluations);
+            .max_evaluations(self.part.evaluations.unwrap_or(u64::MAX));
         if let Some((lower, upper)) = problem.bounds() {
             task = task.bounds(lower, upper);
         }

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, anyhow, ensure};
 
-use crate::record::{FORMAT, Key, Record};
+use crate::record::{FORMAT, Key, Record, check_name};
 
 pub(crate) const FILE: &str = "results.csv";
 
@@ -119,6 +119,7 @@ fn parse(bytes: &[u8]) -> Result<BTreeMap<Key, Record>> {
             columns.len()
         );
         let record: Record = row.deserialize(None)?;
+        check_name(&record.part).and(check_name(&record.method))?;
         Ok((record.key(), record))
     };
     let line =
@@ -136,6 +137,7 @@ mod tests {
         let (method, f) = (method.to_owned(), Some(f));
         Record {
             format: FORMAT,
+            part: "ten-1000".to_owned(),
             method,
             f,
             evaluations_to: [Some(3), None, None, None, None],

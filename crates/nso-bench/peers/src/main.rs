@@ -85,7 +85,9 @@ fn send(tag: u8, numbers: &[f64]) {
 
 fn receive(count: usize) -> Vec<f64> {
     let mut bytes = vec![0; 8 * count];
-    stdin().read_exact(&mut bytes).expect("the harness has gone");
+    stdin()
+        .read_exact(&mut bytes)
+        .expect("the harness has gone");
     let (numbers, _) = bytes.as_chunks();
     numbers.iter().copied().map(f64::from_le_bytes).collect()
 }

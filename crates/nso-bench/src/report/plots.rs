@@ -131,9 +131,13 @@ fn data_profile(part: &Part, runs: &Runs) -> (String, Chart) {
     )
 }
 
+/// Lines often coincide at their right ends, so the legend tells how many cases each reaches.
 fn with_profiles(chart: Chart, runs: &Runs, profiles: Vec<Vec<(f64, f64)>>) -> Chart {
     let series = runs.methods.iter().zip(profiles);
     series.fold(chart.log_x().steps(), |chart, (method, corners)| {
-        chart.series(method, corners)
+        let solved = corners
+            .last()
+            .map_or(0.0, |corner| corner.1 * runs.rows.len() as f64);
+        chart.series(&format!("{method} ({solved:.0})"), corners)
     })
 }

@@ -18,7 +18,7 @@ pub(super) fn conditions(part: &Part, runs: &Runs) -> String {
     caps.sort_by(f64::total_cmp);
     caps.dedup();
     let mut caps: Vec<_> = caps.iter().map(|cap| format!("{cap} s")).collect();
-    caps.push(format!("{} evaluations", count(part.evaluations as f64)));
+    caps.extend(part.evaluations.map(|count| format!("{count} evaluations")));
     let cases = match (runs.rows.len(), part.cases.len()) {
         (made, all) if made == all => format!("{all} cases"),
         (made, all) => format!("Thinned to {made} of {all} cases"),
