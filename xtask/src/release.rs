@@ -14,8 +14,10 @@ pub fn dry_run(sh: &Shell) -> Result<()> {
     let packages = workspace::metadata(sh)?.packages;
     let faults = manifest_faults(&packages);
     ensure!(faults.is_empty(), "not ready:\n  {}", faults.join("\n  "));
-    package_crates(sh, &packages)?;
-    let wheel = build_wheel(sh)?;
+    // Cargo takes unpacked archives for unchanged, so an earlier build could pass for this one.
+    let fresh = sh.create_temp_dir()?;
+    package_crates(sh, &packages, fresh.path())?;
+    let wheel = build_wheel(sh, fresh.path())?;
     try_wheel(sh, &wheel, &packages[0].version.to_string())?;
     eprintln!("Ready: the crates, and {}.", wheel.display());
     eprintln!("Nothing was published.");
@@ -59,14 +61,18 @@ fn manifest_faults(packages: &[Package]) -> Vec<String> {
 }
 
 /// Cargo packs each crate, then builds it from its archive against the other archives.
-fn package_crates(sh: &Shell, packages: &[Package]) -> Result<()> {
+fn package_crates(sh: &Shell, packages: &[Package], target: &Path) -> Result<()> {
     let published = packages.iter().filter(|package| is_published(package));
     let selection = published.map(|package| format!("--package={}", package.name));
-    Ok(cmd!(sh, "cargo package --allow-dirty {selection...}").run()?)
+    Ok(cmd!(
+        sh,
+        "cargo package --allow-dirty --target-dir {target} {selection...}"
+    )
+    .run()?)
 }
 
 /// With `--sdist`, maturin builds the wheel from the source distribution, which proves both.
-fn build_wheel(sh: &Shell) -> Result<PathBuf> {
+fn build_wheel(sh: &Shell, target: &Path) -> Result<PathBuf> {
     let out = workspace::target_dir(sh)?.join("dist");
     sh.remove_path(&out)?;
     let venv = Venv::development(sh)?;
@@ -74,6 +80,7 @@ fn build_wheel(sh: &Shell) -> Result<PathBuf> {
     venv.tool("maturin")
         .args(["build", "--release", "--sdist", "--out"])
         .arg(&out)
+        .env("CARGO_TARGET_DIR", target)
         .run()?;
     let mut files = sh.read_dir(&out)?.into_iter();
     files
