@@ -48,9 +48,14 @@ impl<T: Real> Trials<'_, T> {
         }
         let point = &mut self.latest.point;
         // The slope is needed anyway, and where it is finite it spares a check of every entry.
-        Ok(point.f().is_finite()
-            && self.slope()?.is_some()
-            && self.sampler.subgradient(&mut self.latest.point)?)
+        if !(point.f().is_finite() && self.slope()?.is_some()) {
+            return Ok(false);
+        }
+        if !self.latest.point.has_subgradient() {
+            // That slope was an estimate. The cut's error must come from the cut's own slope.
+            self.latest.slope = None;
+        }
+        self.sampler.subgradient(&mut self.latest.point)
     }
 }
 
