@@ -105,7 +105,9 @@ impl<T: Real> Differences<T> {
             return Ok(point.has_subgradient());
         }
         let (x, g) = point.buffers();
-        self.probes.prepare(evaluator, x, f)?;
+        self.probes
+            .steps
+            .move_to(x, f, evaluator.accuracy().tolerance());
         self.latest = self.estimate(evaluator, x, f, g)?;
         if f <= self.lowest.0 {
             self.lowest = (f, self.latest);

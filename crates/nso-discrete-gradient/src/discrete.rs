@@ -117,7 +117,9 @@ impl<T: Real> DiscreteGradients<T> {
         let in_one_coordinate = self.correction == Correction::InOneCoordinate && length > 0.0;
         let skipped = in_one_coordinate.then(|| index_of_largest(&self.chord));
         let probes = &mut self.differences.probes;
-        probes.prepare(evaluator, &self.ahead, value)?;
+        probes
+            .steps
+            .move_to(&self.ahead, value, evaluator.accuracy().tolerance());
         let at = (&mut self.ahead[..], value);
         probes.quotients(evaluator, Sweep::Cumulative, at, skipped, gradient)?;
 

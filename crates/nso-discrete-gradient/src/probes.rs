@@ -1,6 +1,6 @@
 //! The n quotients at one point.
 
-use nso_driver::{Bounds, Evaluator, Flow, Real, Sampler, Sweep};
+use nso_driver::{Bounds, Evaluator, Flow, Real, Sweep};
 use nso_kernels::{SplitMix64, axpy, scale};
 
 use crate::noise::Line;
@@ -33,16 +33,6 @@ impl<T: Real> Probes<T> {
         }
     }
 
-    /// Gets ready for differences near `x`, whose value is `f`.
-    pub fn prepare(&mut self, evaluator: &mut Evaluator<T>, x: &[T], f: f64) -> Flow<()> {
-        let tolerance = evaluator.accuracy().tolerance();
-        self.steps.move_to(x, f, tolerance);
-        if self.steps.needs_reading(f) {
-            self.measure_noise(evaluator, x, f)?;
-        }
-        Ok(())
-    }
-
     /// Writes the quotients at `x` into `g`. The coordinate `skipped` is not probed, and gets 0.
     pub fn quotients(
         &mut self,
@@ -53,6 +43,9 @@ impl<T: Real> Probes<T> {
         g: &mut [T],
     ) -> Flow<()> {
         for _ in 0..MOST_SWEEPS {
+            if self.steps.needs_reading(f) {
+                self.measure_noise(evaluator, x, f)?;
+            }
             let step = self.steps.step(f);
             self.aim(evaluator.bounds(), x, step, skipped);
             self.error = 0.0;

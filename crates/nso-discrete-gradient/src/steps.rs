@@ -14,6 +14,8 @@ use crate::noise::Reading;
 const LONGEST: f64 = 0.1;
 /// The shortest step changes a typical value by this many times the noise.
 const LEAST_SIGNAL: f64 = 20.0;
+/// The error of one rounding, in machine precisions.
+const LEAST_ROUNDING: f64 = 0.25;
 /// No coordinate is taken to be smaller than this.
 const SMALLEST_SIZE: f64 = 1e-9;
 /// The noise is measured again once |f| has fallen by this factor, since a value printed with so
@@ -39,7 +41,9 @@ pub(crate) struct Steps<T> {
     /// For each coordinate, the size to assume where it is near zero.
     least_sizes: Vec<T>,
     previous: Vec<T>,
+    /// The first value, and the largest |f| among it and those below it.
     first_value: Option<f64>,
+    span: f64,
     noise: Noise,
     /// G; zero while unknown.
     slope: f64,
@@ -54,6 +58,7 @@ impl<T: Real> Steps<T> {
             least_sizes: vec![T::one(); n],
             previous: vec![T::zero(); n],
             first_value: None,
+            span: 0.0,
             noise: Noise::Unknown,
             slope: 0.0,
             stride: 1.0,
@@ -76,7 +81,9 @@ impl<T: Real> Steps<T> {
         match self.noise {
             Noise::Unknown => T::EPS * f.abs(),
             Noise::Rounding(fraction) => fraction * self.magnitude(f, self.slope),
-            Noise::Gross { level, .. } => level.max(T::EPS * f.abs()),
+            Noise::Gross { level, .. } => {
+                level.max(LEAST_ROUNDING * T::EPS * self.magnitude(f, self.slope))
+            }
         }
     }
 
@@ -111,7 +118,12 @@ impl<T: Real> Steps<T> {
             let length = self.relative_length(x, moves);
             self.stride = length.max(0.5 * self.stride).min(1.0);
         }
-        self.first_value.get_or_insert(f);
+        if f <= *self.first_value.get_or_insert(f) && f.abs() > self.span {
+            // The start value may have been near zero by chance, and the sizes too small with it.
+            let factor = T::of(f.abs() / self.span);
+            (self.least_sizes.iter_mut()).for_each(|size| *size = (*size * factor).min(T::one()));
+            self.span = f.abs();
+        }
         // Below this, a shorter step would gain no accuracy that was asked for.
         self.shortest_stride = (100.0 * tolerance).min(1e-2);
         copy(x, &mut self.previous);
@@ -133,7 +145,7 @@ impl<T: Real> Steps<T> {
         }
         let magnitude = self.magnitude(f, self.slope);
         self.noise = if reading.noise <= (16.0 + root_n) * T::EPS * magnitude {
-            Noise::Rounding((reading.noise / magnitude).max(0.25 * T::EPS))
+            Noise::Rounding((reading.noise / magnitude).max(LEAST_ROUNDING * T::EPS))
         } else {
             let level = reading.noise;
             Noise::Gross { level, f }
@@ -148,11 +160,11 @@ impl<T: Real> Steps<T> {
         let scaled = |(g, size): (&T, f64)| g.wide().abs() * size;
         let steepest = g.iter().zip(self.sizes(x)).map(scaled).fold(0.0, f64::max);
         let is_drowned = steepest * step <= 5.0 * noise;
-        let shrinkage = if is_drowned {
-            1.0
-        } else {
-            self.learn_sizes(x, f, g)
-        };
+        if !is_drowned && self.learn_sizes(x, f, g) > 100.0 {
+            // Rounding was judged by the old sizes.
+            (self.noise, self.slope) = (Noise::Unknown, 0.0);
+            return true;
+        }
 
         let seen = root_mean_square(g.iter().zip(self.sizes(x)).map(scaled)).max(noise / step);
         // One far trial point must not make the next steps too short.
@@ -160,13 +172,13 @@ impl<T: Real> Steps<T> {
             true => seen.min(4.0 * self.slope),
             false => seen,
         };
-        shrinkage > 100.0 || (is_drowned && self.step(f) > 4.0 * step)
+        is_drowned && self.step(f) > 4.0 * step
     }
 
     /// A coordinate is no larger than the move that would change f by all of its size. Returns
     /// the largest factor by which a size shrank.
     fn learn_sizes(&mut self, x: &[T], f: f64, g: &[T]) -> f64 {
-        let span = f.abs().max(self.first_value.unwrap_or(f).abs());
+        let span = f.abs().max(self.span);
         let mut shrinkage = 1.0_f64;
         for ((least, x), g) in self.least_sizes.iter_mut().zip(x).zip(g) {
             if span > 0.0 && (*g * *least).wide().abs() > 10.0 * span {
