@@ -2,12 +2,14 @@
 
 mod armijo;
 mod expansion;
+mod modified_armijo;
 mod rule;
 mod serious_null;
 mod wolfe;
 
 pub use armijo::{Armijo, Nonmonotone};
 pub use expansion::Expansion;
+pub use modified_armijo::{ModifiedArmijo, Relaxation};
 pub use rule::{EarlierCut, Origin, Ray, Step, StepRule};
 pub use serious_null::SeriousNull;
 pub use wolfe::{WeakWolfe, WolfeStep};
