@@ -64,10 +64,21 @@ table! {
         => ProximalBundle::default(), ProximalBundle::paper();
     RAlgorithm: "r-algorithm", FullModel, "Shor's subgradient method with space dilation"
         => RAlgorithm::default(), RAlgorithm::paper();
+    QuasiSecant: "quasi-secant", FullModel, "the quasi-secant method"
+        => QuasiSecant::default(), QuasiSecant::paper();
     Bfgs: "bfgs", FullModel, "dense BFGS with a weak Wolfe search"
         => Bfgs::default(), Bfgs::paper();
     Subgradient: "subgradient", FullModel, "plain subgradient steps, for low accuracy"
         => Subgradient::default(), Subgradient::paper();
+
+    Dgm: "dgm", ValuesOnly, "the discrete gradient method"
+        => Dgm::default(), Dgm::paper();
+    Ldgbm: "ldgbm", ValuesOnly, "the limited memory discrete gradient bundle method"
+        => Ldgbm::default(), Ldgbm::paper();
+    DdgBundle: "ddg-bundle", ValuesOnly, "the diagonal discrete gradient bundle method"
+        => DdgBundle::default(), DdgBundle::paper();
+    DdgBundleModified: "ddg-bundle-modified", ValuesOnly, "ddg-bundle with the modified Armijo rule"
+        => DdgBundleModified::default(), DdgBundleModified::paper();
 }
 
 // The table's macro has no way to mark one variant.

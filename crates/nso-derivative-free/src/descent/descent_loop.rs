@@ -5,11 +5,12 @@ use nso_driver::{Accuracy, Flow, Halt, Iteration, Point, Real, Sampler, Stationa
 use nso_kernels::{linear, norm, scale};
 
 use super::{DescentRules, Secants};
+use crate::WORTHWHILE;
 
 /// A level ends after this many steps in a row that gain next to nothing.
 const MOST_IDLE_STEPS: usize = 5;
-/// The levels are repeated only after a gain of this many negligible ones.
-const WORTHWHILE: f64 = 100.0;
+/// What a certification may spend on searches for each gradient. It counts only where n is small.
+const VALUES_PER_MOVE: usize = 50;
 /// The certifying sphere's linearization errors stay this far below what a certificate allows.
 const ERROR_MARGIN: f64 = 30.0;
 
@@ -76,6 +77,34 @@ impl<T: Real, S: Secants<T>> DescentLoop<T, S> {
             certifying_radius: 0.0,
             idle_steps: 0,
         }
+    }
+
+    /// For another method's last point: one certifying level around `point`, which moves if that
+    /// finds descent. Returns the least-norm point's numbers, unless a worthwhile gain came first.
+    pub(crate) fn certify(
+        &mut self,
+        sampler: &mut dyn Sampler<T>,
+        point: &mut Point<T>,
+        radius: f64,
+    ) -> Flow<Option<Stationarity>> {
+        self.centre.assign(point);
+        (self.stage, self.radius) = (Stage::Certifying, radius);
+        self.hull.clear();
+        self.least = None;
+        let n = self.direction.len();
+        let allowance = self.rules.null_step_limit(n) * (n + VALUES_PER_MOVE);
+        let limit = sampler.evaluator().evaluations() + allowance as u64;
+        while sampler.evaluator().evaluations() < limit {
+            let Search::Descent(rate) = self.find_descent(sampler)? else {
+                break;
+            };
+            self.advance(sampler, rate)?;
+            if point.f() - self.centre.f() > WORTHWHILE * sampler.accuracy().negligible() {
+                break;
+            }
+        }
+        point.assign(&self.centre);
+        Ok(self.least)
     }
 
     fn find_descent(&mut self, sampler: &mut dyn Sampler<T>) -> Flow<Search> {

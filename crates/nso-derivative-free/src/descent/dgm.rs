@@ -6,8 +6,7 @@ use nso_driver::{
     Stationarity,
 };
 
-use super::quasi_secant::QuasiSecants;
-use super::{DescentLoop, DescentRules, Secants};
+use super::{DescentLoop, DescentRules, QuasiSecants, Secants};
 
 /// The smallest sphere is this many difference steps wide.
 const STEPS_IN_RADIUS: f64 = 10.0;

@@ -37,7 +37,7 @@ impl<T: Real> Solver<T> for QuasiSecant {
 }
 
 /// The subgradient at the trial point, steepened along the chord where f is not convex.
-pub(super) struct QuasiSecants;
+pub(crate) struct QuasiSecants;
 
 impl<T: Real> Secants<T> for QuasiSecants {
     fn secant(

@@ -1,0 +1,170 @@
+//! The outer loop: when a level ends, and when the run does.
+
+use nso_bundle::BundleLoop;
+use nso_discrete_gradient::DiscreteGradients;
+use nso_driver::{Accuracy, Flow, Halt, Iteration, Point, Real, Sampler, Stationarity};
+use nso_kernels::norm;
+use nso_line_search::{Step, StepRule};
+use nso_metric::Metric;
+
+use super::progress::Progress;
+use crate::descent::QuasiSecants;
+use crate::{DescentLoop, DescentRules, WORTHWHILE};
+
+/// A radius of fewer difference steps than this is taken as 0.
+const STEPS_IN_RADIUS: f64 = 100.0;
+/// The most gradients in a certificate. Where more pieces tie, the run ends `stalled`.
+const LARGEST_HULL: usize = 30;
+
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Schedule {
+    pub shrink: f64,
+    pub tighten: f64,
+    pub patience: usize,
+}
+
+pub(super) struct Levels<T, M, R> {
+    state: BundleLoop<T, M, R>,
+    gradients: DiscreteGradients<T>,
+    schedule: Schedule,
+    /// ζ. It is 0 on the last levels, since only plain differences can certify a point.
+    radius: f64,
+    /// δ, set at the first iteration.
+    goal: Option<f64>,
+    progress: Progress,
+    /// Three-term aggregation brings ξ̃ to zero too slowly to certify a point. A full hull does.
+    certifier: DescentLoop<T, QuasiSecants>,
+}
+
+impl<T: Real, M: Metric<T>, R: StepRule> Levels<T, M, R> {
+    pub fn new(
+        state: BundleLoop<T, M, R>,
+        gradients: DiscreteGradients<T>,
+        radius: f64,
+        schedule: Schedule,
+    ) -> Self {
+        let size = Some(LARGEST_HULL.min(2 * state.direction().len() + 10));
+        let rules = DescentRules::default().growth_factor(1.0);
+        let rules = rules.bundle_size(size).max_null_steps(size);
+        let mut levels = Self {
+            certifier: DescentLoop::new(state.centre().clone(), QuasiSecants, rules),
+            progress: Progress::new(state.centre().f(), schedule.patience),
+            state,
+            gradients,
+            schedule,
+            radius,
+            goal: None,
+        };
+        levels.set_radius(radius);
+        levels
+    }
+
+    fn set_radius(&mut self, radius: f64) {
+        let resolution = self.resolution();
+        let is_resolved = radius >= STEPS_IN_RADIUS * resolution;
+        self.radius = if is_resolved { radius } else { 0.0 };
+        self.gradients.set_radius(self.radius);
+        self.state.set_resolution(self.radius.max(resolution));
+    }
+
+    fn resolution(&mut self) -> f64 {
+        self.gradients.differences().resolution(self.state.centre())
+    }
+
+    /// The least gain that counts as progress.
+    fn worthwhile(&mut self, accuracy: &Accuracy) -> f64 {
+        let noise = self.gradients.differences().noise(self.state.centre().f());
+        noise.max(WORTHWHILE * accuracy.negligible())
+    }
+
+    /// The paper tests ½‖ξ̃‖² + β̃, which mixes units. This test has those of f.
+    fn has_reached_goal(&mut self, accuracy: &Accuracy) -> bool {
+        let measure = self.state.stationarity().possible_gain(accuracy.reach());
+        let goal = *self.goal.get_or_insert(self.schedule.tighten * measure);
+        match self.radius > 0.0 {
+            true => measure <= goal,
+            false => accuracy.is_finished(self.state.stationarity()),
+        }
+    }
+
+    fn next_level(&mut self, sampler: &mut dyn Sampler<T>, accuracy: Accuracy) -> Flow<()> {
+        tracing::debug!(radius = self.radius, f = self.state.centre().f(), "level");
+        let worthwhile = self.worthwhile(&accuracy);
+        if self.radius == 0.0 {
+            let stationarity = self.certify(sampler, &accuracy)?;
+            self.progress.note(self.state.centre().f());
+            if accuracy.is_stationary(stationarity) || self.progress.gain() <= worthwhile {
+                let halt = accuracy.conclude(stationarity);
+                return Err(self.gradients.differences().judge(halt, accuracy));
+            }
+        }
+        let has_gained = self.progress.gain() > worthwhile;
+        self.set_radius(if has_gained {
+            self.schedule.shrink * self.radius
+        } else {
+            0.0
+        });
+        self.goal = self.goal.map(|goal| self.schedule.tighten * goal);
+        self.progress.begin_level();
+        self.renew_centre(sampler)
+    }
+
+    /// The best certificate to be had cheaply. The centre moves if that uncovers descent.
+    fn certify(&mut self, sampler: &mut dyn Sampler<T>, accuracy: &Accuracy) -> Flow<Stationarity> {
+        let own = self.state.stationarity();
+        if accuracy.is_stationary(own) {
+            return Ok(own);
+        }
+        let radius = self.certifying_radius(accuracy);
+        let mut differences = self.gradients.differences().over(sampler);
+        let least = (self.certifier).certify(&mut differences, self.state.centre_mut(), radius)?;
+        Ok(least.unwrap_or(own))
+    }
+
+    /// The widest sphere on which twice the worst linearization error would still pass.
+    fn certifying_radius(&mut self, accuracy: &Accuracy) -> f64 {
+        let (finest, slope) = (self.resolution(), norm(self.state.centre().g()));
+        let passes = |radius| accuracy.is_stationary(Stationarity::new(0.0, 4.0 * radius * slope));
+        let mut radius = (accuracy.tolerance().sqrt() * accuracy.reach()).min(f64::MAX);
+        while radius > finest && !passes(radius) {
+            radius *= 0.5;
+        }
+        radius.max(finest)
+    }
+
+    /// The old discrete gradients belong to the old radius, and so does the metric built from them.
+    fn renew_centre(&mut self, sampler: &mut dyn Sampler<T>) -> Flow<()> {
+        self.gradients.set_direction(self.state.direction());
+        let centre = self.state.centre_mut();
+        centre.set_value(centre.f());
+        if !self.gradients.over(sampler).subgradient(centre)? {
+            return Err(Halt::stalled("The discrete gradient overflows."));
+        }
+        self.state.restart();
+        Ok(())
+    }
+}
+
+impl<T: Real, M: Metric<T>, R: StepRule> Iteration<T> for Levels<T, M, R> {
+    fn step(&mut self, sampler: &mut dyn Sampler<T>) -> Flow<()> {
+        let step = self.state.step(&mut self.gradients.over(sampler))?;
+        let accuracy = sampler.accuracy();
+        let worthwhile = self.worthwhile(&accuracy);
+        if self.progress.has_stagnated(&self.state, worthwhile)
+            || self.has_reached_goal(&accuracy)
+            || step == Step::Failed
+        {
+            self.next_level(sampler, accuracy)?;
+        }
+        Ok(())
+    }
+
+    fn centre(&self) -> Option<&Point<T>> {
+        Some(self.state.centre())
+    }
+
+    /// None before the last levels, since a mix of discrete gradients certifies nothing.
+    fn stationarity(&self) -> Option<Stationarity> {
+        (self.radius == 0.0).then(|| self.state.stationarity())
+    }
+}

@@ -1,0 +1,9 @@
+//! The serious/null-step loop on discrete gradients.
+
+mod levels;
+mod method;
+mod presets;
+mod progress;
+
+pub use method::DiscreteBundle;
+pub use presets::{DdgBundle, DdgBundleModified, Ldgbm};
