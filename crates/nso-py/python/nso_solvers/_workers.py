@@ -1,6 +1,7 @@
 """The ``workers`` option: who evaluates the probes of a difference or a discrete gradient."""
 
 import os
+import signal
 from collections.abc import Callable, Iterable
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import ExitStack
@@ -63,6 +64,8 @@ _installed: _WithArgs
 def _install(call: _WithArgs) -> None:
     global _installed
     _installed = call
+    # Ctrl-C reaches the workers too. They end at once, and leave the traceback to the caller.
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
 
 
 def _call_installed(x: Array) -> Any:
