@@ -1,6 +1,7 @@
 #![doc = include_str!("../README.md")]
 
 mod block;
+mod cholesky;
 mod pass;
 mod random;
 mod real;
@@ -9,6 +10,7 @@ mod threads;
 mod vector;
 
 pub use block::{block_sums, block_update};
+pub use cholesky::Cholesky;
 pub use pass::{Largest, Reduce, pass, read_pass, vectorized};
 pub use random::SplitMix64;
 pub use real::Real;

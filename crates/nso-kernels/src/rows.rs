@@ -31,6 +31,17 @@ impl<T: Real> Rows<T> {
         &mut self.entries[j * self.n..][..self.n]
     }
 
+    /// Row `j` ← a·(row `j`) + b·(row `other`), for two different rows.
+    pub fn blend(&mut self, a: f64, j: usize, b: f64, other: usize) {
+        let (low, high) = self.entries.split_at_mut(j.max(other) * self.n);
+        let (low, high) = (
+            &mut low[j.min(other) * self.n..][..self.n],
+            &mut high[..self.n],
+        );
+        let (row, other) = if j < other { (low, high) } else { (high, low) };
+        crate::axpby(b, other, a, row);
+    }
+
     /// `products[j]` ← (row j)ᵀv, for the first `products.len()` rows.
     pub fn dots<V: Real>(&self, v: &[V], products: &mut [f64]) {
         assert_eq!(v.len(), self.n);

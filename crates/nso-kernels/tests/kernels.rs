@@ -104,3 +104,24 @@ fn splitmix_gives_its_published_sequence() {
     assert_eq!(SplitMix64::new(0).bits(), 0xE220_A839_7B1D_CDAF);
     assert_eq!(SplitMix64::new(1).symmetric(), 0.1331231503445618);
 }
+
+#[test]
+fn cholesky_solves_a_shifted_system_and_refuses_an_indefinite_one() {
+    for n in [1, 2, 7, 90] {
+        // The matrix vvᵀ − I, whose least eigenvalue is −1 or, for n = 1, v² − 1.
+        let generator = &mut SplitMix64::new(n as u64);
+        let v: Vec<f64> = (0..n).map(|_| 0.5 * generator.symmetric()).collect();
+        let entry = |k: usize| v[k / n] * v[k % n] - f64::from(k / n == k % n);
+        let matrix: Vec<f64> = (0..n * n).map(entry).collect();
+        let mut cholesky = Cholesky::new(n);
+        assert!(!cholesky.factor(&matrix, 0.5));
+        assert!(cholesky.factor(&matrix, 3.0));
+
+        let solution: Vec<f64> = random(n, generator);
+        let mut x = vec![0.0; n];
+        linear(dot(&v, &solution), &v, 2.0, &solution, &mut x);
+        cholesky.forward(&mut x);
+        cholesky.backward(&mut x);
+        assert!(distance(&x, &solution) < 1e-12);
+    }
+}
