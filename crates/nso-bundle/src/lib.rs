@@ -3,5 +3,5 @@
 mod full_model;
 mod null_step;
 
-pub use full_model::{ProximalBundle, ProximalLoop};
+pub use full_model::{BundleNewton, ProximalBundle, ProximalLoop};
 pub use null_step::{BundleLoop, DBundle, Lmbm, NullStepMethod, Smdb, SmdbArmijo, SmdbNonmonotone};

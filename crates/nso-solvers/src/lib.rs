@@ -17,7 +17,9 @@ pub use preset::Preset;
 
 /// Each method as a struct with its settings. Pass one to [`Task::solve`].
 pub mod methods {
-    pub use nso_bundle::{DBundle, Lmbm, ProximalBundle, Smdb, SmdbArmijo, SmdbNonmonotone};
+    pub use nso_bundle::{
+        BundleNewton, DBundle, Lmbm, ProximalBundle, Smdb, SmdbArmijo, SmdbNonmonotone,
+    };
     pub use nso_derivative_free::{
         DdgBundle, DdgBundleModified, DescentRules, Dgm, Ldgbm, QuasiSecant,
     };

@@ -62,6 +62,8 @@ table! {
 
     ProximalBundle: "proximal-bundle", FullModel, "the proximal bundle method, with bounds and constraints"
         => ProximalBundle::default(), ProximalBundle::paper();
+    BundleNewton: "bundle-newton", FullModel, "a bundle method with quadratic pieces, for small problems"
+        => BundleNewton::default(), BundleNewton::paper();
     RAlgorithm: "r-algorithm", FullModel, "Shor's subgradient method with space dilation"
         => RAlgorithm::default(), RAlgorithm::paper();
     QuasiSecant: "quasi-secant", FullModel, "the quasi-secant method"

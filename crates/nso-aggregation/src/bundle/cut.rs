@@ -76,6 +76,15 @@ impl Cut {
         self.distance
     }
 
+    /// The cut whose slope is a·(this slope) + b·(that of `other`), for weights that sum to one.
+    pub fn blend(self, a: f64, other: Self, b: f64) -> Self {
+        Self {
+            role: self.role,
+            error: a * self.error + b * other.error,
+            distance: a * self.distance + b * other.distance,
+        }
+    }
+
     /// The locality measure max(|α|, γs²).
     pub fn locality(&self, gamma: f64) -> f64 {
         self.error.abs().max(gamma * self.distance * self.distance)

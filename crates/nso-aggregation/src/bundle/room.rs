@@ -1,6 +1,6 @@
 //! Which cut gives way to a new one.
 
-use nso_kernels::{Real, copy, linear};
+use nso_kernels::Real;
 
 use super::{Bundle, Role};
 
@@ -50,18 +50,8 @@ impl<T: Real> Bundle<T> {
             self.weights()[kept] / weight,
             self.weights()[freed] / weight,
         );
-        linear(
-            a,
-            self.slopes.row(kept),
-            b,
-            self.slopes.row(freed),
-            &mut self.by_coordinate,
-        );
-        copy(&self.by_coordinate, self.slopes.row_mut(kept));
-        let other = self.records[freed].cut;
-        let cut = &mut self.records[kept].cut;
-        cut.error = a * cut.error + b * other.error;
-        cut.distance = a * cut.distance + b * other.distance;
+        self.slopes.blend(a, kept, b, freed);
+        self.records[kept].cut = self.records[kept].cut.blend(a, self.records[freed].cut, b);
         self.qp.remove(freed);
         self.enter(kept);
         self.qp.set_weight(kept, weight);

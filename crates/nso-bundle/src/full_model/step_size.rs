@@ -42,6 +42,10 @@ impl StepSize {
         }
     }
 
+    pub fn is_bold(&self) -> bool {
+        self.is_bold
+    }
+
     pub fn t(&self) -> f64 {
         self.t
     }

@@ -9,6 +9,16 @@ use nso_driver::{Accuracy, Stationarity};
 /// Cuts from further than this share of the reach do not enter a fresh model.
 pub(super) const NEAR: f64 = 1e-5;
 
+/// Iterations that must pass the accuracy test and gain nothing. A variable on a tiny scale hides
+/// in a short aggregate, but shows when the steps grow.
+const CONFIRMATIONS: usize = 3;
+
+/// Whether the aggregate is so short that no step size would find more.
+pub(super) fn is_exact(stationarity: Stationarity, accuracy: &Accuracy) -> bool {
+    accuracy.is_finished(stationarity)
+        && stationarity.subgradient_norm() * accuracy.reach() <= 1e-3 * accuracy.negligible()
+}
+
 pub(super) enum Verdict {
     GoOn,
     /// Drop the far cuts and go on.
@@ -23,6 +33,7 @@ pub(super) struct Stopping {
     /// Steps since the gains last added up to more than a negligible amount, and their sum.
     idle: usize,
     gain: f64,
+    confirmations: usize,
     /// The gain since the model was refreshed, if it has been.
     gain_since_refresh: Option<f64>,
     /// The best certificate found at the centre or carried over to it.
@@ -37,6 +48,7 @@ impl Stopping {
             steps: 0,
             idle: 0,
             gain: 0.0,
+            confirmations: 0,
             gain_since_refresh: None,
             certificate: None,
         }
@@ -80,7 +92,7 @@ impl Stopping {
             .filter(|&sum| sum <= 10.0 * accuracy.negligible());
         self.gain += gain;
         if self.gain > accuracy.negligible() {
-            (self.idle, self.gain) = (0, 0.0);
+            (self.idle, self.gain, self.confirmations) = (0, 0.0, 0);
         }
     }
 
@@ -90,13 +102,14 @@ impl Stopping {
         self.steps += 1;
         self.idle += 1;
         let is_tired = self.idle > self.patience + self.steps / 20;
-        if !(is_tired || accuracy.is_finished(latest)) {
+        self.confirmations += usize::from(accuracy.is_finished(latest));
+        if !(is_tired || self.confirmations > CONFIRMATIONS || is_exact(latest, accuracy)) {
             return Verdict::GoOn;
         }
         if self.gain_since_refresh.is_some() {
             return Verdict::Conclude;
         }
-        (self.idle, self.gain_since_refresh) = (0, Some(0.0));
+        (self.idle, self.confirmations, self.gain_since_refresh) = (0, 0, Some(0.0));
         Verdict::Refresh
     }
 }

@@ -10,7 +10,7 @@ use super::scaling::Scaling;
 use super::trial::{ProximalLine, Trial};
 use crate::full_model::search::{Step, StepKind, search};
 use crate::full_model::step_size::StepSize;
-use crate::full_model::stopping::{NEAR, Stopping, Verdict};
+use crate::full_model::stopping::{NEAR, Stopping, Verdict, is_exact};
 
 /// The most subproblems that one iteration tries, each with another t.
 const MAX_RETRIES: usize = 40;
@@ -61,6 +61,16 @@ impl<T: Real> ProximalLoop<T> {
         (self.model.newest, self.restorations) = ([None; 2], 0);
     }
 
+    /// Goes on from another `centre`, with no cuts. The problem must have no constraints.
+    pub(crate) fn restart(&mut self, sampler: &mut dyn Sampler<T>, centre: &Point<T>) -> Flow<()> {
+        self.model.centre.assign(centre);
+        self.model.bundle.clear();
+        self.step_size = StepSize::new(centre, self.step_size.is_bold());
+        // The centre is nearly optimal, so the pieces that matter are close.
+        self.step_size.scale(1e-3);
+        self.model.add_centre_cuts(&mut sampler.evaluator())
+    }
+
     /// Solves the subproblem, with a t at which its step is both accurate and worth taking.
     fn find_direction(&mut self, sampler: &mut dyn Sampler<T>, accuracy: &Accuracy) -> Flow<()> {
         let evaluator = sampler.evaluator();
@@ -80,7 +90,7 @@ impl<T: Real> ProximalLoop<T> {
             }
             // A small t predicts little anywhere. Only a larger one tells whether there is more.
             let is_timid = self.model.predicted() <= 0.5 * accuracy.negligible()
-                && !accuracy.is_finished(self.model.stationarity())
+                && !is_exact(self.model.stationarity(), accuracy)
                 && self.restorations == 0;
             if !(is_timid && self.step_size.scale(4.0)) {
                 return Ok(());
@@ -198,6 +208,7 @@ impl<T: Real> ProximalLoop<T> {
                 &self.trial.shift,
                 self.model.centre.g(),
                 self.trial.point.g(),
+                self.model.step.metric(),
             );
             if scaling.is_due(self.model.bundle.len()) {
                 scaling.revise(self.model.step.metric_mut());

@@ -39,9 +39,9 @@ use model::Model;
 #[must_use]
 pub struct ProximalBundle {
     cuts: Option<usize>,
-    gamma: Option<f64>,
+    pub(super) gamma: Option<f64>,
     learns_scaling: bool,
-    is_bold: bool,
+    pub(super) is_bold: bool,
     stop_below: Option<f64>,
 }
 

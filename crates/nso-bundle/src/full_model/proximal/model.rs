@@ -132,6 +132,7 @@ impl<T: Real> Model<T> {
 
     /// Solves the subproblem, asking for less feasibility as long as it has no solution.
     pub fn solve(&mut self, evaluator: &Evaluator<T>, t: f64) -> Flow<Solution> {
+        self.concavity[0].follow(t);
         self.bundle
             .set_locality(self.concavity[0].gamma(), self.concavity[1].gamma());
         loop {

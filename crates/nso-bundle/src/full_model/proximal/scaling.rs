@@ -29,19 +29,26 @@ impl Scaling {
         }
     }
 
-    pub fn observe<T: Real>(&mut self, step: &[f64], from: &[T], to: &[T]) {
-        let curvature = lane_sum(step, from, to, |s, from, to| s * (to - from)).abs();
+    /// Takes in a step and the subgradients at its ends. Both s and u are scaled to unit length
+    /// in the metric, so that old pairs stay comparable while f falls by many decades.
+    pub fn observe<T: Real>(&mut self, step: &[f64], from: &[T], to: &[T], metric: &[f64]) {
+        let step_square = lane_sum(step, metric, step, |s, d, _| s * s / d);
+        let change_square = lane_sum(metric, from, to, |d, from, to| d * (to - from).powi(2));
+        let curvature = lane_sum(step, from, to, |s, from, to| s * (to - from));
         // Between two points of one linear piece the change is only rounding.
-        if !curvature.is_normal() || curvature < 1e-6 * dot(step, from).abs() {
+        if !(step_square.is_normal() && change_square.is_normal())
+            || curvature.abs() < 1e-6 * dot(step, from).abs()
+        {
             return;
         }
         self.pairs += 1;
-        let weight = 1.0 / curvature;
-        for (sum, s) in self.steps.iter_mut().zip(step) {
-            *sum = FADING * *sum + weight * s * s;
-        }
-        for ((sum, from), to) in self.changes.iter_mut().zip(from).zip(to) {
-            *sum = FADING * *sum + weight * (to.wide() - from.wide()).powi(2);
+        for (i, s) in step.iter().enumerate() {
+            let u = to[i].wide() - from[i].wide();
+            // A sparse subgradient says nothing about the variables that it leaves out.
+            if u != 0.0 {
+                self.steps[i] = FADING * self.steps[i] + s * s / step_square;
+                self.changes[i] = FADING * self.changes[i] + u * u / change_square;
+            }
         }
     }
 

@@ -1,0 +1,67 @@
+//! The bundle-Newton method.
+
+mod hessian;
+mod iteration;
+mod pieces;
+
+use nso_driver::{Flow, Invalid, Iteration, Point, Profile, Real, Sampler, Setup, Solver};
+
+use super::ProximalBundle;
+use iteration::NewtonLoop;
+
+/// `bundle-newton`: a bundle method whose pieces are quadratic (Lukšan and Vlček).
+///
+/// It needs very few iterations on maxima of smooth functions. The Hessians come from the
+/// objective if it provides them, and otherwise from n further subgradients each. Quadratic pieces
+/// prove nothing about f, so a run ends with [`ProximalBundle`] steps, which do.
+#[derive(Clone, Debug, Default)]
+#[must_use]
+pub struct BundleNewton {
+    pieces: Option<usize>,
+    /// The rules for steps and locality, and the method of the last phase.
+    proximal: ProximalBundle,
+}
+
+impl BundleNewton {
+    /// The settings of Karmitsa, Bagirov and Mäkelä's comparison: γ = 0.5, and otherwise those of
+    /// [`ProximalBundle::paper`].
+    pub fn paper() -> Self {
+        Self {
+            pieces: None,
+            proximal: ProximalBundle::paper(),
+        }
+    }
+
+    /// Keeps at most this many pieces, at least 2. Default: n + 3, up to 100, and down to 5 where
+    /// their Hessians would hold more than 40 million numbers.
+    pub fn max_pieces(mut self, count: usize) -> Self {
+        self.pieces = Some(count);
+        self
+    }
+
+    /// See [`ProximalBundle::distance_weight`].
+    pub fn distance_weight(mut self, gamma: f64) -> Self {
+        self.proximal = self.proximal.distance_weight(gamma);
+        self
+    }
+
+    fn pieces_for(&self, n: usize) -> usize {
+        let affordable = (40_000_000 / n.max(1) / n.max(1)).clamp(5, 100);
+        self.pieces.unwrap_or((n + 3).min(affordable))
+    }
+}
+
+impl<T: Real> Solver<T> for BundleNewton {
+    fn profile(&self, setup: &Setup) -> Result<Profile, Invalid> {
+        let pieces = self.pieces_for(setup.n);
+        Invalid::unless(pieces >= 2, "max_pieces", pieces, "at least 2")?;
+        Solver::<T>::profile(&self.proximal, setup)?;
+        let (n, pieces) = (setup.n as f64, pieces as f64);
+        let memory = 8.0 * (pieces + 4.0) * n * n + 16.0 * pieces * (pieces + n);
+        Ok(Profile::new("bundle-newton").needing_memory(memory))
+    }
+
+    fn start(&self, sampler: &mut dyn Sampler<T>, start: Point<T>) -> Flow<Box<dyn Iteration<T>>> {
+        Ok(Box::new(NewtonLoop::new(self, sampler, start)?))
+    }
+}
