@@ -8,7 +8,7 @@ use nso_line_search::{Step, StepRule};
 use nso_metric::Metric;
 
 use super::progress::Progress;
-use crate::descent::QuasiSecants;
+use crate::descent::Subgradients;
 use crate::{DescentLoop, DescentRules, WORTHWHILE};
 
 /// A radius of fewer difference steps than this is taken as 0.
@@ -33,7 +33,7 @@ pub(super) struct Levels<T, M, R> {
     goal: Option<f64>,
     progress: Progress,
     /// Three-term aggregation brings ξ̃ to zero too slowly to certify a point. A full hull does.
-    certifier: DescentLoop<T, QuasiSecants>,
+    certifier: DescentLoop<T, Subgradients>,
 }
 
 impl<T: Real, M: Metric<T>, R: StepRule> Levels<T, M, R> {
@@ -47,7 +47,7 @@ impl<T: Real, M: Metric<T>, R: StepRule> Levels<T, M, R> {
         let rules = DescentRules::default().growth_factor(1.0);
         let rules = rules.bundle_size(size).max_null_steps(size);
         let mut levels = Self {
-            certifier: DescentLoop::new(state.centre().clone(), QuasiSecants, rules),
+            certifier: DescentLoop::new(state.centre().clone(), Subgradients, rules),
             progress: Progress::new(state.centre().f(), schedule.patience),
             state,
             gradients,

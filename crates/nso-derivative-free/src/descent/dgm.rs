@@ -6,7 +6,7 @@ use nso_driver::{
     Stationarity,
 };
 
-use super::{DescentLoop, DescentRules, QuasiSecants, Secants};
+use super::{DescentLoop, DescentRules, Secants, Subgradients};
 
 /// The smallest sphere is this many difference steps wide.
 const STEPS_IN_RADIUS: f64 = 10.0;
@@ -72,7 +72,7 @@ impl<T: Real> Secants<T> for DiscreteSecants<T> {
     ) -> Flow<Option<f64>> {
         if self.is_certifying {
             let mut differences = self.gradients.differences().over(sampler);
-            return QuasiSecants.secant(&mut differences, centre, trial);
+            return Subgradients.secant(&mut differences, centre, trial);
         }
         self.gradients.between(sampler, centre, trial)
     }

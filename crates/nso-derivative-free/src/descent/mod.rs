@@ -9,6 +9,6 @@ mod secants;
 pub use descent_loop::DescentLoop;
 pub use dgm::Dgm;
 pub use quasi_secant::QuasiSecant;
-pub(crate) use quasi_secant::QuasiSecants;
+pub(crate) use quasi_secant::Subgradients;
 pub use rules::DescentRules;
 pub use secants::Secants;

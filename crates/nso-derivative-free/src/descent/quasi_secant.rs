@@ -32,14 +32,18 @@ impl<T: Real> Solver<T> for QuasiSecant {
     }
 
     fn start(&self, _: &mut dyn Sampler<T>, start: Point<T>) -> Flow<Box<dyn Iteration<T>>> {
-        Ok(Box::new(DescentLoop::new(start, QuasiSecants, self.rules)))
+        Ok(Box::new(DescentLoop::new(
+            start,
+            QuasiSecants::default(),
+            self.rules,
+        )))
     }
 }
 
-/// The subgradient at the trial point, steepened along the chord where f is not convex.
-pub(crate) struct QuasiSecants;
+/// The subgradient at the trial point as it is, which is what a certificate needs.
+pub(crate) struct Subgradients;
 
-impl<T: Real> Secants<T> for QuasiSecants {
+impl<T: Real> Secants<T> for Subgradients {
     fn secant(
         &mut self,
         sampler: &mut dyn Sampler<T>,
@@ -50,9 +54,30 @@ impl<T: Real> Secants<T> for QuasiSecants {
             return Ok(None);
         }
         let predicted = lane_sum(trial.g(), trial.x(), centre.x(), |g, y, x| g * (y - x));
-        let error = centre.f() - trial.f() + predicted;
+        Ok(Some(centre.f() - trial.f() + predicted))
+    }
+}
+
+/// The same, steepened along the chord where f is not convex.
+#[derive(Default)]
+struct QuasiSecants {
+    has_steepened: bool,
+    is_certifying: bool,
+}
+
+impl<T: Real> Secants<T> for QuasiSecants {
+    fn secant(
+        &mut self,
+        sampler: &mut dyn Sampler<T>,
+        centre: &Point<T>,
+        trial: &mut Point<T>,
+    ) -> Flow<Option<f64>> {
+        let Some(error) = Subgradients.secant(sampler, centre, trial)? else {
+            return Ok(None);
+        };
         // Without the secant inequality, the new vector might leave p where it is.
-        if error < -sampler.accuracy().rounding() {
+        if error < -sampler.accuracy().rounding() && !self.is_certifying {
+            self.has_steepened = true;
             let factor = T::of(-error / distance(trial.x(), centre.x()).powi(2));
             let (y, g) = trial.buffers();
             for ((g, &y), &x) in g.iter_mut().zip(&*y).zip(centre.x()) {
@@ -60,5 +85,10 @@ impl<T: Real> Secants<T> for QuasiSecants {
             }
         }
         Ok(Some(error))
+    }
+
+    fn begin_certifying(&mut self) -> bool {
+        self.is_certifying = true;
+        std::mem::take(&mut self.has_steepened)
     }
 }
