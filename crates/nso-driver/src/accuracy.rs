@@ -81,13 +81,17 @@ impl Accuracy {
         (self.tolerance * size).max(self.rounding())
     }
 
-    /// Whether this is enough for `converged`: a convex f cannot fall by more than
-    /// √tolerance·(1 + |f|) within [`reach`](Self::reach).
+    /// The gain that `converged` may leave open: √tolerance·(1 + |f|), or less if f varies less.
     ///
     /// The root is there because ‖p‖ falls only like the root of the error where f is smooth.
+    pub fn allowed_gain(&self) -> f64 {
+        (self.tolerance.sqrt() * self.size()).max(self.rounding())
+    }
+
+    /// Whether this is enough for `converged`: a convex f cannot fall by more than the
+    /// [allowed gain](Self::allowed_gain) within [`reach`](Self::reach).
     pub fn is_stationary(&self, stationarity: Stationarity) -> bool {
-        let allowed = self.tolerance.sqrt() * self.size();
-        stationarity.possible_gain(self.reach) <= allowed.max(self.rounding())
+        stationarity.possible_gain(self.reach) <= self.allowed_gain()
     }
 
     /// Whether a method may stop although it might still gain: the point is stationary with a

@@ -138,7 +138,7 @@ impl SimplexQp {
     }
 
     /// [`set_gram`](Self::set_gram), with the old entry as a third argument.
-    pub(crate) fn update_gram(&mut self, mut product: impl FnMut(usize, usize, f64) -> f64) {
+    pub fn update_gram(&mut self, mut product: impl FnMut(usize, usize, f64) -> f64) {
         self.support.invalidate();
         for i in 0..self.gram.extent {
             for j in (0..=i).rev() {
