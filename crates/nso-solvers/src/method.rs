@@ -47,7 +47,7 @@ macro_rules! table {
 
 table! {
     Auto: "auto", Default, "the best choice without tuning, with or without subgradients"
-        => Bfgs::default(), Bfgs::default();
+        => Auto::default(), Auto::default();
 
     Lmbm: "lmbm", LargeScale, "the limited memory bundle method"
         => Lmbm::default(), Lmbm::paper();

@@ -35,11 +35,8 @@ impl Preset {
     /// The solver for a problem of this shape.
     fn solver<T: Real>(self, setup: &Setup) -> Box<dyn Solver<T>> {
         let solver = self.method.settings(self.paper);
-        // While `auto` is bfgs, it too needs differences.
-        let needs_subgradients = matches!(
-            self.method.family(),
-            Family::Default | Family::LargeScale | Family::FullModel
-        );
+        let needs_subgradients =
+            matches!(self.method.family(), Family::LargeScale | Family::FullModel);
         match needs_subgradients && !setup.provides.subgradient {
             true => Box::new(ByDifferences::new(solver)),
             false => solver,

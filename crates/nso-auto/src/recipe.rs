@@ -1,0 +1,64 @@
+//! The method's ingredients, and how much of each a problem's size allows.
+
+use nso_driver::{Flow, Invalid, Iteration, Point, Profile, Real, Sampler, Setup, Solver};
+
+use crate::model::{Bounded, Free};
+use crate::search::Search;
+
+/// Up to this size a dense metric costs little, and is used from the start.
+const SMALL: usize = 300;
+/// Beyond this size a dense metric takes too long to learn and to apply.
+const LARGEST_DENSE: usize = 1500;
+
+/// Users get all of the ingredients. The switches exist to measure what each one gains.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Recipe {
+    pub scales: bool,
+    pub dense_metric: bool,
+    pub many_cuts: bool,
+    pub locality: bool,
+    pub patience: bool,
+}
+
+impl Default for Recipe {
+    fn default() -> Self {
+        Self {
+            scales: true,
+            dense_metric: true,
+            many_cuts: true,
+            locality: true,
+            patience: true,
+        }
+    }
+}
+
+impl Recipe {
+    /// How many cuts to keep. A vertex needs n + 1; on long vectors each cut costs two reads.
+    pub fn capacity(&self, n: usize) -> usize {
+        match n {
+            _ if !self.many_cuts => 3,
+            ..=SMALL => (2 * n + 10).min(120),
+            _ => (200_000 / n).clamp(10, 50),
+        }
+    }
+
+    /// The steps of a round after which the metric turns dense, if it ever does. It needs about n
+    /// steps to pay off, and many problems are solved by then.
+    pub fn steps_before_dense(&self, n: usize) -> Option<usize> {
+        let steps = if n <= SMALL { 0 } else { n / 2 };
+        (self.dense_metric && n <= LARGEST_DENSE).then_some(steps)
+    }
+}
+
+impl<T: Real> Solver<T> for Recipe {
+    fn profile(&self, _: &Setup) -> Result<Profile, Invalid> {
+        Ok(Profile::new("auto").with_bounds())
+    }
+
+    fn start(&self, sampler: &mut dyn Sampler<T>, start: Point<T>) -> Flow<Box<dyn Iteration<T>>> {
+        Ok(match sampler.evaluator().setup().has_bounds {
+            true => Box::new(Search::new(Bounded::new(self, &start), self, start)),
+            false => Box::new(Search::new(Free::new(self, &start), self, start)),
+        })
+    }
+}
