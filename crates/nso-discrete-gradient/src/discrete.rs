@@ -120,6 +120,7 @@ impl<T: Real> DiscreteGradients<T> {
         probes
             .steps
             .move_to(&self.ahead, value, evaluator.accuracy().tolerance());
+        (probes.steps).learn_chord(&self.ahead, &self.chord, value - f);
         let at = (&mut self.ahead[..], value);
         probes.quotients(evaluator, Sweep::Cumulative, at, skipped, gradient)?;
 

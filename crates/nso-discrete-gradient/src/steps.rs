@@ -41,12 +41,14 @@ pub(crate) struct Steps<T> {
     /// For each coordinate, the size to assume where it is near zero.
     least_sizes: Vec<T>,
     previous: Vec<T>,
-    /// The first value, and the largest |f| among it and those below it.
     first_value: Option<f64>,
+    /// The largest |f| among the first value and those below it.
     span: f64,
     noise: Noise,
     /// G; zero while unknown.
     slope: f64,
+    /// A lower bound on G at the latest point, from a chord.
+    least_slope: f64,
     /// r.
     stride: f64,
     shortest_stride: f64,
@@ -61,6 +63,7 @@ impl<T: Real> Steps<T> {
             span: 0.0,
             noise: Noise::Unknown,
             slope: 0.0,
+            least_slope: 0.0,
             stride: 1.0,
             shortest_stride: 0.0,
         }
@@ -126,7 +129,17 @@ impl<T: Real> Steps<T> {
         }
         // Below this, a shorter step would gain no accuracy that was asked for.
         self.shortest_stride = (100.0 * tolerance).min(1e-2);
+        self.least_slope = 0.0;
         copy(x, &mut self.previous);
+    }
+
+    /// Notes that f changes by `change` along a `chord` to `x`. The quotients at x may all be
+    /// zero although f is steep, if the one coordinate that matters is not probed.
+    pub fn learn_chord(&mut self, x: &[T], chord: &[T], change: f64) {
+        let length = self.relative_length(x, chord.iter().map(|entry| entry.wide()));
+        if length > 0.0 {
+            self.least_slope = change.abs() / (length * x.len() as f64);
+        }
     }
 
     pub fn needs_reading(&self, f: f64) -> bool {
@@ -167,6 +180,7 @@ impl<T: Real> Steps<T> {
         }
 
         let seen = root_mean_square(g.iter().zip(self.sizes(x)).map(scaled)).max(noise / step);
+        let seen = seen.max(self.least_slope);
         // One far trial point must not make the next steps too short.
         self.slope = match self.slope > 0.0 {
             true => seen.min(4.0 * self.slope),
