@@ -1,3 +1,5 @@
 //! The line searches on functions of one variable.
 
+mod expansion;
+mod modified_armijo;
 mod wolfe;
