@@ -91,10 +91,16 @@ impl<T: Real, M: Metric<T>, R: StepRule> Levels<T, M, R> {
         tracing::debug!(radius = self.radius, f = self.state.centre().f(), "level");
         let worthwhile = self.worthwhile(&accuracy);
         if self.radius == 0.0 {
-            let stationarity = self.certify(sampler, &accuracy)?;
+            let before = self.state.centre().f();
+            let certificate = self.certify(sampler, &accuracy)?;
             self.progress.note(self.state.centre().f());
-            if accuracy.is_stationary(stationarity) || self.progress.gain() <= worthwhile {
-                let halt = accuracy.conclude(stationarity);
+            let is_certified = before - self.state.centre().f() <= worthwhile
+                && certificate.is_some_and(|certificate| accuracy.is_stationary(certificate));
+            if is_certified || self.progress.gain() <= worthwhile {
+                let halt = match certificate {
+                    Some(certificate) => accuracy.conclude(certificate),
+                    None => Halt::stalled("Only steps too small to be worth their cost remain."),
+                };
                 return Err(self.gradients.differences().judge(halt, accuracy));
             }
         }
@@ -110,15 +116,18 @@ impl<T: Real, M: Metric<T>, R: StepRule> Levels<T, M, R> {
     }
 
     /// The best certificate to be had cheaply. The centre moves if that uncovers descent.
-    fn certify(&mut self, sampler: &mut dyn Sampler<T>, accuracy: &Accuracy) -> Flow<Stationarity> {
+    fn certify(
+        &mut self,
+        sampler: &mut dyn Sampler<T>,
+        accuracy: &Accuracy,
+    ) -> Flow<Option<Stationarity>> {
         let own = self.state.stationarity();
-        if accuracy.is_stationary(own) {
-            return Ok(own);
+        if accuracy.is_finished(own) {
+            return Ok(Some(own));
         }
         let radius = self.certifying_radius(accuracy);
         let mut differences = self.gradients.differences().over(sampler);
-        let least = (self.certifier).certify(&mut differences, self.state.centre_mut(), radius)?;
-        Ok(least.unwrap_or(own))
+        (self.certifier).certify(&mut differences, self.state.centre_mut(), radius)
     }
 
     /// The widest sphere on which twice the worst linearization error would still pass.

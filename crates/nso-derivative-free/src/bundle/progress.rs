@@ -17,6 +17,9 @@ pub(super) struct Progress {
     at_level: f64,
     idle_iterations: usize,
     patience: usize,
+    /// w when the count of null steps was last a power of two, and whether it had fallen by then.
+    marked_descent: f64,
+    is_closing_in: bool,
 }
 
 impl Progress {
@@ -27,6 +30,8 @@ impl Progress {
             at_level: f,
             idle_iterations: 0,
             patience,
+            marked_descent: f64::INFINITY,
+            is_closing_in: true,
         }
     }
 
@@ -55,8 +60,14 @@ impl Progress {
         if self.at_progress - self.lowest > worthwhile {
             (self.at_progress, self.idle_iterations) = (self.lowest, 0);
         }
-        // Where k pieces tie it takes k null steps to find descent.
-        let is_gathering = state.descent() > 10.0 * worthwhile
+        // Where k pieces tie it takes k null steps to find descent, and w falls like 1/k meanwhile.
+        if state.null_steps().is_power_of_two() {
+            self.is_closing_in =
+                state.null_steps() < self.patience || state.descent() < 0.9 * self.marked_descent;
+            self.marked_descent = state.descent();
+        }
+        let is_gathering = self.is_closing_in
+            && state.descent() > 10.0 * worthwhile
             && (1..=state.direction().len()).contains(&state.null_steps());
         self.idle_iterations >= self.patience && !is_gathering
     }

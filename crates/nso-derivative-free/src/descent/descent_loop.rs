@@ -80,7 +80,7 @@ impl<T: Real, S: Secants<T>> DescentLoop<T, S> {
     }
 
     /// For another method's last point: one certifying level around `point`, which moves if that
-    /// finds descent. Returns the least-norm point's numbers, unless a worthwhile gain came first.
+    /// finds descent. Returns the least-norm point's numbers, unless it ends with a move.
     pub(crate) fn certify(
         &mut self,
         sampler: &mut dyn Sampler<T>,
@@ -153,7 +153,7 @@ impl<T: Real, S: Secants<T>> DescentLoop<T, S> {
         let accuracy = sampler.accuracy();
         let is_done = match self.stage {
             Stage::Descending => rate * self.radius < self.rules.balance * error,
-            Stage::Certifying => accuracy.is_stationary(doubled(least)),
+            Stage::Certifying => accuracy.is_stationary(with_margin(least)),
         };
         let is_small = rate <= self.rules.small_norm || accuracy.is_finished(least);
         Ok(!(is_stuck || is_done || is_small))
@@ -217,7 +217,7 @@ impl<T: Real, S: Secants<T>> DescentLoop<T, S> {
             self.drop_beyond(self.rules.memory.min(1.0) * self.radius);
             return Ok(());
         }
-        if !self.secants.begin_certifying() && accuracy.is_stationary(doubled(least)) {
+        if !self.secants.begin_certifying() && accuracy.is_stationary(with_margin(least)) {
             return Err(self.secants.conclude(accuracy, least));
         }
         if self.rules.balance == 0.0 {
@@ -258,9 +258,13 @@ impl<T: Real, S: Secants<T>> DescentLoop<T, S> {
     }
 }
 
-/// A certificate with a margin, for what the source of the vectors may add to it.
-fn doubled(least: Stationarity) -> Stationarity {
-    Stationarity::new(2.0 * least.subgradient_norm(), 2.0 * least.locality_error())
+/// The margin on α is for what the source of the vectors may add. That on ‖p‖ keeps the search
+/// going in a long, flat valley, whose end may lie far beyond the certificate's reach.
+fn with_margin(least: Stationarity) -> Stationarity {
+    Stationarity::new(
+        100.0 * least.subgradient_norm(),
+        2.0 * least.locality_error(),
+    )
 }
 
 impl<T: Real, S: Secants<T>> Iteration<T> for DescentLoop<T, S> {
