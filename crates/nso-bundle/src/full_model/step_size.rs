@@ -94,6 +94,9 @@ impl StepSize {
             }
         } else if ratio < -1000.0 {
             0.1
+        } else if ratio < -1.0 && self.streak > 0 {
+            // Straight after a serious step, so large a rise shows that t grew too far.
+            interpolate(ratio).max(0.25)
         } else if locality > predicted && self.streak < -1 {
             0.5
         } else {

@@ -134,6 +134,7 @@ impl<T: Real> ProximalLoop<T> {
                 }
                 // As t vanishes, the step becomes a projection on the cuts of c.
                 self.restorations += 1;
+                self.model.penalty.insist();
                 self.step_size.lower_ceiling();
                 Ok(true)
             }

@@ -21,6 +21,8 @@ pub(super) struct Model<T> {
     /// Of f, and of c.
     pub concavity: [Concavity; 2],
     pub is_constrained: bool,
+    /// A difference in c that means nothing.
+    pub constraint_noise: f64,
     /// The slots of the last null step's cuts of f and c, until the next subproblem.
     pub newest: [Option<usize>; 2],
     rows: Rows,
@@ -63,6 +65,7 @@ impl<T: Real> Model<T> {
             bundle,
             penalty: Penalty::new(0.0),
             concavity: [Concavity::new(gamma); 2],
+            constraint_noise: sampler.evaluator().feasibility_tolerance(),
             is_constrained: setup.nonlinear_constraints > 0,
             newest: [None; 2],
             rows: Rows::new(&setup),
@@ -233,7 +236,9 @@ impl<T: Real> Model<T> {
         for (_, cut) in self.bundle.cuts() {
             match cut.role() {
                 Role::Objective => self.concavity[0].observe(cut.error(), cut.distance(), rounding),
-                Role::Constraint => self.concavity[1].observe(cut.error(), cut.distance(), 0.0),
+                Role::Constraint => {
+                    self.concavity[1].observe(cut.error(), cut.distance(), self.constraint_noise)
+                }
                 _ => {}
             }
         }

@@ -57,7 +57,7 @@ impl Scaling {
         self.pairs >= 10.max(cuts / 8)
     }
 
-    /// Moves `metric` halfway to the estimate, in logarithm, and keeps its geometric mean.
+    /// Moves `metric` halfway to the estimate, in logarithm, about its geometric mean.
     pub fn revise(&mut self, metric: &mut [f64]) {
         self.pairs = 0;
         let misfit = |i: usize, entry: f64| {

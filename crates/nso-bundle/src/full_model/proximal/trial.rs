@@ -105,7 +105,7 @@ impl<T: Real> Line for ProximalLine<'_, T> {
             let mut evaluator = self.sampler.evaluator();
             let (value, subgradient) = evaluator.constraint(trial.point.x())?;
             let error = model.penalty.value - value + dot(subgradient, &trial.shift);
-            model.concavity[1].observe(error, trial.length, 0.0);
+            model.concavity[1].observe(error, trial.length, model.constraint_noise);
             trial.cuts[1] = Cut::of_constraint(error, trial.length);
             let locality = trial.cuts[1].locality(model.concavity[1].gamma());
             trial.locality += model.step.multiplier() * locality;

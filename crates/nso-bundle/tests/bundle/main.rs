@@ -1,0 +1,5 @@
+//! The tests of this crate, in one binary.
+
+mod constraints;
+mod fits;
+mod full_model;
