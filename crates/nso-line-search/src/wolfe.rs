@@ -34,7 +34,6 @@ pub enum WolfeStep {
 impl Default for WeakWolfe {
     fn default() -> Self {
         Self {
-            curvature: 0.9,
             interpolate: true,
             ..Self::paper()
         }
