@@ -46,9 +46,9 @@ impl SpaceDilation {
         );
         // B⁺ = B + (1/α − 1)(Br)rᵀ for the unit vector r.
         let shrink = 1.0 / coefficient - 1.0;
-        factor.advance(shrink * dot(&factor.change, &factor.next));
+        factor.advance(1.0, shrink * dot(&factor.change, &factor.next));
         let length = reciprocal(norm(&factor.current));
-        factor.update(|row, r, _| shrink * dot(row, r), length, direction);
+        factor.update(1.0, |row, r, _| shrink * dot(row, r), length, direction);
     }
 
     /// Multiplies B and the direction by `factor`. B only ever shrinks, so a long run must do

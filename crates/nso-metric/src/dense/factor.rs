@@ -1,6 +1,6 @@
 //! A dense metric kept as H = BBᵀ.
 
-use nso_kernels::{Real, axpy, copy, dot, norm, scale};
+use nso_kernels::{Real, axpby, axpy, copy, dot, linear, norm, scale};
 
 /// The factor B, and the current subgradient ξ as the metric sees it.
 ///
@@ -56,24 +56,30 @@ impl Factor {
         for (row, &entry) in rows.zip(subgradient).filter(|(_, entry)| !entry.is_zero()) {
             axpy(entry.wide(), row, &mut self.next);
         }
-        nso_kernels::linear(1.0, &self.next, -1.0, &self.current, &mut self.change);
+        linear(1.0, &self.next, -1.0, &self.current, &mut self.change);
     }
 
-    /// Makes ξ⁺ current, where Bᵀξ⁺ = `next` + `shift`·v after the update.
-    pub fn advance(&mut self, shift: f64) {
-        nso_kernels::linear(1.0, &self.next, shift, &self.change, &mut self.current);
+    /// Makes ξ⁺ current, where Bᵀξ⁺ = `growth`·`next` + `shift`·v after the update.
+    pub fn advance(&mut self, growth: f64, shift: f64) {
+        linear(growth, &self.next, shift, &self.change, &mut self.current);
     }
 
-    /// Adds uvᵀ to B, with uᵢ = `weight`(row i, v, dᵢ), and then sets d = −`length`·B·`current`.
+    /// Sets B ← `growth`·B + uvᵀ, with uᵢ = `weight`(row i, v, dᵢ), and then sets d = −`length`·B·`current`.
     pub fn update<T: Real>(
         &mut self,
+        growth: f64,
         weight: impl Fn(&[f64], &[f64], f64) -> f64,
         length: f64,
         direction: &mut [T],
     ) {
         let rows = self.entries.chunks_exact_mut(self.next.len().max(1));
         for (row, d) in rows.zip(direction) {
-            axpy(weight(row, &self.change, d.wide()), &self.change, row);
+            axpby(
+                weight(row, &self.change, d.wide()),
+                &self.change,
+                growth,
+                row,
+            );
             *d = T::of(-length * dot(row, &self.current));
         }
     }

@@ -43,9 +43,12 @@ fn assert_close(actual: &[f64], expected: &[f64], eps: f64) {
     assert!(error <= 1e4 * eps, "relative error {error}");
 }
 
-fn bfgs_follows_its_recursion<T: Real>(n: usize) {
+fn bfgs_follows_its_recursion<T: Real>(n: usize, self_scaling: bool) {
     let mut random = SplitMix64::new(n as u64);
     let (mut metric, mut d) = (DenseBfgs::new(n), vec![T::zero(); n]);
+    if self_scaling {
+        metric = metric.self_scaling();
+    }
     let mut g = draw::<T>(&mut random, n);
     metric.restart(3.0, &g, &mut d);
     let mut h = identity(n, 3.0 / norm(&g));
@@ -53,8 +56,14 @@ fn bfgs_follows_its_recursion<T: Real>(n: usize) {
         let t = 1.0 + 0.5 * random.symmetric();
         let next = draw::<T>(&mut random, n);
         let (s, u) = (wide(t, &d), change(&g, &next));
-        let (curvature, hu) = (dot(&s, &u), times(&h, &u));
+        let curvature = dot(&s, &u);
         if curvature > 0.0 {
+            if self_scaling {
+                // H⁻¹s = −tξ.
+                let growth = (-t * dot(&s, &g) / curvature).clamp(1.0, 100.0);
+                h.iter_mut().for_each(|row| nso_kernels::scale(growth, row));
+            }
+            let hu = times(&h, &u);
             add_outer(&mut h, (1.0 + dot(&u, &hu) / curvature) / curvature, &s, &s);
             add_outer(&mut h, -1.0 / curvature, &s, &hu);
             add_outer(&mut h, -1.0 / curvature, &hu, &s);
@@ -87,8 +96,10 @@ fn dilation_follows_its_recursion<T: Real>(n: usize) {
 #[test]
 fn the_factored_forms_follow_the_recursions_for_h() {
     for n in [1, 2, 7, 33] {
-        bfgs_follows_its_recursion::<f64>(n);
-        bfgs_follows_its_recursion::<f32>(n);
+        for self_scaling in [false, true] {
+            bfgs_follows_its_recursion::<f64>(n, self_scaling);
+            bfgs_follows_its_recursion::<f32>(n, self_scaling);
+        }
         dilation_follows_its_recursion::<f64>(n);
         dilation_follows_its_recursion::<f32>(n);
     }
