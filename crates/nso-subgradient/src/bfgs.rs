@@ -5,8 +5,8 @@ use nso_kernels::{Real, dot, norm};
 use nso_line_search::{WeakWolfe, WolfeStep};
 use nso_metric::DenseBfgs;
 
-use crate::referee::Referee;
-use crate::{first_step, matrix_bytes};
+use crate::first_step;
+use crate::referee::{Referee, dense_memory};
 
 /// `bfgs`: the quasi-Newton method with a full matrix and a weak Wolfe search.
 ///
@@ -16,7 +16,8 @@ use crate::{first_step, matrix_bytes};
 pub struct Bfgs {
     line_search: WeakWolfe,
     restarts: usize,
-    starts_from_identity: bool,
+    /// Whether H is sized to the problem, at the start and in each update.
+    is_scaled: bool,
 }
 
 impl Default for Bfgs {
@@ -24,19 +25,19 @@ impl Default for Bfgs {
         Self {
             line_search: WeakWolfe::default(),
             restarts: 3,
-            starts_from_identity: false,
+            is_scaled: true,
         }
     }
 }
 
 impl Bfgs {
-    /// The method of Lewis and Overton: H = I at the start, a search by doubling and bisection,
-    /// and no restart when it fails.
+    /// The method of Lewis and Overton: H = I at the start and no scaling, a search by doubling
+    /// and bisection, and no restart when it fails.
     pub fn paper() -> Self {
         Self {
             line_search: WeakWolfe::paper(),
             restarts: 0,
-            starts_from_identity: true,
+            is_scaled: false,
         }
     }
 
@@ -57,14 +58,19 @@ impl Bfgs {
 impl<T: Real> Solver<T> for Bfgs {
     fn profile(&self, setup: &Setup) -> Result<Profile, Invalid> {
         self.line_search.validate()?;
-        Ok(Profile::new("bfgs").needing_memory(matrix_bytes(setup.n)))
+        Ok(Profile::new("bfgs").needing_memory(dense_memory::<T>(setup.n)))
     }
 
     fn start(&self, _: &mut dyn Sampler<T>, point: Point<T>) -> Flow<Box<dyn Iteration<T>>> {
         let n = point.x().len();
+        let metric = DenseBfgs::new(n);
         let mut state = State {
             settings: *self,
-            metric: DenseBfgs::new(n),
+            metric: if self.is_scaled {
+                metric.self_scaling()
+            } else {
+                metric
+            },
             direction: vec![T::zero(); n],
             trial: Point::new(n),
             referee: Referee::new(&point, self.restarts),
@@ -130,9 +136,9 @@ impl<T: Real> State<T> {
     }
 
     fn reset_metric(&mut self) {
-        let length = match self.settings.starts_from_identity {
-            true => norm(self.point.g()),
-            false => first_step(self.point.x()),
+        let length = match self.settings.is_scaled {
+            true => first_step(self.point.x()),
+            false => norm(self.point.g()),
         };
         self.metric
             .restart(length, self.point.g(), &mut self.direction);

@@ -16,8 +16,3 @@ use nso_kernels::{Real, norm};
 fn first_step<T: Real>(x: &[T]) -> f64 {
     0.1 * norm(x).max(1.0)
 }
-
-/// The bytes of an n × n matrix.
-fn matrix_bytes(n: usize) -> f64 {
-    8.0 * (n as f64).powi(2)
-}

@@ -4,8 +4,8 @@ use nso_driver::{Flow, Invalid, Iteration, Point, Profile, Sampler, Setup, Solve
 use nso_kernels::{Real, dot, norm_inf};
 use nso_metric::SpaceDilation;
 
-use crate::referee::Referee;
-use crate::{first_step, matrix_bytes};
+use crate::first_step;
+use crate::referee::{Referee, dense_memory};
 
 /// Bounds the steps along one direction, and the retreats from points that are too far.
 const MOST_STEPS: usize = 200;
@@ -31,7 +31,7 @@ pub struct RAlgorithm {
 impl Default for RAlgorithm {
     fn default() -> Self {
         Self {
-            dilation: 3.0,
+            dilation: 2.5,
             step_growth: 1.2,
             step_decay: 0.9,
             first_step: None,
@@ -53,7 +53,7 @@ impl RAlgorithm {
         }
     }
 
-    /// The coefficient α > 1 by which space is dilated. Default: 3.
+    /// The coefficient α > 1 by which space is dilated. Default: 2.5.
     pub fn dilation(self, dilation: f64) -> Self {
         Self { dilation, ..self }
     }
@@ -93,7 +93,7 @@ impl<T: Real> Solver<T> for RAlgorithm {
         let rule = "above 0 and at most 1";
         Invalid::unless(0.0 < decay && decay <= 1.0, "step_decay", decay, rule)?;
         Invalid::unless_positive("first_step", self.first_step.unwrap_or(1.0))?;
-        Ok(Profile::new("r-algorithm").needing_memory(matrix_bytes(setup.n)))
+        Ok(Profile::new("r-algorithm").needing_memory(dense_memory::<T>(setup.n)))
     }
 
     fn start(&self, _: &mut dyn Sampler<T>, point: Point<T>) -> Flow<Box<dyn Iteration<T>>> {

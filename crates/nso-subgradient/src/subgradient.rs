@@ -158,8 +158,7 @@ impl<T: Real> State<T> {
     }
 }
 
-/// The value that adaptive steps aim at: `gap` below `reference`. After Goffin and Kiwiel,
-/// *Convergence of a simple subgradient level method*.
+/// The value that adaptive steps aim at: `gap` below `reference`.
 struct Level {
     reference: f64,
     gap: f64,
