@@ -221,16 +221,20 @@ fn applications(scope: Scope) -> Vec<Part> {
             ),
             &FULL_MODEL[..5],
         ),
-        part(
-            "disguised",
-            "The ten disguised, n = 1000",
-            cases(
-                &Set::Scalable.ids(),
-                Some(1000),
-                &seeded(Variant::Disguised),
-            ),
-            &FULL_MODEL[..4],
-        ),
+        Part {
+            seconds: 5.0,
+            evaluations: Some(100_000),
+            ..part(
+                "disguised",
+                "The ten disguised, n = 1000",
+                cases(
+                    &Set::Scalable.ids(),
+                    Some(1000),
+                    &seeded(Variant::Disguised),
+                ),
+                &FULL_MODEL[..3],
+            )
+        },
         Part {
             seconds: 0.5,
             ..part(

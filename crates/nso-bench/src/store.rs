@@ -119,7 +119,7 @@ fn parse(bytes: &[u8]) -> Result<BTreeMap<Key, Record>> {
             columns.len()
         );
         let record: Record = row.deserialize(None)?;
-        check_name(&record.part).and(check_name(&record.method))?;
+        record.key().iter().try_for_each(|name| check_name(name))?;
         Ok((record.key(), record))
     };
     let line =
@@ -138,6 +138,8 @@ mod tests {
         Record {
             format: FORMAT,
             part: "ten-1000".to_owned(),
+            problem: "maxq".to_owned(),
+            variant: "standard".to_owned(),
             method,
             f,
             evaluations_to: [Some(3), None, None, None, None],

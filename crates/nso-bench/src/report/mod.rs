@@ -46,7 +46,8 @@ impl Report {
             full: false,
             tuning,
         });
-        let goals = goals::table(store, &thinned, machine.speeds.as_ref()).to_string();
+        let goals = goals::table(store, &thinned, machine.speeds.as_ref());
+        let goals = format!("{goals}{}", tables::false_claims(store));
         let peers: String = PEERS
             .iter()
             .map(|peer| {

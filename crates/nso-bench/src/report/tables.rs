@@ -9,6 +9,7 @@ use crate::peer;
 use crate::plan::{Part, Suite};
 use crate::profile::geometric_mean;
 use crate::record::{Accuracy, REFUSED, Record};
+use crate::store::Store;
 
 /// What was run, as the records tell it.
 pub(super) fn conditions(part: &Part, runs: &Runs) -> String {
@@ -17,7 +18,10 @@ pub(super) fn conditions(part: &Part, runs: &Runs) -> String {
     let mut caps: Vec<f64> = ours.map(|record| record.time_cap).collect();
     caps.sort_by(f64::total_cmp);
     caps.dedup();
-    let mut caps: Vec<_> = caps.iter().map(|cap| format!("{cap} s")).collect();
+    let mut caps: Vec<_> = caps
+        .iter()
+        .map(|cap| format!("{} s", (cap * 1e6).round() / 1e6))
+        .collect();
     caps.extend(part.evaluations.map(|count| format!("{count} evaluations")));
     let cases = match (runs.rows.len(), part.cases.len()) {
         (made, all) if made == all => format!("{all} cases"),
@@ -166,6 +170,33 @@ fn outcome(part: &Part, rows: &[Row], method: &str) -> String {
     } else {
         cell
     }
+}
+
+/// Every run of ours that claimed convergence on a convex problem without solving it.
+pub(super) fn false_claims(store: &Store) -> Table {
+    let mut table = Table::new([
+        "false `converged` by",
+        "experiment",
+        "problem",
+        "variant",
+        "error",
+    ]);
+    let ours = store
+        .records()
+        .filter(|record| peer::find(&record.method).is_none());
+    for record in ours.filter(|record| record.claims_falsely()) {
+        let error = or_none(record.error, |error| format!("{error:.1e}"));
+        table.row(
+            &record.method,
+            [
+                record.part.clone(),
+                record.problem.clone(),
+                record.variant.clone(),
+                error,
+            ],
+        );
+    }
+    table
 }
 
 pub(super) fn kernels(speeds: &Speeds) -> Table {

@@ -90,6 +90,31 @@ fn the_harness_and_the_driver_count_alike() {
 }
 
 #[test]
+fn the_manual_shows_the_published_results() {
+    let docs = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../docs");
+    let copy = tempfile::tempdir().unwrap();
+    for file in [
+        "benchmarks/results.csv",
+        "benchmarks/machine.json",
+        "choosing.md",
+    ] {
+        let source = docs.join(file);
+        fs::copy(&source, copy.path().join(source.file_name().unwrap())).unwrap();
+    }
+    let out = copy.path().to_str().unwrap();
+    Bench::new()
+        .run(["bench", "--report-only", "--out", out, "--publish", out])
+        .unwrap();
+    for page in ["benchmarks.md", "choosing.md"] {
+        assert!(
+            read(docs.join(page)) == read(copy.path().join(page)),
+            "docs/{page} is stale: copy results.csv and machine.json from docs/benchmarks to \
+             target/bench, and run `cargo xtask bench --report-only --publish`"
+        );
+    }
+}
+
+#[test]
 fn mistakes_name_their_cause() {
     let out = tempfile::tempdir().unwrap();
     for (name, arguments, cause) in [
