@@ -21,6 +21,7 @@ pub mod methods {
     pub use nso_bundle::{
         BundleNewton, DBundle, Lmbm, ProximalBundle, Smdb, SmdbArmijo, SmdbNonmonotone,
     };
+    pub use nso_dc::{AggSub, DcAuto, Dca, Pbdc};
     pub use nso_derivative_free::{
         DdgBundle, DdgBundleModified, DescentRules, Dgm, Ldgbm, QuasiSecant,
     };

@@ -81,6 +81,13 @@ table! {
         => DdgBundle::default(), DdgBundle::paper();
     DdgBundleModified: "ddg-bundle-modified", ValuesOnly, "ddg-bundle with the modified Armijo rule"
         => DdgBundleModified::default(), DdgBundleModified::paper();
+
+    AggSub: "aggsub", Dc, "the aggregate subgradient method"
+        => AggSub::default(), AggSub::paper();
+    Dca: "dca", Dc, "the DC algorithm, with bounds and constraints"
+        => Dca::default(), Dca::paper();
+    Pbdc: "pbdc", Dc, "the proximal bundle method for DC functions"
+        => Pbdc::default(), Pbdc::paper();
 }
 
 // The table's macro has no way to mark one variant.

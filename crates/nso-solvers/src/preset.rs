@@ -2,7 +2,7 @@
 
 use nso_driver::{Flow, Invalid, Iteration, Point, Profile, Real, Sampler, Setup, Solver};
 
-use crate::methods::ByDifferences;
+use crate::methods::{ByDifferences, DcAuto};
 use crate::{Family, Method};
 
 /// A [`Method`] with its default settings (by `From`) or with [its paper's](Method::paper).
@@ -34,6 +34,11 @@ impl From<Method> for Preset {
 impl Preset {
     /// The solver for a problem of this shape.
     fn solver<T: Real>(self, setup: &Setup) -> Box<dyn Solver<T>> {
+        // A nonlinear constraint need not be convex, as DCA requires.
+        let is_dc = setup.provides.components && setup.nonlinear_constraints == 0;
+        if self.method == Method::Auto && is_dc {
+            return Box::new(DcAuto::default());
+        }
         let solver = self.method.settings(self.paper);
         let needs_subgradients =
             matches!(self.method.family(), Family::LargeScale | Family::FullModel);
