@@ -60,3 +60,57 @@ pub fn block_update<T: Real, A: Real, B: Real, C: Real>(
         },
     );
 }
+
+/// The inner products of four rows with `a` and with `b`, for use on a block.
+///
+/// Rows come four at a time because one core needs several streams to fill the memory bus.
+pub fn block_dots<S: Real, A: Real, B: Real>(rows: [&[S]; 4], a: &[A], b: &[B]) -> [[f64; 4]; 2] {
+    const WIDTH: usize = 4;
+    assert!(rows.iter().all(|row| row.len() == a.len()) && b.len() == a.len());
+    let whole = a.len() / WIDTH;
+    let lanes = vectorized(
+        #[inline(always)]
+        || {
+            let (a, b) = (
+                &a.as_chunks::<WIDTH>().0[..whole],
+                &b.as_chunks::<WIDTH>().0[..whole],
+            );
+            let chunks = |j: usize| &rows[j].as_chunks::<WIDTH>().0[..whole];
+            let rows = [chunks(0), chunks(1), chunks(2), chunks(3)];
+            let mut lanes = [[[0.0; WIDTH]; 4]; 2];
+            for i in 0..whole {
+                for j in 0..4 {
+                    for k in 0..WIDTH {
+                        lanes[0][j][k] += rows[j][i][k].wide() * a[i][k].wide();
+                        lanes[1][j][k] += rows[j][i][k].wide() * b[i][k].wide();
+                    }
+                }
+            }
+            lanes
+        },
+    );
+    let mut sums = [[0.0; 4]; 2];
+    for (j, row) in rows.iter().enumerate() {
+        (sums[0][j], sums[1][j]) = (lanes[0][j].iter().sum(), lanes[1][j].iter().sum());
+        for i in whole * WIDTH..a.len() {
+            sums[0][j] += row[i].wide() * a[i].wide();
+            sums[1][j] += row[i].wide() * b[i].wide();
+        }
+    }
+    sums
+}
+
+/// out ← out + Σ `weights[j]`·`rows[j]` for four rows, for use on a block.
+pub fn block_combine<S: Real, T: Real>(out: &mut [T], rows: [&[S]; 4], weights: [f64; 4]) {
+    assert!(rows.iter().all(|row| row.len() == out.len()));
+    let ([a, b, c, d], [p, q, r, s]) = (rows, weights);
+    vectorized(
+        #[inline(always)]
+        move || {
+            for ((((out, a), b), c), d) in out.iter_mut().zip(a).zip(b).zip(c).zip(d) {
+                let sum = (p * a.wide() + q * b.wide()) + (r * c.wide() + s * d.wide());
+                *out = T::of(out.wide() + sum);
+            }
+        },
+    );
+}

@@ -9,7 +9,7 @@ mod rows;
 mod threads;
 mod vector;
 
-pub use block::{block_sums, block_update};
+pub use block::{block_combine, block_dots, block_sums, block_update};
 pub use cholesky::Cholesky;
 pub use pass::{Largest, Reduce, pass, read_pass, vectorized};
 pub use random::SplitMix64;

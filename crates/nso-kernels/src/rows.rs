@@ -1,6 +1,6 @@
 //! Several n-vectors in one allocation.
 
-use crate::{Real, axpy, dot, pass, read_pass};
+use crate::{Real, axpy, block_combine, block_dots, dot, pass, read_pass};
 
 /// Inner products gathered in one trip over the other vector.
 const GROUP: usize = 32;
@@ -49,9 +49,15 @@ impl<T: Real> Rows<T> {
             let count = products.len();
             let sums = read_pass(self.n, |block| {
                 let mut sums = [0.0; GROUP];
-                for (k, sum) in sums[..count].iter_mut().enumerate() {
-                    let row = self.row(group * GROUP + k);
-                    *sum = dot(&row[block.clone()], &v[block.clone()]);
+                let v = &v[block.clone()];
+                let (fours, rest) = sums[..count].as_chunks_mut::<4>();
+                let row = |k: usize| &self.row(group * GROUP + k)[block.clone()];
+                for (four, sums) in fours.iter_mut().enumerate() {
+                    let rows = std::array::from_fn(|k| row(4 * four + k));
+                    *sums = block_dots(rows, v, v)[0];
+                }
+                for (k, sum) in rest.iter_mut().enumerate() {
+                    *sum = dot(row(4 * fours.len() + k), v);
                 }
                 sums
             });
@@ -63,11 +69,15 @@ impl<T: Real> Rows<T> {
     pub fn combine<V: Real>(&self, weights: &[f64], out: &mut [V]) {
         pass(self.n, [out], |block, [out]| {
             out.fill(V::zero());
-            for (j, &weight) in weights.iter().enumerate() {
-                if weight != 0.0 {
-                    axpy(weight, &self.row(j)[block.clone()], out);
+            let (mut rows, mut factors, mut waiting) = ([&[][..]; 4], [0.0; 4], 0);
+            for (j, &weight) in weights.iter().enumerate().filter(|(_, w)| **w != 0.0) {
+                (rows[waiting], factors[waiting]) = (&self.row(j)[block.clone()], weight);
+                waiting = (waiting + 1) % 4;
+                if waiting == 0 {
+                    block_combine(out, rows, factors);
                 }
             }
+            (0..waiting).for_each(|k| axpy(factors[k], rows[k], out));
         });
     }
 }

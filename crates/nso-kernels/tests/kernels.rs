@@ -56,6 +56,29 @@ fn agree_with_plain_loops<T: Real>(n: usize, seed: u64) {
         2.0 * a - 0.5 * b
     });
 
+    // Five rows: one group of four and a remainder.
+    let five = [&a, &b, &c, &b, &a];
+    for (j, row) in five.into_iter().enumerate() {
+        rows.row_mut(j).copy_from_slice(row);
+    }
+    let mut out = vec![0.0; n];
+    rows.combine(&[1.0, 2.0, 3.0, 4.0, 5.0], &mut out);
+    for (got, (a, b, c)) in out.into_iter().zip(entries()) {
+        close(got, 6.0 * a + 6.0 * b + 3.0 * c);
+    }
+    let [with_b, with_c] = block_dots([&a[..], &b, &c, &a], &b, &c);
+    close(with_b[2], sum(|(_, b, c)| b * c));
+    close(with_c[3], sum(|(a, _, c)| a * c));
+    let sums = block_sums((&a[..], &b[..], &c[..], &a[..]), |a, b, c, d| {
+        [a * b, c - d]
+    });
+    close(sums[0], sum(|(a, b, _)| a * b));
+    close(sums[1], sum(|(a, _, c)| c - a));
+    writes(
+        &|out| block_update(out, (&a[..], &b[..], &a[..]), |c, a, b, d| c * a - b + d),
+        |(a, b, c)| c * a - b + a,
+    );
+
     assert!(all_finite(&a));
     for bad in [T::nan(), T::infinity()].into_iter().take(n) {
         let mut spoiled = a.clone();

@@ -76,10 +76,11 @@ impl Direction {
         out: &mut [T],
         fill: impl Fn(std::ops::Range<usize>, &mut [T]) + Sync,
     ) -> Self {
-        let [slope, dd, gg] = pass(out.len(), [out], |block, [out]| {
+        let [slope, dd, gg, _] = pass(out.len(), [out], |block, [out]| {
             fill(block.clone(), out);
             let (g, d) = (&aggregate[block], &*out);
-            block_sums((g, d, d, d), |g, d, _, _| [g * d, d * d, g * g])
+            // Four sums vectorize where three do not.
+            block_sums((g, d, d, d), |g, d, _, _| [g * d, d * d, g * g, 0.0])
         });
         // Squares overflow and underflow long before the vectors do.
         let root = |squared: f64, v: &[T]| match squared.is_normal() {

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use nso_kernels::{Real, block_sums, block_update, pass, read_pass};
+use nso_kernels::{Real, block_combine, block_dots, block_sums, block_update, pass, read_pass};
 
 use crate::Secant;
 use crate::metric::gram_terms;
@@ -76,9 +76,18 @@ impl<S: Real> Pairs<S> {
                 let (s, u) = (&*s, &*u);
                 let mut products = [0.0; 4 * SLOTS];
                 let by_slot = products.as_chunks_mut::<4>().0;
-                by_slot[slot] = cross_products([s, u], trial, u);
-                for &old in used {
-                    by_slot[old] = cross_products(blocks(&rows[old], &block), trial, u);
+                let pair = |i: usize| {
+                    if i == slot {
+                        [s, u]
+                    } else {
+                        blocks(&rows[i], &block)
+                    }
+                };
+                for [i, j] in in_twos(used.iter().copied().chain([slot])) {
+                    let ([si, ui], [sj, uj]) = (pair(i), pair(j));
+                    let [with_trial, with_u] = block_dots([si, ui, sj, uj], trial, u);
+                    by_slot[i] = [with_trial[0], with_trial[1], with_u[0], with_u[1]];
+                    by_slot[j] = [with_trial[2], with_trial[3], with_u[2], with_u[3]];
                 }
                 if !null {
                     return (products, ([0.0; 4], [0.0; 6]));
@@ -88,7 +97,12 @@ impl<S: Real> Pairs<S> {
                 });
                 (
                     products,
-                    (cross_products([s, u], centre, aggregate), plain_gram),
+                    (
+                        block_sums((s, u, centre, aggregate), |s, u, a, b| {
+                            [s * a, u * a, s * b, u * b]
+                        }),
+                        plain_gram,
+                    ),
                 )
             });
         self.rows[slot] = [s, u];
@@ -138,10 +152,12 @@ impl<S: Real> Pairs<S> {
     ) {
         let v = &v[block.clone()];
         block_update(out, (v, v, v), move |_, v, _, _| factor * v);
-        for &slot in used {
-            let [a, b] = self.in_units(slot, &coefficients[slot], 1.0);
-            let [s, u] = blocks(&self.rows[slot], &block);
-            block_update(out, (s, u, u), move |out, s, u, _| out + (a * s + b * u));
+        for [i, j] in in_twos(used.iter().copied()) {
+            let ([si, ui], [sj, uj]) =
+                (blocks(&self.rows[i], &block), blocks(&self.rows[j], &block));
+            let [a, b] = self.in_units(i, &coefficients[i], 1.0);
+            let [c, d] = self.in_units(j, &coefficients[j], if i == j { 0.0 } else { 1.0 });
+            block_combine(out, [si, ui, sj, uj], [a, b, c, d]);
         }
     }
 
@@ -154,9 +170,13 @@ fn blocks<'a, S>([s, u]: &'a [Vec<S>; 2], block: &Range<usize>) -> [&'a [S]; 2] 
     [&s[block.clone()], &u[block.clone()]]
 }
 
-/// (sᵀa, uᵀa, sᵀb, uᵀb).
-fn cross_products<S: Real, A: Real, B: Real>([s, u]: [&[S]; 2], a: &[A], b: &[B]) -> [f64; 4] {
-    block_sums((s, u, a, b), |s, u, a, b| [s * a, u * a, s * b, u * b])
+/// Two slots at a time, as the kernels take them. An odd one out comes twice.
+fn in_twos(mut slots: impl Iterator<Item = usize>) -> impl Iterator<Item = [usize; 2]> {
+    std::iter::from_fn(move || {
+        slots
+            .next()
+            .map(|first| [first, slots.next().unwrap_or(first)])
+    })
 }
 
 /// A unit that divides without rounding.
