@@ -27,7 +27,7 @@ pub struct SeriousNull {
 impl Default for SeriousNull {
     fn default() -> Self {
         Self {
-            serious: 0.01,
+            serious: 1e-4,
             null: 0.25,
             extra_interpolations: 2,
             max_trials: 60,
@@ -108,6 +108,10 @@ impl SeriousNull {
             if self.is_serious(ray, origin, t, value)? {
                 return Ok(Step::Serious(t));
             }
+            match origin.descends(t, value, 2.0 * self.serious) {
+                true => lower = t,
+                false => upper = t,
+            }
             let is_last = trials >= self.max_trials || !origin.resolves(upper - lower);
             let insists = origin.null_steps() > 0
                 && value > origin.value()
@@ -120,10 +124,6 @@ impl SeriousNull {
             }
             if is_last {
                 return Ok(Step::Failed);
-            }
-            match origin.descends(t, value, 2.0 * self.serious) {
-                true => lower = t,
-                false => upper = t,
             }
             t = match lower > 0.0 {
                 true => 0.5 * (lower + upper),

@@ -10,7 +10,7 @@ use super::method::Settings;
 use super::trials::{Trial, Trials};
 
 /// The memory grows once w is within this factor of a negligible gain.
-const NEAR_THE_END: f64 = 1000.0;
+const NEAR_THE_END: f64 = 30.0;
 /// How often a search is repeated, each time shorter, when its point has no finite subgradient.
 const MOST_RETREATS: usize = 30;
 

@@ -23,7 +23,8 @@ pub type SmdbNonmonotone = NullStepMethod<SplitDiagonal, Nonmonotone>;
 
 impl Default for Lmbm {
     fn default() -> Self {
-        Self::new(LimitedMemory::default(), SeriousNull::default())
+        let search = SeriousNull::default().serious_threshold(0.01);
+        Self::new(LimitedMemory::default(), search)
             .named("lmbm")
             .first_step(Some(1.0))
     }
