@@ -3,3 +3,4 @@
 mod bundle;
 mod qp;
 mod reference;
+mod three_term;

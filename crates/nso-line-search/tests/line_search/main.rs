@@ -2,4 +2,5 @@
 
 mod expansion;
 mod modified_armijo;
+mod rules;
 mod wolfe;
