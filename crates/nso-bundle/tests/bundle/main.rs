@@ -3,3 +3,4 @@
 mod constraints;
 mod fits;
 mod full_model;
+mod null_step;

@@ -1,0 +1,143 @@
+//! LMBM, D-Bundle and SMDB on the scalable problems, and their loop driven from outside.
+
+use nso_bundle::{DBundle, Lmbm, Smdb, SmdbArmijo, SmdbNonmonotone};
+use nso_driver::{Evaluator, Flow, Iteration, Point, Profile, Sampler, Solver, Task};
+use nso_driver::{Invalid, Setup};
+use nso_line_search::Step;
+use nso_problems::Problem;
+
+/// The evaluations that `solver` needs for an error of 1e-3, if `budget` is enough.
+fn cost(solver: &dyn Solver, id: &str, n: usize, budget: u64) -> Option<u64> {
+    let problem = Problem::find(id, Some(n)).unwrap();
+    let optimum = problem.optimum().unwrap().value();
+    let target = optimum + 1e-3 * (1.0 + optimum.abs());
+    let task = Task::new(problem.objective(), problem.start().to_vec());
+    let report = task
+        .target(target)
+        .max_evaluations(budget)
+        .solve(solver)
+        .unwrap();
+    (report.f() <= target).then_some(report.evaluations())
+}
+
+#[test]
+fn each_method_solves_nine_of_the_ten_in_a_thousand_variables() {
+    let methods: [&dyn Solver; 5] = [
+        &Lmbm::default(),
+        &DBundle::default(),
+        &Smdb::default(),
+        &SmdbArmijo::default(),
+        &SmdbNonmonotone::default(),
+    ];
+    let budgets = [
+        ("maxq", 60_000),
+        ("chained-lq", 200),
+        ("chained-cb3-1", 800),
+        ("chained-cb3-2", 800),
+        ("active-faces", 1500),
+        ("brown-2", 1000),
+        ("chained-mifflin-2", 400),
+        ("chained-crescent-1", 1500),
+        ("chained-crescent-2", 3000),
+    ];
+    for (index, method) in methods.into_iter().enumerate() {
+        for (id, budget) in budgets {
+            assert!(
+                cost(method, id, 1000, budget).is_some(),
+                "method {index} on {id}"
+            );
+        }
+    }
+}
+
+#[test]
+fn the_published_parameters_solve_the_chained_convex_problems() {
+    let methods: [&dyn Solver; 5] = [
+        &Lmbm::paper(),
+        &DBundle::paper(),
+        &Smdb::paper(),
+        &SmdbArmijo::paper(),
+        &SmdbNonmonotone::paper(),
+    ];
+    for (index, method) in methods.into_iter().enumerate() {
+        for id in ["chained-lq", "chained-cb3-1"] {
+            assert!(
+                cost(method, id, 100, 3000).is_some(),
+                "method {index} on {id}"
+            );
+        }
+    }
+}
+
+#[test]
+fn the_published_step_cap_bounds_the_progress() {
+    // The minimizer is 120 away, and an error of 1e-3 leaves less than 4 of that.
+    let evaluations = |method: Lmbm| cost(&method, "chained-lq", 10_000, 2000).unwrap();
+    assert!(evaluations(Lmbm::paper()) >= 77);
+    assert!(evaluations(Lmbm::default()) <= 40);
+}
+
+/// Counts the subgradients that the loop asks for.
+struct Counting<'a>(&'a mut dyn Sampler<f64>, usize);
+
+impl Sampler<f64> for Counting<'_> {
+    fn value(&mut self, point: &mut Point<f64>) -> Flow<bool> {
+        self.0.value(point)
+    }
+
+    fn slope(&mut self, point: &mut Point<f64>, direction: &[f64]) -> Flow<Option<f64>> {
+        self.0.slope(point, direction)
+    }
+
+    fn subgradient(&mut self, point: &mut Point<f64>) -> Flow<bool> {
+        self.1 += 1;
+        self.0.subgradient(point)
+    }
+
+    fn evaluator(&mut self) -> Evaluator<'_, f64> {
+        self.0.evaluator()
+    }
+}
+
+/// Drives D-Bundle's loop itself and checks its invariants, all during the start.
+struct Inspector;
+
+impl Solver for Inspector {
+    fn profile(&self, setup: &Setup) -> Result<Profile, Invalid> {
+        Solver::<f64>::profile(&DBundle::paper(), setup)
+    }
+
+    fn start(
+        &self,
+        sampler: &mut dyn Sampler<f64>,
+        start: Point<f64>,
+    ) -> Flow<Box<dyn Iteration<f64>>> {
+        let mut state = DBundle::paper().begin(start);
+        let (mut sampler, mut frozen_null_steps) = (Counting(sampler, 0), 0);
+        for iteration in 1..=300 {
+            let (f, w) = (state.centre().f(), state.descent());
+            let step = state.step(&mut sampler)?;
+            assert_eq!(sampler.1, iteration, "one subgradient an iteration");
+            assert_eq!(state.centre().f() < f, matches!(step, Step::Serious(_)));
+            if state.null_steps() > 1 {
+                assert!(
+                    state.descent() <= w * (1.0 + 1e-12),
+                    "w grew in a fixed metric"
+                );
+                frozen_null_steps += 1;
+            }
+        }
+        assert!(frozen_null_steps > 10);
+        state.restart();
+        let mut pairs = state.direction().iter().zip(state.centre().g());
+        assert!(pairs.all(|(d, g)| *d == -g));
+        Err(nso_driver::Halt::stalled("The inspection is over."))
+    }
+}
+
+#[test]
+fn the_loop_keeps_its_invariants_when_driven_from_outside() {
+    let problem = Problem::find("mxhilb", Some(30)).unwrap();
+    let task = Task::new(problem.objective(), problem.start().to_vec());
+    assert!(task.solve(&Inspector).unwrap().evaluations() > 300);
+}
