@@ -4,6 +4,7 @@ use nso_bundle::ProximalBundle;
 use nso_discrete_gradient::ByDifferences;
 use nso_driver::{Real, Report, Status, Task};
 use nso_kernels::{SplitMix64, dot, norm};
+use nso_problems::Problem;
 
 use crate::fits::Fit;
 
@@ -81,6 +82,37 @@ fn fits_agree_with_clarabel_from_values_only() {
             .task_from_values()
             .solve(&ByDifferences::new(ProximalBundle::default()));
         assert_reaches(&report.unwrap(), fit.optimum());
+    }
+}
+
+#[test]
+fn constraints_that_hold_at_the_optimum_leave_a_fit_to_raw_data_alone() {
+    for id in ["wine-l1", "wine-minimax", "diabetes-quantile"] {
+        let problem = Problem::find(id, None).unwrap();
+        let free = solve(Task::new(problem.objective(), problem.start()))
+            .x()
+            .to_vec();
+        let (n, sum) = (free.len(), free.iter().sum::<f64>());
+        let task = || {
+            Task::new(problem.objective(), problem.start())
+                .bounds(
+                    free.iter().map(|x| x - 0.5 * x.abs()).collect::<Vec<_>>(),
+                    vec![INFINITY; n],
+                )
+                .linear_constraint(vec![1.0; n], sum, sum)
+                .constraint(|x: &[f64], g: &mut [f64]| {
+                    l1_distance(vec![0.0; n])(x, g)
+                        - 1.01 * free.iter().map(|x| x.abs()).sum::<f64>()
+                })
+        };
+        let optimum = problem.optimum().unwrap().value();
+        assert_converges(task(), optimum);
+        assert_reaches(
+            &task()
+                .solve(&ByDifferences::new(ProximalBundle::default()))
+                .unwrap(),
+            optimum,
+        );
     }
 }
 
