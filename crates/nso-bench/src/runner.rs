@@ -262,7 +262,6 @@ mod tests {
     use super::*;
 
     #[test]
-    #[ignore = "until every method is in the facade"]
     fn the_plan_names_real_things_and_every_method() {
         let parts = plan::parts(Scope {
             full: true,
