@@ -56,3 +56,12 @@ fn dca_solves_a_badly_scaled_maximum_of_exponentials() {
     let (report, error) = solve(&problem, &Dca::default(), 3000);
     assert!(error <= 1e-5, "{report}");
 }
+
+#[test]
+fn auto_reaches_optima_that_the_single_methods_miss() {
+    for id in ["dc-1-6-1", "dc-16-6-3"] {
+        let problem = Problem::find(id, Some(100)).unwrap();
+        let (report, error) = solve(&problem, &DcAuto::default(), 10_000);
+        assert!(error <= 1e-5, "{id}: {report}");
+    }
+}
