@@ -42,10 +42,10 @@ impl Recipe {
         }
     }
 
-    /// The steps of a round after which the metric turns dense, if it ever does. It needs about n
-    /// steps to pay off, and many problems are solved by then.
+    /// The steps of a round after which the metric turns dense, if it ever does. Its steps cost n²,
+    /// and many problems are solved by then.
     pub fn steps_before_dense(&self, n: usize) -> Option<usize> {
-        let steps = if n <= SMALL { 0 } else { n / 2 };
+        let steps = if n <= SMALL { 0 } else { n / 4 };
         (self.dense_metric && n <= LARGEST_DENSE).then_some(steps)
     }
 }

@@ -7,6 +7,8 @@ use crate::model::Proposal;
 
 /// The share of the predicted descent that makes a step serious.
 const SERIOUS_SHARE: f64 = 0.01;
+/// A descent aims at no less than this part of a negligible amount.
+const LEVEL: f64 = 0.3;
 /// A gain of this many negligible amounts shows that a descent had ended too soon.
 const SURPRISE: f64 = 10.0;
 
@@ -65,7 +67,7 @@ impl Schedule {
     /// The least descent that a step should aim at.
     pub fn level(&self, accuracy: &Accuracy) -> f64 {
         match self.phase {
-            Phase::Descending { .. } => 0.3 * accuracy.negligible(),
+            Phase::Descending { .. } => LEVEL * accuracy.negligible(),
             Phase::Certifying { .. } => 0.5 * accuracy.allowed_gain(),
             Phase::Confirming { .. } => 10.0 * SURPRISE * accuracy.negligible(),
         }
@@ -102,7 +104,7 @@ impl Schedule {
                 *creeping += usize::from(proposal.descent <= 100.0 * negligible);
                 let is_solved =
                     accuracy.is_finished(stationarity) || (is_exhausted && *creeping > 1);
-                let is_stuck = *creeping > 10 + self.steps / 10
+                let is_stuck = *creeping > 10 + self.steps / 5
                     // A maximum of n tied pieces rightly takes n null steps before its first gain.
                     || *idle > 200 + 3 * self.n;
                 if !(is_solved || is_stuck) {

@@ -96,6 +96,12 @@ impl<T: Real, M: Model<T>> Iteration<T> for Search<T, M> {
         };
         let noise = 100.0 * accuracy.rounding() + 1e-6 * proposal.descent;
         self.locality.update(&mut self.model, cut, serious, noise);
+        tracing::trace!(
+            ratio,
+            descent = proposal.descent,
+            t = self.step_size.current(),
+            serious
+        );
         if serious {
             self.step_size.after_serious_step(ratio, &proposal);
             std::mem::swap(&mut self.centre, &mut self.trial);

@@ -21,6 +21,8 @@ pub(crate) struct StepSize {
     is_exhausted: bool,
     serious_steps: usize,
     null_steps: usize,
+    /// How often t has been halved since the last serious step.
+    halvings: i32,
     steps: usize,
     is_patient: bool,
 }
@@ -34,6 +36,7 @@ impl StepSize {
             is_exhausted: false,
             serious_steps: 0,
             null_steps: 0,
+            halvings: 0,
             steps: 0,
             is_patient,
         }
@@ -79,6 +82,7 @@ impl StepSize {
     /// `ratio` is the actual descent over the predicted one.
     pub fn after_serious_step(&mut self, ratio: f64, proposal: &Proposal) {
         (self.serious_steps, self.null_steps) = (self.serious_steps + 1, 0);
+        self.halvings = 0;
         self.ambition = (2.0 * self.ambition).min(1.0);
         let growth = if ratio > 0.5 {
             // The minimum of the parabola that fits both values and the predicted slope.
@@ -103,8 +107,10 @@ impl StepSize {
             // The level sets the step.
         } else if ratio < -OVERSHOOT && error > OVERSHOOT {
             self.t *= 0.1;
-        } else if locality > 1.0 && self.null_steps >= self.patience() {
-            (self.t, self.null_steps) = (0.5 * self.t, 0);
+        } else if locality.max(-ratio) > 1.0 && self.null_steps >= self.patience() {
+            // While the cuts hold the step in place t has no effect, so it falls ever faster.
+            self.halvings = (self.halvings + 1).min(4);
+            (self.t, self.null_steps) = (self.t * 0.5_f64.powi(self.halvings), 0);
         }
     }
 

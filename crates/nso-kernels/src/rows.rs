@@ -1,5 +1,7 @@
 //! Several n-vectors in one allocation.
 
+use std::ops::Range;
+
 use crate::{Real, axpy, block_combine, block_dots, dot, pass, read_pass};
 
 /// Inner products gathered in one trip over the other vector.
@@ -68,16 +70,21 @@ impl<T: Real> Rows<T> {
     /// out ← Σ `weights[j]`·(row j). Rows of zero weight are not read.
     pub fn combine<V: Real>(&self, weights: &[f64], out: &mut [V]) {
         pass(self.n, [out], |block, [out]| {
-            out.fill(V::zero());
-            let (mut rows, mut factors, mut waiting) = ([&[][..]; 4], [0.0; 4], 0);
-            for (j, &weight) in weights.iter().enumerate().filter(|(_, w)| **w != 0.0) {
-                (rows[waiting], factors[waiting]) = (&self.row(j)[block.clone()], weight);
-                waiting = (waiting + 1) % 4;
-                if waiting == 0 {
-                    block_combine(out, rows, factors);
-                }
-            }
-            (0..waiting).for_each(|k| axpy(factors[k], rows[k], out));
+            self.combine_block(weights, block, out)
         });
+    }
+
+    /// One block of [`combine`](Self::combine), for use inside a [`pass`].
+    pub fn combine_block<V: Real>(&self, weights: &[f64], block: Range<usize>, out: &mut [V]) {
+        out.fill(V::zero());
+        let (mut rows, mut factors, mut waiting) = ([&[][..]; 4], [0.0; 4], 0);
+        for (j, &weight) in weights.iter().enumerate().filter(|(_, w)| **w != 0.0) {
+            (rows[waiting], factors[waiting]) = (&self.row(j)[block.clone()], weight);
+            waiting = (waiting + 1) % 4;
+            if waiting == 0 {
+                block_combine(out, rows, factors);
+            }
+        }
+        (0..waiting).for_each(|k| axpy(factors[k], rows[k], out));
     }
 }

@@ -1,7 +1,7 @@
 //! The passes of a model in a diagonal metric. Each reads the stored slopes once.
 
 use nso_driver::Point;
-use nso_kernels::{Real, Rows, axpy, block_sums, block_update, copy, pass, read_pass};
+use nso_kernels::{Real, Rows, block_dots, block_sums, block_update, copy, pass, read_pass};
 
 use super::planes::Planes;
 use super::scales::{Difference, Scales};
@@ -20,13 +20,7 @@ pub(super) fn step<T: Real>(
 ) -> [f64; 2] {
     pass(x.len(), [y], |block, [y]| {
         let p = &mut [0.0; BLOCK][..block.len()];
-        for (slot, &weight) in weights
-            .iter()
-            .enumerate()
-            .filter(|(_, weight)| **weight != 0.0)
-        {
-            axpy(weight, &slopes.row(slot)[block.clone()], p);
-        }
+        slopes.combine_block(weights, block.clone(), p);
         let (x, d, p) = (&x[block.clone()], &diagonal[block], &*p);
         block_update(y, (x, d, p), move |_, x, d, p| x - t * d * p);
         block_sums((p, d, p, p), |p, d, _, _| [p * p, p * d * p])
@@ -58,12 +52,12 @@ pub(super) fn measure<T: Real>(
             block_update(step, (y, x, x), |_, y, x, _| y - x);
             block_update(weighted, (g, d, d), |_, g, d, _| g * d);
             let (mut products, mut along_step) = ([0.0; GROUP], [0.0; GROUP]);
-            for k in 0..count {
-                let slope = &slopes.row(first + k)[block.clone()];
-                [products[k], along_step[k]] =
-                    block_sums((slope, &*weighted, &*step, slope), |g, w, s, _| {
-                        [g * w, g * s]
-                    });
+            for k in (0..count).step_by(4) {
+                let rows = [0, 1, 2, 3]
+                    .map(|j| &slopes.row(first + (k + j).min(count - 1))[block.clone()]);
+                let [with_slope, with_step] = block_dots(rows, weighted, step);
+                products[k..k + 4].copy_from_slice(&with_slope);
+                along_step[k..k + 4].copy_from_slice(&with_step);
             }
             let pair = match first {
                 0 => (
