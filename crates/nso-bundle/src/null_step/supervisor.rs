@@ -8,6 +8,9 @@ use super::BundleLoop;
 
 /// The restarts in a row without gain that end a run.
 const MOST_FRUITLESS_RESTARTS: usize = 3;
+/// Once ‖x‖ has grown by this factor the metric's scale is out of date. Without a restart the steps
+/// would stay short on a function that is unbounded along a kink.
+const OUTGROWN: f64 = 10.0;
 
 /// A small w proves nothing, since the metric may have collapsed. So a loop that has stopped
 /// gaining is restarted, and the run ends when the restarts gain nothing either.
@@ -18,6 +21,8 @@ pub(super) struct Supervisor<T, M, R> {
     lowest: f64,
     at_progress: f64,
     at_restart: f64,
+    /// max(1, ‖x‖) after the first step since the last restart.
+    first_reach: Option<f64>,
     /// The w that a run of null steps must get below to count as progress.
     descent_to_beat: f64,
     idle_iterations: usize,
@@ -33,6 +38,7 @@ impl<T: Real, M: Metric<T>, R: StepRule> Supervisor<T, M, R> {
             lowest: f,
             at_progress: f,
             at_restart: f,
+            first_reach: None,
             descent_to_beat: 0.0,
             idle_iterations: 0,
             fruitless_restarts: 0,
@@ -74,6 +80,7 @@ impl<T: Real, M: Metric<T>, R: StepRule> Supervisor<T, M, R> {
         }
         tracing::debug!(f = self.lowest, "restart");
         (self.at_restart, self.at_progress, self.idle_iterations) = (self.lowest, self.lowest, 0);
+        self.first_reach = None;
         self.state.restart();
         Ok(())
     }
@@ -87,7 +94,9 @@ impl<T: Real, M: Metric<T>, R: StepRule> Iteration<T> for Supervisor<T, M, R> {
         if accuracy.is_finished(stationarity) {
             return Err(accuracy.conclude(stationarity));
         }
-        if self.has_stagnated(&accuracy) || step == Step::Failed {
+        let first_reach = *self.first_reach.get_or_insert(accuracy.reach());
+        let has_outgrown = accuracy.reach() > OUTGROWN * first_reach;
+        if self.has_stagnated(&accuracy) || has_outgrown || step == Step::Failed {
             self.restart_or_conclude(&accuracy)?;
         }
         Ok(())
