@@ -1,5 +1,7 @@
 #![doc = include_str!("../README.md")]
 
+#[cfg(test)]
+mod ablation;
 mod locality;
 mod model;
 mod recipe;

@@ -38,8 +38,18 @@ impl Recipe {
         match n {
             _ if !self.many_cuts => 3,
             ..=SMALL => (2 * n + 10).min(120),
-            _ => (200_000 / n).clamp(10, 50),
+            _ => (200_000 / n).clamp(8, 50),
         }
+    }
+
+    /// The same within bounds, where cuts must do the work of the dense metric too.
+    pub fn capacity_within_bounds(&self, n: usize) -> usize {
+        let extra = if self.many_cuts && n <= 1000 {
+            n.min(SMALL)
+        } else {
+            0
+        };
+        self.capacity(n).max(extra)
     }
 
     /// The steps of a round after which the metric turns dense, if it ever does. Its steps cost n²,

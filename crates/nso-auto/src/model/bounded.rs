@@ -20,7 +20,7 @@ pub(crate) struct Bounded<T> {
 impl<T: Real> Bounded<T> {
     pub fn new(recipe: &Recipe, start: &Point<T>) -> Self {
         let n = start.x().len();
-        let mut bundle = Bundle::new(n, recipe.capacity(n));
+        let mut bundle = Bundle::new(n, recipe.capacity_within_bounds(n));
         bundle.add(start.g(), Cut::new(0.0, 0.0));
         Self {
             subproblem: ProximalStep::new(&bundle),

@@ -1,0 +1,128 @@
+//! The default method against known optima, and against the evaluation counts of its peers.
+
+use nso_auto::Auto;
+use nso_driver::{Report, Status, Task};
+use nso_oracle::{Objective, values_only};
+use nso_problems::{Problem, Set};
+
+fn task<'a>(problem: &Problem, objective: impl Objective + 'a) -> Task<'a> {
+    let task = Task::new(objective, problem.start());
+    match problem.bounds() {
+        Some((lower, upper)) => task.bounds(lower, upper),
+        None => task,
+    }
+}
+
+/// The error at which the method stops by itself, and its status.
+fn run(problem: &Problem) -> (f64, Status) {
+    let report = task(problem, problem.objective())
+        .solve(&Auto::default())
+        .unwrap();
+    (problem.error(report.f()).unwrap(), report.status())
+}
+
+fn evaluations_to(error: f64, problem: &Problem, objective: impl Objective) -> f64 {
+    let optimum = problem.optimum().unwrap().value();
+    let task = task(problem, objective).target(optimum + error * (1.0 + optimum.abs()));
+    let report = task.solve(&Auto::default()).unwrap();
+    assert_eq!(report.status(), Status::TargetReached, "{}", problem.id());
+    report.evaluations() as f64
+}
+
+fn the_ten(n: usize) -> Vec<Problem> {
+    let find = |id: &String| Problem::find(id, Some(n)).unwrap();
+    Set::Scalable.ids().iter().map(find).collect()
+}
+
+fn geometric_mean(values: impl ExactSizeIterator<Item = f64>) -> f64 {
+    let count = values.len() as f64;
+    (values.map(f64::ln).sum::<f64>() / count).exp()
+}
+
+#[test]
+fn solves_the_small_problems_and_says_so() {
+    let outcomes: Vec<_> = Set::Small.problems().iter().map(run).collect();
+    let count = |test: fn(&&(f64, Status)) -> bool| outcomes.iter().filter(test).count();
+    assert!(count(|(error, _)| *error <= 1e-4) >= 47);
+    assert!(count(|(error, status)| *error <= 1e-4 && *status == Status::Converged) >= 45);
+}
+
+#[test]
+fn solves_the_applications_on_seeds_that_it_was_not_tuned_on() {
+    for id in Set::Applications.ids() {
+        let problem = Problem::application(&id, 201).unwrap();
+        if problem.n() <= 300 {
+            let (error, status) = run(&problem);
+            assert!(error <= 1e-5, "{id}: {status} at {error:e}");
+        }
+    }
+}
+
+#[test]
+fn needs_half_the_evaluations_of_the_best_peer() {
+    // To error 1e-3 at n = 1000: the best of Fortran LMBM, NonOpt and SciPy's L-BFGS-B. maxq is
+    // left to the benchmarks, for its running time.
+    let peers = [703., 19., 26., 14., 30., 179., 45., 69., 301.];
+    let problems = the_ten(1000);
+    let ours = problems[1..]
+        .iter()
+        .map(|p| evaluations_to(1e-3, p, p.objective()));
+    assert!(geometric_mean(ours.zip(peers).map(|(ours, peer)| ours / peer)) <= 0.5);
+}
+
+#[test]
+fn needs_a_third_of_the_values_that_cma_es_does() {
+    // To error 1e-3 at n = 50. CMA-ES missed the last within 50,000.
+    let cma_es = [
+        9820., 22989., 5946., 5056., 6658., 14744., 41552., 28942., 14508., 50000.,
+    ];
+    let ratios = the_ten(50).into_iter().zip(cma_es).map(|(problem, peer)| {
+        let mut objective = problem.objective();
+        evaluations_to(
+            1e-3,
+            &problem,
+            values_only(move |x: &[f64]| objective.value(x)),
+        ) / peer
+    });
+    assert!(geometric_mean(ratios) <= 1.0 / 3.0);
+}
+
+#[test]
+fn old_cuts_of_a_nonconvex_function_fake_no_minimum() {
+    for id in ["crescent", "hs78", "watson", "gill"] {
+        let (error, status) = run(&Problem::find(id, None).unwrap());
+        assert!(error <= 1e-4, "{id}: {status} at {error:e}");
+    }
+}
+
+#[test]
+fn a_full_bundle_does_not_hold_a_bad_step_in_place() {
+    let problem = Problem::find("brown-2", Some(20_000)).unwrap();
+    assert!(evaluations_to(1e-3, &problem, problem.objective()) <= 400.0);
+}
+
+#[test]
+fn keeps_bounds_on_long_badly_scaled_vectors() {
+    // Σwᵢ|xᵢ − cᵢ| over the unit box is least at the projection of c.
+    let n = 2000;
+    let term = |i: usize| (10_f64.powf((i as f64).sin()), 0.5 + (7.0 * i as f64).cos());
+    let objective = |x: &[f64], g: &mut [f64]| {
+        assert!(x.iter().all(|x| (0.0..=1.0).contains(x)));
+        let add = |f: f64, i: usize| {
+            let (weight, centre) = term(i);
+            g[i] = weight * (x[i] - centre).signum();
+            f + weight * (x[i] - centre).abs()
+        };
+        (0..n).fold(0.0, add)
+    };
+    let optimum: f64 = (0..n)
+        .map(term)
+        .map(|(w, c)| w * (c - c.clamp(0.0, 1.0)).abs())
+        .sum();
+    let task = Task::new(objective, vec![0.3; n]).bounds(vec![0.0; n], vec![1.0; n]);
+    let report: Report = task.solve(&Auto::default()).unwrap();
+    assert!(
+        report.f() - optimum <= 1e-5 * optimum,
+        "{report}, not {optimum}"
+    );
+}
