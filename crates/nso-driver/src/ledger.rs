@@ -4,11 +4,14 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
-use nso_kernels::{Real, copy, dot, pass};
+use nso_kernels::{Real, copy, distance, dot, pass};
 use nso_oracle::{Component, Failure};
 
 use crate::constraints::{Maximum, Polyhedron};
 use crate::{Accuracy, Flow, Halt, Invalid, Setup, Status};
+
+/// Keeps memory O(n), however many points an objective would take at a time.
+const MOST_BATCH_ENTRIES: usize = 1 << 24;
 
 /// The caller's limits and tolerances.
 #[derive(Clone, Debug)]
@@ -117,7 +120,7 @@ impl<T: Real> Ledger<T> {
     ) -> Self {
         let (n, provides) = (setup.n, setup.provides);
         let batch = if provides.batch > 1 {
-            provides.batch.min(n)
+            provides.batch.min(n).min((MOST_BATCH_ENTRIES / n).max(2))
         } else {
             0
         };
@@ -195,7 +198,7 @@ impl<T: Real> Ledger<T> {
 
     /// Notes an evaluated point, and halts if it reaches the target or shows f unbounded.
     pub fn record(&mut self, nonlinear: &mut dyn Maximum<T>, x: &[T], f: f64) -> Flow<()> {
-        self.note_spread(f);
+        self.note_spread(x, f);
         if !self.could_improve(f) {
             return Ok(());
         }
@@ -235,14 +238,18 @@ impl<T: Real> Ledger<T> {
         (far && fall > 2.0 * start_f.abs()) || near_overflow
     }
 
-    /// Higher values also show how much f varies, but one far trial point may be absurdly high,
-    /// so they count only up to the size of the start value and at a discount.
-    fn note_spread(&mut self, f: f64) {
-        if let Some((start_f, _)) = self.origin
-            && f.is_finite()
-        {
-            let spread = (f - start_f).min(1.0 + start_f.abs());
-            self.least_variation = self.least_variation.max(0.1 * spread);
+    /// Higher values also show how much f varies. A far trial point may be absurdly high, which
+    /// would make every test lax, so only those within reach count, and at a discount.
+    fn note_spread(&mut self, x: &[T], f: f64) {
+        let Some((start_f, _)) = self.origin.filter(|_| f.is_finite()) else {
+            return;
+        };
+        let spread = 0.1 * (f - start_f).min(1.0 + start_f.abs());
+        let Accuracy {
+            variation, reach, ..
+        } = self.accuracy();
+        if spread > variation && distance(x, &self.best.x) <= 2.0 * reach {
+            self.least_variation = spread;
         }
     }
 

@@ -111,6 +111,9 @@ impl<'a, T: Real> Run<'a, T> {
             Some(reason) => format!("{reason} {}", status.explanation()),
             None => status.explanation().to_owned(),
         };
+        if status != Status::Infeasible && !self.problem.ledger.is_feasible() {
+            message.push_str(" No point so far satisfies the constraints.");
+        }
         if status == Status::Stalled && self.problem.ledger.uses_subgradients {
             match self
                 .threads
