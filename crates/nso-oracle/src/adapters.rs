@@ -107,8 +107,21 @@ struct DcPair<T, F1, F2> {
     second_subgradient: Vec<T>,
 }
 
+impl<T: Real, F1: Objective<T>, F2: Objective<T>> DcPair<T, F1, F2> {
+    /// A solver sees one dimension, and cannot tell that the components disagree.
+    fn check_dimensions(&self) -> Result<(), Failure> {
+        match (self.f1.dimension(), self.f2.dimension()) {
+            (Some(first), Some(second)) if first != second => {
+                Err(format!("f1 takes {first} variables, but f2 takes {second}").into())
+            }
+            _ => Ok(()),
+        }
+    }
+}
+
 impl<T: Real, F1: Objective<T>, F2: Objective<T>> Objective<T> for DcPair<T, F1, F2> {
     fn evaluate(&mut self, x: &[T], subgradient: &mut [T]) -> Result<T, Failure> {
+        self.check_dimensions()?;
         // NaN exposes entries that f₂ never writes.
         self.second_subgradient.resize(x.len(), T::nan());
         let first = self.f1.evaluate(x, subgradient)?;
@@ -132,6 +145,7 @@ impl<T: Real, F1: Objective<T>, F2: Objective<T>> Objective<T> for DcPair<T, F1,
     }
 
     fn value(&mut self, x: &[T]) -> Result<T, Failure> {
+        self.check_dimensions()?;
         Ok(self.f1.value(x)? - self.f2.value(x)?)
     }
 

@@ -195,12 +195,17 @@ impl<'a, T: Real> Probe<'a, T> {
         let steps = [0.4, 0.5, 0.3].map(|power| T::EPS.powf(power));
         let rounding = 8.0 * T::EPS * self.f.abs() / steps[0];
         let slack = rounding + T::EPS.powf(0.25) * given.abs();
+        let mut first_miss = None;
         for step in steps {
             let forward = self.quotient(first, direction, step)?;
             let backward = self.quotient(first, direction, -step)?;
             (low, high) = (forward.min(backward), forward.max(backward));
             let at_the_edge_of_the_domain = !(forward + backward).is_finite();
-            if at_the_edge_of_the_domain || (low - slack..=high + slack).contains(&given) {
+            let miss = (low - given).max(given - high);
+            // At an inflection both quotients err on one side, but less so for a shorter step.
+            let first_miss = *first_miss.get_or_insert(miss);
+            let vanishes = step < steps[0] && miss < 0.1 * first_miss;
+            if at_the_edge_of_the_domain || miss <= slack || vanishes {
                 return Ok(());
             }
         }

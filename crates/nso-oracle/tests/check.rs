@@ -75,3 +75,12 @@ fn rejects_entries_that_are_possible_only_one_at_a_time() {
     let result = check_subgradient(maximum([1.0, 1.0]), &[1.0, 1.0]);
     assert!(matches!(result, Err(Mismatch::WrongSlope { .. })));
 }
+
+#[test]
+fn an_inflection_is_not_a_mismatch() {
+    let cube = |x: &[f64], g: &mut [f64]| {
+        g[0] = 3.0 * x[0] * x[0];
+        x[0].powi(3)
+    };
+    assert!(check_subgradient(cube, &[0.0]).is_ok());
+}
