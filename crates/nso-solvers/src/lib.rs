@@ -47,3 +47,8 @@ pub fn minimize_dc<T: Real>(
 ) -> Result<Report<T>, Error<T>> {
     minimize(dc_pair(f1, f2), start)
 }
+
+/// Runs the examples of the manual as tests.
+#[cfg(doctest)]
+#[doc = include_str!("../../../docs/library.md")]
+struct Manual;

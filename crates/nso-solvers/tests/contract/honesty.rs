@@ -61,7 +61,12 @@ pub fn no_convex_problem_converges_far_from_its_optimum(entrant: Entrant) {
         .ids()
         .into_iter()
         .map(|id| Problem::find(&id, Some(12)).unwrap());
-    let problems = Set::Small.problems().into_iter().chain(scalable);
+    let fits = ["wine-l1", "diabetes-quantile"].map(|id| Problem::find(id, None).unwrap());
+    let problems = Set::Small
+        .problems()
+        .into_iter()
+        .chain(scalable)
+        .chain(fits);
     let problems = problems.filter(|problem| problem.is_convex() && problem.n() <= largest_n);
     // Each of these invites a tiny step or metric long before the minimum.
     let traps = [

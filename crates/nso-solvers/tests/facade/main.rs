@@ -1,0 +1,4 @@
+//! The facade's own functions, and the promises that do not depend on the method.
+
+mod names;
+mod tasks;
