@@ -398,7 +398,7 @@ fn dc(full: bool) -> Vec<Part> {
         DC_METHODS,
         1.0,
     )];
-    for (n, seconds) in [(100, 1.0), (200, 1.0), (500, 1.0), (1000, 1.5)] {
+    for (n, seconds) in [(100, 2.0), (200, 1.0), (500, 1.0), (1000, 1.5)] {
         let cases = standard(
             if full || n == 100 {
                 &all

@@ -90,8 +90,9 @@ impl Record {
         self.evaluations_to(accuracy).is_some()
     }
 
+    /// `critical` is what the DC methods claim instead.
     pub fn claims_convergence(&self) -> bool {
-        self.status == "converged"
+        self.status == "converged" || self.status == "critical"
     }
 
     /// Only on a convex problem does a wrong value disprove stationarity.
