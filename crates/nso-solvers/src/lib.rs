@@ -52,3 +52,8 @@ pub fn minimize_dc<T: Real>(
 #[cfg(doctest)]
 #[doc = include_str!("../../../docs/library.md")]
 struct Manual;
+
+/// Runs the example of the project's front page as a test.
+#[cfg(doctest)]
+#[doc = include_str!("../../../README.md")]
+struct FrontPage;
