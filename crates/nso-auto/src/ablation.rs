@@ -7,6 +7,8 @@ use nso_problems::{Problem, Set};
 
 use crate::recipe::Recipe;
 
+type Switch = fn(&mut Recipe);
+
 const BUDGET: u64 = 5000;
 const SEED: u64 = 101;
 
@@ -39,7 +41,7 @@ fn score(recipe: &Recipe, problems: &[Problem]) -> (usize, f64) {
 }
 
 #[test]
-#[ignore = "a measurement that takes about a minute"]
+#[ignore = "a measurement that takes a few minutes"]
 fn no_ingredient_is_dispensable() {
     let application = |id: &String| Problem::application(id, SEED).unwrap();
     let disguised = |id: &String| Problem::find(id, Some(400)).unwrap().disguised(SEED);
@@ -53,46 +55,18 @@ fn no_ingredient_is_dispensable() {
             .collect(),
         Set::Scalable.ids().iter().map(disguised).collect(),
     ];
-    let all = Recipe::default();
-    let recipes = [
-        ("nothing", all),
-        (
-            "learned scales",
-            Recipe {
-                scales: false,
-                ..all
-            },
-        ),
-        (
-            "the dense metric",
-            Recipe {
-                dense_metric: false,
-                ..all
-            },
-        ),
-        (
-            "more than 3 cuts",
-            Recipe {
-                many_cuts: false,
-                ..all
-            },
-        ),
-        (
-            "locality",
-            Recipe {
-                locality: false,
-                ..all
-            },
-        ),
-        (
-            "growing patience",
-            Recipe {
-                patience: false,
-                ..all
-            },
-        ),
+    let without: [(&str, Switch); 7] = [
+        ("nothing", |_| {}),
+        ("learned scales", |recipe| recipe.scales = false),
+        ("the dense metric", |recipe| recipe.dense_metric = false),
+        ("more than 3 cuts", |recipe| recipe.many_cuts = false),
+        ("locality", |recipe| recipe.locality = false),
+        ("growing patience", |recipe| recipe.patience = false),
+        ("finishing", |recipe| recipe.finishing = false),
     ];
-    let totals = recipes.map(|(name, recipe)| {
+    let totals = without.map(|(name, switch_off)| {
+        let mut recipe = Recipe::default();
+        switch_off(&mut recipe);
         let scores = sets.each_ref().map(|problems| score(&recipe, problems));
         let cells = scores.map(|(solved, mean)| format!("{solved} in {mean:.0}"));
         println!("| {name} | {} |", cells.join(" | "));

@@ -31,6 +31,11 @@ impl Locality {
         self.gamma
     }
 
+    /// A γ that tiny steps have inflated would keep every longer step's cut out of the model.
+    pub fn forget_concavity(&mut self) {
+        self.gamma = 0.0;
+    }
+
     /// Takes note of the `newest` cut, as seen from where its step began, and drops the cuts that
     /// have become far or wrong. An error above −`noise` says nothing about concavity.
     pub fn update<T: Real>(

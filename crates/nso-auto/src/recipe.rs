@@ -18,6 +18,7 @@ pub(crate) struct Recipe {
     pub many_cuts: bool,
     pub locality: bool,
     pub patience: bool,
+    pub finishing: bool,
 }
 
 impl Default for Recipe {
@@ -28,6 +29,7 @@ impl Default for Recipe {
             many_cuts: true,
             locality: true,
             patience: true,
+            finishing: true,
         }
     }
 }
@@ -42,22 +44,18 @@ impl Recipe {
         }
     }
 
-    /// The same within bounds, where cuts must do the work of the dense metric too.
-    pub fn capacity_within_bounds(&self, n: usize) -> usize {
-        let extra = if self.many_cuts && n <= 1000 {
-            n.min(SMALL)
-        } else {
-            0
-        };
-        self.capacity(n).max(extra)
-    }
-
     /// The steps of a round after which the metric turns dense, if it ever does. Its steps cost n²,
     /// and many problems are solved by then.
     pub fn steps_before_dense(&self, n: usize) -> Option<usize> {
         let steps = if n <= SMALL { 0 } else { n / 4 };
         (self.dense_metric && n <= LARGEST_DENSE).then_some(steps)
     }
+}
+
+/// The share of the predicted descent that makes a step serious. Where far more pieces tie than a
+/// diagonal model can hold, a step lowers only a few of them, and a tiny gain is all there is.
+pub(crate) fn serious_share(n: usize) -> f64 {
+    if n > LARGEST_DENSE { 1e-6 } else { 0.01 }
 }
 
 impl<T: Real> Solver<T> for Recipe {

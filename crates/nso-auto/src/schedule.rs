@@ -4,9 +4,8 @@
 use nso_driver::{Accuracy, Stationarity};
 
 use crate::model::Proposal;
+use crate::recipe::serious_share;
 
-/// The share of the predicted descent that makes a step serious.
-const SERIOUS_SHARE: f64 = 0.01;
 /// A descent aims at no less than this part of a negligible amount.
 const LEVEL: f64 = 0.3;
 /// A gain of this many negligible amounts shows that a descent had ended too soon.
@@ -78,7 +77,7 @@ impl Schedule {
         match self.phase {
             // The certificate belongs to the centre, which stays unless it is refuted.
             Phase::Confirming { .. } => gain > SURPRISE * accuracy.negligible(),
-            _ => gain > 0.0 && gain >= SERIOUS_SHARE * proposal.descent,
+            _ => gain > 0.0 && gain >= serious_share(self.n) * proposal.descent,
         }
     }
 

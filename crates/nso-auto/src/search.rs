@@ -29,7 +29,7 @@ impl<T: Real, M: Model<T>> Search<T, M> {
         Self {
             trial: Point::new(n),
             model,
-            step_size: StepSize::new(length / norm(start.g()), recipe.patience),
+            step_size: StepSize::new(length / norm(start.g()), *recipe),
             locality: Locality::new(recipe.locality),
             schedule: Schedule::new(n, start.f()),
             stationarity: None,
@@ -58,6 +58,7 @@ impl<T: Real, M: Model<T>> Search<T, M> {
     }
 
     fn forget_metric(&mut self, level: f64) {
+        self.locality.forget_concavity();
         self.model.forget_metric(self.schedule.is_descending());
         self.step_size
             .restart(level / norm(self.centre.g()).powi(2));
@@ -94,7 +95,8 @@ impl<T: Real, M: Model<T>> Iteration<T> for Search<T, M> {
             self.step_size.back_off();
             return Ok(());
         };
-        let noise = 100.0 * accuracy.rounding() + 1e-6 * proposal.descent;
+        // Slopes may be inexact, and their errors must not pass for concavity.
+        let noise = 100.0 * accuracy.rounding() + 1e-6 * proposal.descent + accuracy.negligible();
         self.locality.update(&mut self.model, cut, serious, noise);
         tracing::trace!(
             ratio,
@@ -107,9 +109,9 @@ impl<T: Real, M: Model<T>> Iteration<T> for Search<T, M> {
             std::mem::swap(&mut self.centre, &mut self.trial);
             self.stationarity = None;
         } else {
-            let locality = cut.locality(self.locality.gamma());
-            let (error, locality) = (cut.error() / proposal.descent, locality / proposal.descent);
-            self.step_size.after_null_step(ratio, error, locality);
+            let cut = (cut, self.locality.gamma());
+            self.step_size
+                .after_null_step(ratio, &proposal, cut, &accuracy);
         }
         Ok(())
     }

@@ -1,8 +1,10 @@
 //! The proximal step size t: bold after success, ever more patient after failure.
 
-use nso_driver::Flow;
+use nso_aggregation::Cut;
+use nso_driver::{Accuracy, Flow};
 
 use crate::model::Proposal;
+use crate::recipe::Recipe;
 
 const MOST_GROWTH: f64 = 3.0;
 /// A rise of this many times the predicted descent means that the step was far too long.
@@ -24,11 +26,11 @@ pub(crate) struct StepSize {
     /// How often t has been halved since the last serious step.
     halvings: i32,
     steps: usize,
-    is_patient: bool,
+    recipe: Recipe,
 }
 
 impl StepSize {
-    pub fn new(t: f64, is_patient: bool) -> Self {
+    pub fn new(t: f64, recipe: Recipe) -> Self {
         Self {
             t: if t.is_normal() { t } else { 1.0 },
             boost: 1.0,
@@ -38,14 +40,14 @@ impl StepSize {
             null_steps: 0,
             halvings: 0,
             steps: 0,
-            is_patient,
+            recipe,
         }
     }
 
     pub fn restart(&mut self, t: f64) {
         *self = Self {
             steps: self.steps,
-            ..Self::new(t, self.is_patient)
+            ..Self::new(t, self.recipe)
         };
     }
 
@@ -87,7 +89,7 @@ impl StepSize {
         let growth = if ratio > 0.5 {
             // The minimum of the parabola that fits both values and the predicted slope.
             0.5 / (1.0 - ratio).max(0.5 / MOST_GROWTH)
-        } else if self.serious_steps > 3 && proposal.is_held_by_t() {
+        } else if self.serious_steps > 3 && proposal.share_of_t() > 1e-3 {
             1.5
         } else {
             return;
@@ -95,8 +97,15 @@ impl StepSize {
         (self.t, self.boost) = ((self.current() * growth).min(1e250), 1.0);
     }
 
-    /// The new cut's `error` and `locality` measure are relative to the predicted descent too.
-    pub fn after_null_step(&mut self, ratio: f64, error: f64, locality: f64) {
+    /// Takes the new `cut` as seen from the centre, with the distance weight `gamma`.
+    pub fn after_null_step(
+        &mut self,
+        ratio: f64,
+        proposal: &Proposal,
+        (cut, gamma): (Cut, f64),
+        accuracy: &Accuracy,
+    ) {
+        let [error, locality] = [cut.error(), cut.locality(gamma)].map(|v| v / proposal.descent);
         (self.serious_steps, self.null_steps) = (0, self.null_steps + 1);
         // The model's new value at the trial point; it was −1.
         let model = error - ratio - locality;
@@ -107,6 +116,8 @@ impl StepSize {
             // The level sets the step.
         } else if ratio < -OVERSHOOT && error > OVERSHOOT {
             self.t *= 0.1;
+        } else if ratio > -3.0 && self.is_finishing(proposal, accuracy) {
+            // Null steps complete the model. A smaller t would only slow the slide along its kinks.
         } else if locality.max(-ratio) > 1.0 && self.null_steps >= self.patience() {
             // While the cuts hold the step in place t has no effect, so it falls ever faster.
             self.halvings = (self.halvings + 1).min(4);
@@ -114,11 +125,23 @@ impl StepSize {
         }
     }
 
+    /// Whether the run is after its last digits, with a model that holds every kink it has met.
+    fn is_finishing(&self, proposal: &Proposal, accuracy: &Accuracy) -> bool {
+        self.recipe.finishing
+            && proposal.has_room
+            && proposal.share_of_t() < 0.2
+            && proposal.descent <= 1e4 * accuracy.negligible()
+    }
+
     /// Null steps before t is halved. Where there are more kinks than cuts, they mean that the
     /// aggregate needs time, and a long run is the sign of that.
     fn patience(&self) -> usize {
         let growing = 0.5 * (self.steps as f64).sqrt();
-        2 + if self.is_patient { growing as usize } else { 0 }
+        2 + if self.recipe.patience {
+            growing as usize
+        } else {
+            0
+        }
     }
 
     fn shorten(&mut self, factor: f64) {

@@ -102,6 +102,27 @@ fn a_full_bundle_does_not_hold_a_bad_step_in_place() {
 }
 
 #[test]
+fn ties_among_thousands_of_pieces_do_not_halt_the_descent() {
+    // max xᵢ² from xᵢ = ±i. Halving it means lowering 2929 variables, each seen on its own.
+    let problem = Problem::find("maxq", Some(10_000)).unwrap();
+    let task = task(&problem, problem.objective()).target(0.5e8);
+    let report = task.max_evaluations(10_000).solve(&Auto::default());
+    assert_eq!(report.unwrap().status(), Status::TargetReached);
+}
+
+#[test]
+fn inexact_slopes_do_not_keep_a_finished_run_going() {
+    let problem = Problem::application("minimax-regression", 1).unwrap();
+    let black_box = || {
+        let mut objective = problem.objective();
+        values_only(move |x: &[f64]| objective.value(x))
+    };
+    let to_stop = task(&problem, black_box()).solve(&Auto::default());
+    let to_reach = evaluations_to(1e-6, &problem, black_box());
+    assert!(to_stop.unwrap().evaluations() as f64 <= 4.0 * to_reach);
+}
+
+#[test]
 fn keeps_bounds_on_long_badly_scaled_vectors() {
     // Σwᵢ|xᵢ − cᵢ| over the unit box is least at the projection of c.
     let n = 2000;

@@ -5,7 +5,7 @@ use nso_driver::{Evaluator, Flow, Point, Real, Stationarity};
 use nso_kernels::{dot, linear, norm};
 
 use super::scales::{Difference, Scales};
-use super::{Model, Proposal};
+use super::{Model, Proposal, has_room};
 use crate::recipe::Recipe;
 
 pub(crate) struct Bounded<T> {
@@ -20,7 +20,7 @@ pub(crate) struct Bounded<T> {
 impl<T: Real> Bounded<T> {
     pub fn new(recipe: &Recipe, start: &Point<T>) -> Self {
         let n = start.x().len();
-        let mut bundle = Bundle::new(n, recipe.capacity_within_bounds(n));
+        let mut bundle = Bundle::new(n, recipe.capacity(n));
         bundle.add(start.g(), Cut::new(0.0, 0.0));
         Self {
             subproblem: ProximalStep::new(&bundle),
@@ -81,6 +81,7 @@ impl<T: Real> Model<T> for Bounded<T> {
         };
         Proposal {
             descent: subproblem.descent(),
+            has_room: has_room(self.bundle.weights()),
             stationarity: Stationarity::new(length, subproblem.error()),
         }
     }

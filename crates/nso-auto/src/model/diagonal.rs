@@ -93,16 +93,18 @@ pub(super) fn rebuild_gram<T: Real>(
                 |row: usize, column: usize| (row - first_row) * GROUP + column - first_column;
             let tile = read_pass(diagonal.len(), |block| {
                 let mut tile = [0.0; GROUP * GROUP];
-                let (d, weighted) = (&diagonal[block.clone()], &mut [0.0; BLOCK][..block.len()]);
-                for row in rows.clone() {
-                    block_update(
-                        weighted,
-                        (&slopes.row(row)[block.clone()], d, d),
-                        |_, g, d, _| g * d,
-                    );
-                    for column in columns(row) {
-                        tile[place(row, column)] =
-                            nso_kernels::dot(weighted, &slopes.row(column)[block.clone()]);
+                let (d, mut weighted) = (&diagonal[block.clone()], [[0.0; BLOCK]; 2]);
+                let slope = |slot: usize| &slopes.row(slot.min(extent - 1))[block.clone()];
+                // Two rows by four columns at a time; entries beyond the triangle go unread.
+                for row in rows.clone().step_by(2) {
+                    let [upper, lower] = weighted.each_mut().map(|row| &mut row[..block.len()]);
+                    block_update(upper, (slope(row), d, d), |_, g, d, _| g * d);
+                    block_update(lower, (slope(row + 1), d, d), |_, g, d, _| g * d);
+                    for column in columns(row + 1).step_by(4) {
+                        let four = [0, 1, 2, 3].map(|j| slope(column + j));
+                        let [above, below] = block_dots(four, upper, lower);
+                        tile[place(row, column)..][..4].copy_from_slice(&above);
+                        tile[place(row + 1, column)..][..4].copy_from_slice(&below);
                     }
                 }
                 tile

@@ -7,7 +7,7 @@ use nso_kernels::{Rows, copy, dot, linear, norm};
 use super::dense::Dense;
 use super::planes::{Merge, Planes};
 use super::scales::{Difference, Scales};
-use super::{Model, Proposal, diagonal};
+use super::{Model, Proposal, diagonal, has_room};
 use crate::recipe::Recipe;
 
 pub(crate) struct Free<T> {
@@ -98,6 +98,7 @@ impl<T: Real> Model<T> for Free<T> {
         let error = self.planes.error();
         Proposal {
             descent: t * square + error,
+            has_room: has_room(weights),
             stationarity: Stationarity::new(length, error),
         }
     }

@@ -18,13 +18,21 @@ pub(crate) struct Proposal {
     /// The predicted descent, t·pᵀHp + α.
     pub descent: f64,
     pub stationarity: Stationarity,
+    /// Whether the model can take further active cuts without merging any.
+    pub has_room: bool,
 }
 
 impl Proposal {
-    /// Whether a larger t would lengthen the step, rather than the cuts holding it in place.
-    pub fn is_held_by_t(&self) -> bool {
-        self.stationarity.locality_error() < 0.999 * self.descent
+    /// The part of the descent that is due to t. Near 0, the cuts hold the step in place.
+    pub fn share_of_t(&self) -> f64 {
+        1.0 - self.stationarity.locality_error() / self.descent
     }
+}
+
+/// From the weights of all slots.
+fn has_room(weights: &[f64]) -> bool {
+    let active = weights.iter().filter(|&&weight| weight > 0.0).count();
+    10 * active <= 9 * weights.len()
 }
 
 pub(crate) trait Model<T: Real> {
