@@ -22,7 +22,8 @@ const TOO_NOISY: &str = "The point looks stationary, but the values of f are too
 ///
 /// Differences across a kink need not form a subgradient, and can fake a minimum. So one more
 /// value checks them, and once a kink has been met they are taken at a random point just beside
-/// the one asked for, at n + 2 evaluations.
+/// the one asked for, at n + 2 evaluations. Where kinks lie too close together for that, a
+/// discrete gradient is taken.
 #[derive(Clone, Debug)]
 pub struct Differences<T = f64> {
     pub(crate) probes: Probes<T>,
@@ -123,9 +124,9 @@ impl<T: Real> Differences<T> {
         g: &mut [T],
     ) -> Flow<Doubt> {
         let in_place = (!self.has_met_kink).then_some(0.0);
-        let mut doubt = Doubt::default();
+        let (mut doubt, mut value) = (Doubt::default(), f);
         for sidestep in in_place.into_iter().chain(SIDESTEPS) {
-            let value = self.step_aside(evaluator, x, f, sidestep)?;
+            value = self.step_aside(evaluator, x, f, sidestep)?;
             let at = (&mut self.beside[..], value);
             (self.probes).quotients(evaluator, Sweep::Independent, at, None, g)?;
             let moves = self.beside.iter().zip(x).map(|(y, x)| (*y - *x).wide());
@@ -142,7 +143,10 @@ impl<T: Real> Differences<T> {
                 break;
             }
         }
-        // No attempt was clear of kinks, so this estimate proves nothing.
+        // No attempt was clear of kinks. The quotients of a discrete gradient at least add up to
+        // the true change along their path; but this estimate proves nothing.
+        let at = (&mut self.beside[..], value);
+        (self.probes).quotients(evaluator, Sweep::Cumulative, at, None, g)?;
         doubt.norm += nso_kernels::norm(g);
         Ok(doubt)
     }
