@@ -1,6 +1,6 @@
 //! The experiments: which methods run on which problems, under which caps.
 //!
-//! The time caps are sized so that everything takes about twenty minutes, two runs at a time.
+//! The time caps are sized so that everything takes about an hour, two runs at a time.
 
 use std::ops::RangeFrom;
 
@@ -176,11 +176,11 @@ fn auto() -> Vec<Part> {
         Part {
             peers: SUBGRADIENT_PEERS,
             evaluations: Some(100_000),
-            ..ten(1000, &FULL_MODEL[..4], 3.0)
+            ..ten(1000, &["auto", "lmbm", "bfgs"], 100.0)
         },
-        ten(4000, &FULL_MODEL[..2], 15.0),
-        ten(10_000, &["auto"], 30.0),
-        ten(100_000, &["auto"], 30.0),
+        ten(4000, &FULL_MODEL[..2], 60.0),
+        ten(10_000, &["auto"], 180.0),
+        ten(100_000, &["auto"], 60.0),
         ten(1_000_000, &["auto"], 60.0),
     ]
 }
@@ -189,7 +189,7 @@ fn applications(scope: Scope) -> Vec<Part> {
     let part = |name, title, cases, methods: &[&'static str]| Part {
         peers: SUBGRADIENT_PEERS,
         evaluations: Some(50_000),
-        ..Part::new(Suite::Applications, name, title, cases, methods, 3.0)
+        ..Part::new(Suite::Applications, name, title, cases, methods, 20.0)
     };
     let seeded =
         |variant: fn(u64) -> Variant| scope.seeds().take(3).map(variant).collect::<Vec<_>>();
@@ -222,7 +222,7 @@ fn applications(scope: Scope) -> Vec<Part> {
             &FULL_MODEL[..5],
         ),
         Part {
-            seconds: 5.0,
+            seconds: 100.0,
             evaluations: Some(100_000),
             ..part(
                 "disguised",
@@ -232,11 +232,11 @@ fn applications(scope: Scope) -> Vec<Part> {
                     Some(1000),
                     &seeded(Variant::Disguised),
                 ),
-                &FULL_MODEL[..3],
+                &["auto", "lmbm"],
             )
         },
         Part {
-            seconds: 0.5,
+            seconds: 1.0,
             ..part(
                 "disguised-small",
                 "Small convex problems disguised",
@@ -247,6 +247,7 @@ fn applications(scope: Scope) -> Vec<Part> {
         Part {
             peers: VALUE_PEERS,
             values_only: true,
+            seconds: 8.0,
             ..part(
                 "applications-values",
                 "Applications with n ≤ 50, values only",
@@ -260,11 +261,11 @@ fn applications(scope: Scope) -> Vec<Part> {
 fn comparison(full: bool) -> Vec<Part> {
     let mut parts = Vec::new();
     for (class, n, seconds) in [
-        ("XS", 0, 0.25),
-        ("S", 50, 0.25),
-        ("M", 200, 0.4),
-        ("L", 1000, 0.8),
-        ("XL", 4000, 2.0),
+        ("XS", 0, 0.5),
+        ("S", 50, 0.5),
+        ("M", 200, 1.0),
+        ("L", 1000, 2.0),
+        ("XL", 4000, 3.0),
     ] {
         let (size, cases) = if n == 0 {
             (
@@ -322,10 +323,10 @@ fn comparison(full: bool) -> Vec<Part> {
 
 fn smdb(scope: Scope) -> Vec<Part> {
     let sizes = [
-        (1000, 9, 0.3),
-        (10_000, 1, 4.0),
-        (100_000, 1, 2.0),
-        (1_000_000, 0, 10.0),
+        (1000, 9, 1.0),
+        (10_000, 1, 15.0),
+        (100_000, 1, 5.0),
+        (1_000_000, 0, 30.0),
     ];
     let part = |(n, random_starts, seconds): (usize, usize, f64)| {
         let nearby = scope
@@ -368,7 +369,7 @@ fn derivative_free() -> Vec<Part> {
         20,
         1.0,
     )];
-    for (n, seconds) in [(50, 3.0), (200, 2.0), (1000, 5.0)] {
+    for (n, seconds) in [(50, 3.0), (200, 5.0), (1000, 12.0)] {
         let cases = standard(&Set::Scalable.ids(), Some(n));
         parts.push(part(
             &format!("values-{n}"),
@@ -398,7 +399,7 @@ fn dc(full: bool) -> Vec<Part> {
         DC_METHODS,
         1.0,
     )];
-    for (n, seconds) in [(100, 2.0), (200, 1.0), (500, 1.0), (1000, 1.5)] {
+    for (n, seconds) in [(100, 4.0), (200, 4.0), (500, 5.0), (1000, 8.0)] {
         let cases = standard(
             if full || n == 100 {
                 &all

@@ -20,11 +20,12 @@ pub(super) fn agrees(row: &Row, record: &Record) -> bool {
         .is_some_and(|(f, best)| f - best <= 1e-3 * (1.0 + best.abs()))
 }
 
-/// The evaluations and the seconds of the runs that agree.
+/// The evaluations and the seconds of the runs that agree, unless a time cap ended them.
 pub(super) fn costs_to_stop(runs: &Runs) -> [Costs; 2] {
+    let counts = |row: &Row, record: &Record| agrees(row, record) && !record.ran_out_of_time();
     [
-        runs.costs(|row, record| agrees(row, record).then_some(record.evaluations as f64)),
-        runs.costs(|row, record| agrees(row, record).then_some(record.seconds)),
+        runs.costs(|row, record| counts(row, record).then_some(record.evaluations as f64)),
+        runs.costs(|row, record| counts(row, record).then_some(record.seconds)),
     ]
 }
 
@@ -32,58 +33,42 @@ pub(super) fn costs_to_stop(runs: &Runs) -> [Costs; 2] {
 pub(super) fn comparison(runs: &Runs) -> String {
     let runs = runs.with_methods(|method| THE_THREE.contains(&method) || method == "r-algorithm");
     let [evaluations, seconds] = costs_to_stop(&runs);
-    let means = |costs: &Costs| {
-        (0..runs.methods.len())
-            .map(|index| geometric_mean(costs.ratios(index)))
-            .collect::<Vec<_>>()
-    };
-    let (most, slowness) = (means(&evaluations), means(&seconds));
     let mut table = Table::new([
         "method",
         "agrees",
+        "and stops within the cap",
         "evaluations to stop / fewest",
         "time to stop / least",
         "fastest on",
     ]);
-    for (index, method) in runs.methods.iter().enumerate() {
-        let ratios = seconds.ratios(index);
-        let fastest = ratios.iter().filter(|&&ratio| ratio == 1.0).count();
-        let means = [most[index], slowness[index]].map(|mean| or_none(mean, rounded));
-        table.row(
-            method,
-            [
-                [ratios.len().to_string()].as_slice(),
-                &means,
-                &[fastest.to_string()],
-            ]
-            .concat(),
-        );
+    let mut standings = Vec::new();
+    for (index, &method) in runs.methods.iter().enumerate() {
+        let agreeing = runs.filter(|row| row.of(method).is_some_and(|record| agrees(row, record)));
+        let times = seconds.ratios(index);
+        let wins = times.iter().filter(|&&ratio| ratio == 1.0).count();
+        let hunger = geometric_mean(evaluations.ratios(index));
+        let cells = [
+            agreeing.rows.len().to_string(),
+            times.len().to_string(),
+            or_none(hunger, rounded),
+            or_none(geometric_mean(times), rounded),
+            wins.to_string(),
+        ];
+        table.row(method, cells);
+        standings.push((method, wins, hunger.unwrap_or(0.0)));
     }
-    let ranked = |means: &[Option<f64>]| {
-        let mut ranked: Vec<_> = means
-            .iter()
-            .zip(&runs.methods)
-            .filter_map(|(mean, &method)| Some(((*mean)?, method)))
-            .collect();
-        ranked.sort_by(|a, b| a.0.total_cmp(&b.0));
-        ranked
+    let fastest = standings.iter().max_by_key(|standing| standing.1);
+    let hungriest = standings.iter().max_by(|a, b| a.2.total_cmp(&b.2));
+    let verdict = |method| match method {
+        "aggsub" => "aggsub, as in the paper".to_owned(),
+        other => format!("{other}, unlike in the paper"),
     };
-    let verdict = match (ranked(&slowness).first(), ranked(&most).last()) {
-        (Some(&(_, fastest)), Some(&(_, hungriest))) if runs.methods.len() == 4 => {
-            let holds = |method| {
-                if method == "aggsub" {
-                    "as in the paper"
-                } else {
-                    "unlike in the paper"
-                }
-            };
-            format!(
-                "The fastest is {fastest}, {}. The most evaluations go to {hungriest}, {}.\n\n",
-                holds(fastest),
-                holds(hungriest)
-            )
-        }
-        _ => String::new(),
-    };
-    format!("{table}{verdict}")
+    match fastest.zip(hungriest).filter(|_| standings.len() == 4) {
+        Some((fastest, hungriest)) => format!(
+            "{table}Most often the fastest is {}. The most evaluations go to {}.\n\n",
+            verdict(fastest.0),
+            verdict(hungriest.0)
+        ),
+        None => table.to_string(),
+    }
 }
