@@ -1,5 +1,7 @@
 //! From a method's name to the solver that runs.
 
+use std::any::Any;
+
 use nso_driver::{Flow, Invalid, Iteration, Point, Profile, Real, Sampler, Setup, Solver};
 
 use crate::methods::{ByDifferences, DcAuto};
@@ -34,6 +36,22 @@ impl From<Method> for Preset {
 impl Preset {
     /// The solver for a problem of this shape.
     fn solver<T: Real>(self, setup: &Setup) -> Box<dyn Solver<T>> {
+        let mut solver: Option<Box<dyn Solver<T>>> = None;
+        self.write_solver(setup, &mut solver);
+        solver.expect("`Real` is sealed to f64 and f32")
+    }
+
+    /// Not generic, so that the methods are compiled once, here, and not in every calling crate.
+    #[inline(never)]
+    fn write_solver(self, setup: &Setup, out: &mut dyn Any) {
+        if let Some(out) = out.downcast_mut() {
+            *out = Some(self.compose::<f64>(setup));
+        } else if let Some(out) = out.downcast_mut() {
+            *out = Some(self.compose::<f32>(setup));
+        }
+    }
+
+    fn compose<T: Real>(self, setup: &Setup) -> Box<dyn Solver<T>> {
         // A nonlinear constraint need not be convex, as DCA requires.
         let is_dc = setup.provides.components && setup.nonlinear_constraints == 0;
         if self.method == Method::Auto && is_dc {
