@@ -1,11 +1,10 @@
 //! `cargo xtask test`.
 
-use anyhow::{Result, ensure};
+use anyhow::Result;
 use clap::ValueEnum;
 use xshell::{Shell, cmd};
 
 use crate::python::{PACKAGE, Venv};
-use crate::workspace;
 
 /// A part of the tests.
 #[derive(Clone, Copy, ValueEnum)]
@@ -14,7 +13,7 @@ pub enum Part {
     Rust,
     /// The Python package, in a virtual environment under target/
     Python,
-    /// The crates with a `lapack` feature, on the system's OpenBLAS; not run by default
+    /// The `lapack` feature, on the system's OpenBLAS; not run by default
     Lapack,
 }
 
@@ -42,15 +41,11 @@ fn python(sh: &Shell) -> Result<()> {
     Ok(venv.tool("pytest").run()?)
 }
 
+/// Turns the feature on in the facade, as users do, and tests the two crates that it changes.
 fn lapack(sh: &Shell) -> Result<()> {
-    const BACK_END: &str = "openblas-system";
-    let mut selection = Vec::new();
-    for package in workspace::metadata(sh)?.packages {
-        if package.features.contains_key(BACK_END) {
-            selection.push(format!("--package={}", package.name));
-            selection.push(format!("--features={}/{BACK_END}", package.name));
-        }
-    }
-    ensure!(!selection.is_empty(), "no crate has the feature {BACK_END}");
-    Ok(cmd!(sh, "cargo test --tests {selection...}").run()?)
+    let packages = ["nso-solvers", "nso-bundle", "nso-kernels"].map(|name| ["--package", name]);
+    let packages = packages.as_flattened();
+    let tests = ["--test=bundle", "--test=kernels"];
+    let feature = "--features=nso-solvers/openblas-system";
+    Ok(cmd!(sh, "cargo test {packages...} {feature} {tests...}").run()?)
 }
