@@ -1,5 +1,6 @@
 //! Several n-vectors in one allocation.
 
+use std::cmp::Ordering;
 use std::ops::Range;
 
 use crate::{Real, axpy, block_combine, block_dots, dot, pass, read_pass};
@@ -33,15 +34,27 @@ impl<T: Real> Rows<T> {
         &mut self.entries[j * self.n..][..self.n]
     }
 
+    /// Row `j` to write, and meanwhile the other rows to read by number; `j` itself gives `None`.
+    pub fn split_row<'a>(
+        &'a mut self,
+        j: usize,
+    ) -> (&'a mut [T], impl Fn(usize) -> Option<&'a [T]> + Sync) {
+        let n = self.n;
+        let (before, rest) = self.entries.split_at_mut(j * n);
+        let (row, after) = rest.split_at_mut(n);
+        let (before, after) = (&*before, &*after);
+        let other = move |k: usize| match k.cmp(&j) {
+            Ordering::Less => Some(&before[k * n..][..n]),
+            Ordering::Equal => None,
+            Ordering::Greater => Some(&after[(k - j - 1) * n..][..n]),
+        };
+        (row, other)
+    }
+
     /// Row `j` ← a·(row `j`) + b·(row `other`), for two different rows.
     pub fn blend(&mut self, a: f64, j: usize, b: f64, other: usize) {
-        let (low, high) = self.entries.split_at_mut(j.max(other) * self.n);
-        let (low, high) = (
-            &mut low[j.min(other) * self.n..][..self.n],
-            &mut high[..self.n],
-        );
-        let (row, other) = if j < other { (low, high) } else { (high, low) };
-        crate::axpby(b, other, a, row);
+        let (row, others) = self.split_row(j);
+        crate::axpby(b, others(other).expect("two different rows"), a, row);
     }
 
     /// `products[j]` ← (row j)ᵀv, for the first `products.len()` rows.

@@ -148,3 +148,14 @@ fn cholesky_solves_a_shifted_system_and_refuses_an_indefinite_one() {
         assert!(distance(&x, &solution) < 1e-12);
     }
 }
+
+#[test]
+fn a_split_row_leaves_the_others_readable() {
+    let mut rows = Rows::<f64>::new(3, 2);
+    (0..3).for_each(|j| rows.row_mut(j).fill(j as f64));
+    rows.blend(10.0, 1, 0.5, 2);
+    let (row, others) = rows.split_row(1);
+    assert_eq!(row, [11.0; 2]);
+    let expected = [Some(&[0.0; 2][..]), None, Some(&[2.0; 2][..])];
+    assert_eq!([0, 1, 2].map(others), expected);
+}

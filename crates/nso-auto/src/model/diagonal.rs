@@ -35,7 +35,8 @@ pub(super) fn measure<T: Real>(
     slot: usize,
     (centre, trial): (&Point<T>, &Point<T>),
 ) -> (f64, [f64; 2]) {
-    copy(trial.g(), slopes.row_mut(slot));
+    let (newest, others) = slopes.split_row(slot);
+    let slope = |slot: usize| others(slot).unwrap_or(trial.g());
     let (s, u) = (
         Difference(trial.x(), centre.x()),
         Difference(trial.g(), centre.g()),
@@ -44,30 +45,32 @@ pub(super) fn measure<T: Real>(
     let mut pair = (0.0, [0.0; 2]);
     for first in (0..extent).step_by(GROUP) {
         let count = GROUP.min(extent - first);
-        let ((products, along_step), (squared_length, squares)) = read_pass(s.0.len(), |block| {
-            let step = &mut [0.0; BLOCK][..block.len()];
-            let weighted = &mut [0.0; BLOCK][..block.len()];
-            let (y, x) = (&s.0[block.clone()], &s.1[block.clone()]);
-            let (g, d) = (&u.0[block.clone()], &scales.diagonal()[block.clone()]);
-            block_update(step, (y, x, x), |_, y, x, _| y - x);
-            block_update(weighted, (g, d, d), |_, g, d, _| g * d);
-            let (mut products, mut along_step) = ([0.0; GROUP], [0.0; GROUP]);
-            for k in (0..count).step_by(4) {
-                let rows = [0, 1, 2, 3]
-                    .map(|j| &slopes.row(first + (k + j).min(count - 1))[block.clone()]);
-                let [with_slope, with_step] = block_dots(rows, weighted, step);
-                products[k..k + 4].copy_from_slice(&with_slope);
-                along_step[k..k + 4].copy_from_slice(&with_step);
-            }
-            let pair = match first {
-                0 => (
-                    nso_kernels::dot(step, step),
-                    scales.block_squares(block, s, u),
-                ),
-                _ => (0.0, [0.0; 2]),
-            };
-            ((products, along_step), pair)
-        });
+        let ((products, along_step), (squared_length, squares)) =
+            pass(s.0.len(), [&mut *newest], |block, [newest]| {
+                let step = &mut [0.0; BLOCK][..block.len()];
+                let weighted = &mut [0.0; BLOCK][..block.len()];
+                let (y, x) = (&s.0[block.clone()], &s.1[block.clone()]);
+                let (g, d) = (&u.0[block.clone()], &scales.diagonal()[block.clone()]);
+                block_update(step, (y, x, x), |_, y, x, _| y - x);
+                block_update(weighted, (g, d, d), |_, g, d, _| g * d);
+                let (mut products, mut along_step) = ([0.0; GROUP], [0.0; GROUP]);
+                for k in (0..count).step_by(4) {
+                    let rows =
+                        [0, 1, 2, 3].map(|j| &slope(first + (k + j).min(count - 1))[block.clone()]);
+                    let [with_slope, with_step] = block_dots(rows, weighted, step);
+                    products[k..k + 4].copy_from_slice(&with_slope);
+                    along_step[k..k + 4].copy_from_slice(&with_step);
+                }
+                let mut pair = (0.0, [0.0; 2]);
+                if first == 0 {
+                    copy(g, newest);
+                    pair = (
+                        nso_kernels::dot(step, step),
+                        scales.block_squares(block, s, u),
+                    );
+                }
+                ((products, along_step), pair)
+            });
         planes.products[first..][..count].copy_from_slice(&products[..count]);
         planes.along_step[first..][..count].copy_from_slice(&along_step[..count]);
         if first == 0 {
