@@ -29,6 +29,8 @@ pub(super) enum Verdict {
 #[derive(Clone, Debug)]
 pub(super) struct Stopping {
     patience: usize,
+    /// The steps that may still be spent on pieces that tie at the start.
+    grace: usize,
     steps: usize,
     /// Steps since the gains last added up to more than a negligible amount, and their sum.
     idle: usize,
@@ -45,12 +47,28 @@ impl Stopping {
     pub fn new(cuts: usize) -> Self {
         Self {
             patience: 30 + cuts,
+            grace: 0,
             steps: 0,
             idle: 0,
             gain: 0.0,
             confirmations: 0,
             gain_since_refresh: None,
             certificate: None,
+        }
+    }
+
+    /// A start such as (1, …, 1) can tie `n` pieces, and each costs a null step before f falls.
+    pub fn with_ties(self, n: usize) -> Self {
+        Self {
+            grace: (2 * n).saturating_sub(self.patience),
+            ..self
+        }
+    }
+
+    /// Does not count the coming step as idle if it may be one of those, and promises a real gain.
+    pub fn excuse_tie(&mut self, predicted: f64, accuracy: &Accuracy) {
+        if self.grace > 0 && self.idle > 0 && predicted > 100.0 * accuracy.negligible() {
+            (self.grace, self.idle) = (self.grace - 1, self.idle - 1);
         }
     }
 
@@ -93,6 +111,7 @@ impl Stopping {
         self.gain += gain;
         if self.gain > accuracy.negligible() {
             (self.idle, self.gain, self.confirmations) = (0, 0.0, 0);
+            self.grace = 0;
         }
     }
 

@@ -172,3 +172,12 @@ fn bad_settings_are_named() {
         "{error}"
     );
 }
+
+#[test]
+fn a_start_that_ties_more_pieces_than_there_are_cuts_is_left() {
+    // max xᵢ² is 1 at (1, …, 1), and falls only once all 600 pieces have been seen.
+    let problem = Problem::find("maxq", Some(600)).unwrap();
+    let task = Task::new(problem.objective(), vec![1.0; 600]).target(1e-3);
+    let report = task.solve(&ProximalBundle::default()).unwrap();
+    assert_eq!(report.status(), Status::TargetReached, "{report}");
+}

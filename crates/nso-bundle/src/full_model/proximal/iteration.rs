@@ -42,7 +42,7 @@ impl<T: Real> ProximalLoop<T> {
             model,
             trial: Trial::new(n),
             scaling: method.learns_scaling.then(|| Scaling::new(n)),
-            stopping: Stopping::new(cuts),
+            stopping: Stopping::new(cuts).with_ties(n),
             stop_below: method.stop_below,
             restorations: 0,
         })
@@ -108,6 +108,7 @@ impl<T: Real> ProximalLoop<T> {
     /// Ends the run or changes the model if that is due. Returns whether the direction stands.
     fn check_progress(&mut self, sampler: &mut dyn Sampler<T>, accuracy: &Accuracy) -> Flow<bool> {
         let latest = self.model.stationarity();
+        self.stopping.excuse_tie(self.model.predicted(), accuracy);
         let mut verdict = self.stopping.judge(latest, accuracy);
         if self.restorations > 0
             || self
