@@ -1,7 +1,8 @@
 //! Any subgradient method, from values only.
 
 use nso_driver::{
-    Flow, Halt, Invalid, Iteration, Point, Profile, Real, Sampler, Setup, Solver, Stationarity,
+    Flow, Halt, Invalid, Iteration, Multipliers, Point, Profile, Real, Sampler, Setup, Solver,
+    Stationarity,
 };
 
 use crate::Differences;
@@ -62,5 +63,9 @@ impl<T: Real> Iteration<T> for State<T> {
 
     fn stationarity(&self) -> Option<Stationarity> {
         Some(self.differences.widen(self.method.stationarity()?))
+    }
+
+    fn multipliers(&self) -> Option<Multipliers> {
+        self.method.multipliers()
     }
 }

@@ -85,9 +85,8 @@ pub enum ErrorKind {
     Unsupported(String),
     /// The method would need more than [`Task::max_memory`](crate::Task::max_memory) allows.
     #[error(
-        "{method} needs {:.3} GB for {n} variables, but max_memory is {:.3} GB; \
-         use auto or lmbm, whose memory grows only with n, or raise the limit",
-        needed / 1e9, limit / 1e9
+        "{method} needs {:.3} GB for {n} variables, but max_memory is {:.3} GB; {}",
+        needed / 1e9, limit / 1e9, remedy(method)
     )]
     #[non_exhaustive]
     TooLarge {
@@ -103,15 +102,33 @@ pub enum ErrorKind {
     /// The value or subgradient at the start point is NaN or infinite.
     #[error("{0}")]
     BadStart(String),
-    /// The objective or a constraint returned its own error.
+    /// The objective or a constraint returned its own error; [`Error::constraint`] says which.
     #[error("the objective failed: {0}")]
     Objective(Failure),
+}
+
+fn remedy(method: &str) -> &'static str {
+    match method {
+        "auto" => "raise the limit",
+        _ => "use auto or lmbm, whose memory grows only with n, or raise the limit",
+    }
+}
+
+/// The cause in words, with the `constraint` function to blame.
+pub(crate) fn describe(kind: &ErrorKind, constraint: Option<usize>) -> String {
+    match (kind, constraint) {
+        (ErrorKind::Objective(failure), Some(k)) => {
+            format!("nonlinear constraint {k} failed: {failure}")
+        }
+        _ => kind.to_string(),
+    }
 }
 
 /// A failed run, with the best point that it had found.
 #[derive(Debug)]
 pub struct Error<T = f64> {
     kind: ErrorKind,
+    constraint: Option<usize>,
     best: Option<Box<Report<T>>>,
 }
 
@@ -119,8 +136,18 @@ impl<T: Real> Error<T> {
     pub(crate) fn new(kind: ErrorKind, best: Option<Report<T>>) -> Self {
         Self {
             kind,
+            constraint: None,
             best: best.map(Box::new),
         }
+    }
+
+    pub(crate) fn blaming(self, constraint: Option<usize>) -> Self {
+        Self { constraint, ..self }
+    }
+
+    /// The constraint function that failed, counted in the order given, if one did.
+    pub fn constraint(&self) -> Option<usize> {
+        self.constraint
     }
 
     /// What went wrong.
@@ -155,7 +182,7 @@ impl<T: Real> From<Invalid> for Error<T> {
 
 impl<T> Display for Error<T> {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
-        self.kind.fmt(out)
+        describe(&self.kind, self.constraint).fmt(out)
     }
 }
 

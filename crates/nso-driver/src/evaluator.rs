@@ -6,10 +6,10 @@ use ndarray::ArrayViewMut2;
 use nso_kernels::{Real, all_finite, dot};
 use nso_oracle::{Component, Objective};
 
-use crate::constraints::Maximum;
+use crate::constraints::{Functions, List};
 use crate::ledger::{Call, Ledger};
 use crate::point::Knowledge;
-use crate::{Accuracy, Bounds, Flow, LinearRows, Point, Sampler, Setup};
+use crate::{Accuracy, Bounds, Flow, Halt, LinearRows, Point, Sampler, Setup};
 
 /// A method's only access to the objective and the constraints.
 ///
@@ -17,7 +17,7 @@ use crate::{Accuracy, Bounds, Flow, LinearRows, Point, Sampler, Setup};
 /// point. A value that is not finite comes back as +∞.
 pub struct Evaluator<'a, T> {
     pub(crate) objective: &'a mut dyn Objective<T>,
-    pub(crate) nonlinear: &'a mut dyn Maximum<T>,
+    pub(crate) functions: &'a mut Functions<T, dyn List<T> + 'a>,
     pub(crate) ledger: &'a mut Ledger<T>,
 }
 
@@ -29,15 +29,15 @@ impl<T: Real> Evaluator<'_, T> {
 
     /// The bounds, if any is finite.
     pub fn bounds(&self) -> Option<&Bounds<T>> {
-        self.ledger.polyhedron.bounds.as_ref()
+        self.ledger.feasible.bounds.as_ref()
     }
 
     /// The linear constraints.
     pub fn linear_rows(&self) -> &LinearRows<T> {
-        &self.ledger.polyhedron.linear
+        &self.ledger.feasible.linear
     }
 
-    /// The violation up to which a point counts as feasible.
+    /// The caller's tolerance for violations, from which that of each row follows.
     pub fn feasibility_tolerance(&self) -> f64 {
         self.ledger.limits.feasibility_tolerance
     }
@@ -57,6 +57,12 @@ impl<T: Real> Evaluator<'_, T> {
         self.ledger.check(Instant::now())
     }
 
+    /// Ends the run with an error if `method` needs more `bytes` than the caller allows. It is for
+    /// a need that shows only during the run.
+    pub fn claim_memory(&self, method: &'static str, bytes: f64) -> Flow<()> {
+        (self.setup().admit_memory(method, bytes)).map_err(Halt::error)
+    }
+
     /// f(x) alone, after moving `x` inside the bounds.
     pub fn probe(&mut self, x: &mut [T]) -> Flow<f64> {
         if !self.admit(x) {
@@ -64,13 +70,6 @@ impl<T: Real> Evaluator<'_, T> {
         }
         let f = self.unrecorded_value(x)?;
         self.record(x, f)
-    }
-
-    /// maxᵢ cᵢ(x) over the nonlinear constraints (−∞ if there are none) and a subgradient of it.
-    /// Asking twice in a row at the same point costs nothing.
-    pub fn constraint(&mut self, x: &[T]) -> Flow<(f64, &[T])> {
-        self.check()?;
-        self.nonlinear.evaluate(x)
     }
 
     /// Writes the objective's Hessian at `x`, and returns whether it is finite.
@@ -100,10 +99,7 @@ impl<T: Real> Evaluator<'_, T> {
         if let Some(bounds) = self.bounds() {
             bounds.project(x);
         }
-        // A direction that overflowed spoils nearly every entry, so a few suffice to notice.
-        x.iter()
-            .step_by(x.len().div_ceil(64))
-            .all(|x| x.is_finite())
+        all_finite(x)
     }
 
     pub(crate) fn unrecorded_value(&mut self, x: &[T]) -> Flow<f64> {
@@ -122,7 +118,7 @@ impl<T: Real> Evaluator<'_, T> {
     }
 
     pub(crate) fn record(&mut self, x: &[T], f: f64) -> Flow<f64> {
-        self.ledger.record(self.nonlinear, x, f)?;
+        self.ledger.record(self.functions, x, f)?;
         Ok(if f.is_finite() { f } else { f64::INFINITY })
     }
 }
@@ -131,7 +127,7 @@ impl<T: Real> Sampler<T> for Evaluator<'_, T> {
     fn value(&mut self, point: &mut Point<T>) -> Flow<bool> {
         if !self.ledger.uses_subgradients {
             let f = self.probe(point.x_mut())?;
-            return Ok(point.set_value(f));
+            return Ok(point.set_value(f) && self.constraint_values(point)?);
         }
         if !self.admit(point.x_mut()) {
             return Ok(false);
@@ -141,15 +137,16 @@ impl<T: Real> Sampler<T> for Evaluator<'_, T> {
         if point.set_value(f) {
             point.subgradient = Knowledge::Unchecked;
         }
-        Ok(self.record(&point.x, f)?.is_finite())
+        Ok(self.record(&point.x, f)?.is_finite() && self.constraint_values(point)?)
     }
 
     fn subgradient(&mut self, point: &mut Point<T>) -> Flow<bool> {
-        Ok(match point.subgradient {
+        let is_finite = match point.subgradient {
             Knowledge::Missing => false,
             Knowledge::Unchecked => point.confirm_subgradient(),
             Knowledge::Finite => true,
-        })
+        };
+        Ok(is_finite && self.jacobian(point)?)
     }
 
     fn slope(&mut self, point: &mut Point<T>, direction: &[T]) -> Flow<Option<f64>> {
@@ -167,7 +164,7 @@ impl<T: Real> Sampler<T> for Evaluator<'_, T> {
     fn evaluator(&mut self) -> Evaluator<'_, T> {
         Evaluator {
             objective: self.objective,
-            nonlinear: self.nonlinear,
+            functions: self.functions,
             ledger: self.ledger,
         }
     }

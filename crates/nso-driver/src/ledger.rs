@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use nso_kernels::{Real, copy, distance, dot, pass};
 use nso_oracle::{Component, Failure};
 
-use crate::constraints::{Maximum, Polyhedron};
+use crate::constraints::{FeasibleSet, Functions, List, Violation};
 use crate::{Accuracy, Flow, Halt, Invalid, Setup, Status};
 
 /// Keeps memory O(n), however many points an objective would take at a time.
@@ -63,6 +63,9 @@ pub(crate) struct Counts {
     pub components: [u64; 2],
     pub subgradients: u64,
     pub hessians: u64,
+    /// Calls of the constraint function that was called most, and of the Jacobians.
+    pub constraints: u64,
+    pub jacobians: u64,
     pub iterations: u64,
     pub oracle_time: Duration,
 }
@@ -77,7 +80,7 @@ impl Counts {
 pub(crate) struct Best<T> {
     pub x: Vec<T>,
     pub f: f64,
-    pub violation: f64,
+    pub violation: Violation,
     pub norm: f64,
 }
 
@@ -93,7 +96,7 @@ pub(crate) enum Call {
 pub(crate) struct Ledger<T> {
     pub setup: Setup,
     pub limits: Limits,
-    pub polyhedron: Polyhedron<T>,
+    pub feasible: FeasibleSet<T>,
     pub counts: Counts,
     pub best: Best<T>,
     pub started: Instant,
@@ -112,12 +115,7 @@ pub(crate) struct Ledger<T> {
 }
 
 impl<T: Real> Ledger<T> {
-    pub fn new(
-        setup: Setup,
-        limits: Limits,
-        polyhedron: Polyhedron<T>,
-        subgradients: bool,
-    ) -> Self {
+    pub fn new(setup: Setup, limits: Limits, feasible: FeasibleSet<T>, subgradients: bool) -> Self {
         let (n, provides) = (setup.n, setup.provides);
         let batch = if provides.batch > 1 {
             provides.batch.min(n).min((MOST_BATCH_ENTRIES / n).max(2))
@@ -127,12 +125,12 @@ impl<T: Real> Ledger<T> {
         Self {
             setup,
             limits,
-            polyhedron,
+            feasible,
             counts: Counts::default(),
             best: Best {
                 x: vec![T::zero(); n],
                 f: f64::INFINITY,
-                violation: f64::INFINITY,
+                violation: Violation::UNKNOWN,
                 norm: 0.0,
             },
             started: Instant::now(),
@@ -146,7 +144,7 @@ impl<T: Real> Ledger<T> {
     }
 
     pub fn is_feasible(&self) -> bool {
-        self.best.violation <= self.limits.feasibility_tolerance
+        self.best.violation.is_tolerable
     }
 
     /// Halts if time is up or the caller asks.
@@ -197,15 +195,26 @@ impl<T: Real> Ledger<T> {
     }
 
     /// Notes an evaluated point, and halts if it reaches the target or shows f unbounded.
-    pub fn record(&mut self, nonlinear: &mut dyn Maximum<T>, x: &[T], f: f64) -> Flow<()> {
+    pub fn record(
+        &mut self,
+        functions: &mut Functions<T, dyn List<T> + '_>,
+        x: &[T],
+        f: f64,
+    ) -> Flow<()> {
         self.note_spread(x, f);
         if !self.could_improve(f) {
             return Ok(());
         }
+        let values = functions.values((&self.feasible.nonlinear, &mut self.counts), x, false)?;
+        self.compete(x, f, self.feasible.violation(x, values))
+    }
+
+    /// Lets a point that [could improve](Self::could_improve) compete for the best one.
+    pub fn compete(&mut self, x: &[T], f: f64, violation: Violation) -> Flow<()> {
         let start_f = *self.start_f.get_or_insert(f);
-        let violation = self.polyhedron.violation(nonlinear, x)?;
-        let feasible = violation <= self.limits.feasibility_tolerance;
-        if !feasible && violation >= self.best.violation && self.best.f.is_finite() {
+        let feasible = violation.is_tolerable;
+        let is_closer = !self.is_feasible() && violation.largest < self.best.violation.largest;
+        if !(feasible || is_closer) && self.best.f.is_finite() {
             return Ok(());
         }
         let squared_norm = pass(x.len(), [&mut self.best.x[..]], |block, [best]| {

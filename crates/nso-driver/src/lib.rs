@@ -18,7 +18,7 @@ mod sweep;
 mod task;
 
 pub use accuracy::{Accuracy, Stationarity};
-pub use constraints::{Bounds, LinearRows};
+pub use constraints::{Bounds, LinearRows, Multipliers, NonlinearRows};
 pub use error::{Error, ErrorKind, Invalid};
 pub use evaluator::Evaluator;
 pub use halt::{Flow, Halt};

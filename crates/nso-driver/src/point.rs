@@ -1,8 +1,9 @@
 //! A point and what is known about f there.
 
-use nso_kernels::{Real, copy, linear};
+use nso_kernels::{Matrix, Real, copy, linear};
 
 /// A point x with its value and subgradient, which a [`Sampler`](crate::Sampler) fills in.
+/// Under nonlinear constraints it has their values and Jacobian too.
 ///
 /// To accept a trial point, swap it with the current one.
 #[derive(Clone, Debug)]
@@ -11,6 +12,9 @@ pub struct Point<T> {
     pub(crate) g: Vec<T>,
     pub(crate) f: f64,
     pub(crate) subgradient: Knowledge,
+    pub(crate) constraints: Vec<f64>,
+    pub(crate) jacobian: Matrix<T>,
+    pub(crate) has_jacobian: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -31,6 +35,9 @@ impl<T: Real> Point<T> {
     pub fn at(x: Vec<T>) -> Self {
         let g = vec![T::zero(); x.len()];
         Self {
+            constraints: Vec::new(),
+            jacobian: Matrix::new(x.len()),
+            has_jacobian: false,
             x,
             g,
             f: f64::INFINITY,
@@ -58,9 +65,30 @@ impl<T: Real> Point<T> {
         self.subgradient == Knowledge::Finite
     }
 
+    /// The value of each nonlinear row. They are known along with [`f`](Self::f).
+    pub fn constraints(&self) -> &[f64] {
+        &self.constraints
+    }
+
+    /// Their gradients. They have a meaning only if [`has_jacobian`](Self::has_jacobian).
+    pub fn jacobian(&self) -> &Matrix<T> {
+        &self.jacobian
+    }
+
+    /// Whether the [`jacobian`](Self::jacobian) is known and finite, as an empty one always is.
+    pub fn has_jacobian(&self) -> bool {
+        self.has_jacobian || self.constraints.is_empty()
+    }
+
+    /// For samplers: the Jacobian, to write the rows that are differenced.
+    pub fn jacobian_mut(&mut self) -> &mut Matrix<T> {
+        &mut self.jacobian
+    }
+
     /// The coordinates, to change. The value and subgradient become unknown.
     pub fn x_mut(&mut self) -> &mut [T] {
         self.set_value(f64::INFINITY);
+        self.has_jacobian = false;
         &mut self.x
     }
 
@@ -74,6 +102,9 @@ impl<T: Real> Point<T> {
         copy(&other.x, &mut self.x);
         copy(&other.g, &mut self.g);
         (self.f, self.subgradient) = (other.f, other.subgradient);
+        self.constraints.clone_from(&other.constraints);
+        self.jacobian.clone_from(&other.jacobian);
+        self.has_jacobian = other.has_jacobian;
     }
 
     /// For samplers: x and the subgradient's buffer, both to write. What is known stays as it is.

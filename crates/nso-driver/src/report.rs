@@ -7,7 +7,7 @@ use ndarray::{Array1, ArrayView1};
 use nso_kernels::Real;
 
 use crate::ledger::{Counts, Ledger};
-use crate::{Stationarity, Status};
+use crate::{Multipliers, Stationarity, Status};
 
 /// The result of a run.
 #[derive(Clone, Debug)]
@@ -20,7 +20,7 @@ pub struct Report<T = f64> {
     pub(crate) message: String,
     pub(crate) stationarity: Option<Stationarity>,
     pub(crate) counts: Counts,
-    pub(crate) constraint_evaluations: u64,
+    pub(crate) multipliers: Option<Multipliers>,
     pub(crate) elapsed: Duration,
 }
 
@@ -41,10 +41,15 @@ impl<T: Real> Report<T> {
         self.f
     }
 
-    /// The largest constraint violation at [`x`](Self::x). That of a linear constraint is
-    /// relative to the size of its terms.
+    /// The largest constraint violation at [`x`](Self::x), in that constraint's own units.
     pub fn violation(&self) -> f64 {
         self.violation
+    }
+
+    /// The method's last estimate of the Lagrange multipliers, under bounds or constraints. They
+    /// belong to [`x`](Self::x) if the run converged.
+    pub fn multipliers(&self) -> Option<&Multipliers> {
+        self.multipliers.as_ref()
     }
 
     /// The name of the method.
@@ -87,9 +92,15 @@ impl<T: Real> Report<T> {
         self.counts.hessians
     }
 
-    /// Calls of each nonlinear constraint.
+    /// Calls of each constraint function, differences included; of the one called most, if they
+    /// differ.
     pub fn constraint_evaluations(&self) -> u64 {
-        self.constraint_evaluations
+        self.counts.constraints
+    }
+
+    /// Calls of each constraint's Jacobian.
+    pub fn jacobian_evaluations(&self) -> u64 {
+        self.counts.jacobians
     }
 
     /// Completed iterations.
@@ -102,7 +113,7 @@ impl<T: Real> Report<T> {
         self.elapsed
     }
 
-    /// The part of it spent in the objective.
+    /// The part of it spent in the objective and the constraints.
     pub fn oracle_time(&self) -> Duration {
         self.counts.oracle_time
     }

@@ -1,9 +1,10 @@
 //! The loop around a method.
 
-use nso_kernels::{Real, Threads, distance};
+use nso_kernels::{Real, Threads, all_finite, distance};
 use nso_oracle::Objective;
 
-use crate::constraints::Nonlinear;
+use crate::constraints::{Boxed, Functions};
+use crate::error::describe;
 use crate::halt::Cause;
 use crate::ledger::Ledger;
 use crate::task::Observer;
@@ -28,7 +29,7 @@ pub struct Run<'a, T: Real = f64> {
 
 struct Problem<'a, T> {
     objective: Box<dyn Objective<T> + 'a>,
-    nonlinear: Nonlinear<'a, T>,
+    functions: Functions<T, Vec<Boxed<'a, T>>>,
     ledger: Ledger<T>,
 }
 
@@ -36,7 +37,7 @@ impl<T: Real> Problem<'_, T> {
     fn evaluator(&mut self) -> Evaluator<'_, T> {
         Evaluator {
             objective: self.objective.as_mut(),
-            nonlinear: &mut self.nonlinear,
+            functions: &mut self.functions,
             ledger: &mut self.ledger,
         }
     }
@@ -46,15 +47,15 @@ impl<'a, T: Real> Run<'a, T> {
     pub(crate) fn new(mut task: Task<'a, T>, solver: &dyn Solver<T>) -> Result<Self, Error<T>> {
         let setup = task.validate()?;
         let profile = solver.profile(&setup)?;
-        let admitted = profile.admit(&setup, task.limits.max_memory);
+        let admitted = profile.admit(&setup);
         admitted.map_err(|kind| Error::new(kind, None))?;
         tracing::info!(method = profile.name, n = setup.n, "start");
 
         let threads = Threads::new(task.limits.threads, setup.n);
-        let ledger = Ledger::new(setup, task.limits, task.polyhedron, !profile.values_only);
+        let ledger = Ledger::new(setup, task.limits, task.feasible, !profile.values_only);
         let mut problem = Problem {
             objective: task.objective,
-            nonlinear: task.nonlinear,
+            functions: task.functions,
             ledger,
         };
         let started = threads.scope(|| {
@@ -175,8 +176,10 @@ impl<'a, T: Real> Run<'a, T> {
 
     fn fail(self, kind: ErrorKind) -> Error<T> {
         let has_point = self.problem.ledger.best.f.is_finite();
-        let best = has_point.then(|| self.report(Status::Stopped, kind.to_string(), None));
-        Error::new(kind, best)
+        let constraint = self.problem.functions.failed;
+        let message = describe(&kind, constraint);
+        let best = has_point.then(|| self.report(Status::Stopped, message, None));
+        Error::new(kind, best).blaming(constraint)
     }
 
     fn report(
@@ -195,13 +198,13 @@ impl<'a, T: Real> Run<'a, T> {
         Report {
             x: best.x.into(),
             f: T::of(best.f),
-            violation: best.violation,
+            violation: best.violation.largest,
             method: self.method,
             status,
             message,
             stationarity,
             counts,
-            constraint_evaluations: self.problem.nonlinear.evaluations,
+            multipliers: self.iteration.and_then(|method| method.multipliers()),
             elapsed: started.elapsed(),
         }
     }
@@ -214,13 +217,19 @@ fn evaluate_start<T: Real>(evaluator: &mut Evaluator<T>, x: Vec<T>) -> Flow<Poin
     // NaN exposes entries that the objective never writes.
     start.g.fill(T::nan());
     if !evaluator.value(&mut start)? {
-        return bad(
-            "the value at the start point is NaN or infinite; start where f is finite".into(),
-        );
+        return bad(match start.constraints.iter().position(|c| c.is_nan()) {
+            Some(row) => format!(
+                "{} is NaN or infinite at the start point; start where it is finite",
+                evaluator.functions.name(row)
+            ),
+            None => {
+                "the value at the start point is NaN or infinite; start where f is finite".into()
+            }
+        });
     }
     if !evaluator.ledger.uses_subgradients {
         start.g.fill(T::zero());
-    } else if !evaluator.subgradient(&mut start)? {
+    } else if !start.confirm_subgradient() {
         let index = start.g.iter().position(|g| !g.is_finite()).unwrap_or(0);
         let entry = start.g[index];
         return bad(format!(
@@ -228,8 +237,12 @@ fn evaluate_start<T: Real>(evaluator: &mut Evaluator<T>, x: Vec<T>) -> Flow<Poin
              the objective must write a finite number to every entry"
         ));
     }
-    if evaluator.nonlinear.evaluate(&start.x)?.0 == f64::INFINITY {
-        return bad("a constraint or its subgradient is NaN or infinite at the start point".into());
+    if !evaluator.jacobian(&mut start)? {
+        let row = (start.jacobian.rows()).position(|row| !all_finite(row.entries()));
+        return bad(format!(
+            "the gradient of {} is NaN or infinite at the start point",
+            evaluator.functions.name(row.unwrap_or(0))
+        ));
     }
     Ok(start)
 }

@@ -3,7 +3,7 @@
 use nso_kernels::Real;
 use nso_oracle::Provides;
 
-use crate::{ErrorKind, Flow, Invalid, Point, Sampler, Stationarity};
+use crate::{ErrorKind, Flow, Invalid, Multipliers, Point, Sampler, Stationarity};
 
 /// A method with its settings.
 pub trait Solver<T: Real = f64> {
@@ -40,6 +40,11 @@ pub trait Iteration<T: Real> {
     fn stationarity(&self) -> Option<Stationarity> {
         None
     }
+
+    /// The latest Lagrange multipliers at the [`centre`](Self::centre), under bounds or constraints.
+    fn multipliers(&self) -> Option<Multipliers> {
+        None
+    }
 }
 
 /// The shape of a problem.
@@ -54,14 +59,31 @@ pub struct Setup {
     pub has_bounds: bool,
     /// The number of linear constraints.
     pub linear_rows: usize,
-    /// The number of nonlinear constraints.
+    /// The number of nonlinear constraints: the values of all constraint functions together.
     pub nonlinear_constraints: usize,
+    /// Whether every constraint function has a Jacobian.
+    pub has_jacobians: bool,
+    /// The bytes that the method may take.
+    pub max_memory: usize,
 }
 
 impl Setup {
     /// Whether there are constraints other than bounds.
     pub fn has_constraints(&self) -> bool {
         self.linear_rows + self.nonlinear_constraints > 0
+    }
+
+    pub(crate) fn admit_memory(&self, method: &'static str, needed: f64) -> Result<(), ErrorKind> {
+        let (n, limit) = (self.n, self.max_memory as f64);
+        match needed > limit {
+            true => Err(ErrorKind::TooLarge {
+                method,
+                n,
+                needed,
+                limit,
+            }),
+            false => Ok(()),
+        }
     }
 }
 
@@ -72,6 +94,7 @@ pub struct Profile {
     pub(crate) values_only: bool,
     bounds: bool,
     constraints: bool,
+    differences_constraints: bool,
     components: bool,
     memory: f64,
 }
@@ -84,6 +107,7 @@ impl Profile {
             values_only: false,
             bounds: false,
             constraints: false,
+            differences_constraints: false,
             components: false,
             memory: 0.0,
         }
@@ -118,6 +142,14 @@ impl Profile {
         }
     }
 
+    /// The method differences the constraints that have no Jacobian.
+    pub fn differencing_constraints(self) -> Self {
+        Self {
+            differences_constraints: true,
+            ..self
+        }
+    }
+
     /// The method needs the objective as a DC pair.
     pub fn needing_components(self) -> Self {
         Self {
@@ -134,7 +166,7 @@ impl Profile {
         }
     }
 
-    pub(crate) fn admit(&self, setup: &Setup, max_memory: usize) -> Result<(), ErrorKind> {
+    pub(crate) fn admit(&self, setup: &Setup) -> Result<(), ErrorKind> {
         let method = self.name;
         let refusal = if setup.has_constraints() && !self.constraints {
             "cannot honour constraints; use auto or proximal-bundle"
@@ -145,16 +177,10 @@ impl Profile {
         } else if !self.values_only && !setup.provides.subgradient {
             "needs subgradients, but the objective has values only; run it through differences, \
              or use auto"
-        } else if self.memory > max_memory as f64 {
-            let (n, needed, limit) = (setup.n, self.memory, max_memory as f64);
-            return Err(ErrorKind::TooLarge {
-                method,
-                n,
-                needed,
-                limit,
-            });
+        } else if !(setup.has_jacobians || self.differences_constraints) {
+            "needs the Jacobian of every constraint; run it through differences, or use auto"
         } else {
-            return Ok(());
+            return setup.admit_memory(method, self.memory);
         };
         Err(ErrorKind::Unsupported(format!("{method} {refusal}")))
     }

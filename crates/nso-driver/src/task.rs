@@ -6,12 +6,12 @@ use std::sync::atomic::AtomicBool;
 use std::time::Duration;
 
 use ndarray::{ArrayBase, Data, Ix1};
-use nso_kernels::Real;
-use nso_oracle::Objective;
+use nso_kernels::{Matrix, Real};
+use nso_oracle::{Objective, VectorFunction, single_value};
 
-use crate::constraints::{Nonlinear, Polyhedron};
+use crate::constraints::{Boxed, FeasibleSet, Function, Functions};
 use crate::ledger::Limits;
-use crate::{Bounds, Error, Invalid, LinearRows, Progress, Report, Run, Setup, Solver};
+use crate::{Bounds, Error, Invalid, Progress, Report, Run, Setup, Solver};
 
 /// A vector as callers have it: an `ndarray` array or view, a `Vec`, a slice or an array.
 pub trait IntoVector<T> {
@@ -53,8 +53,8 @@ pub(crate) type Observer<'a, T> = Box<dyn FnMut(&Progress<T>) -> ControlFlow<()>
 pub struct Task<'a, T: Real = f64> {
     pub(crate) objective: Box<dyn Objective<T> + 'a>,
     pub(crate) start: Vec<T>,
-    pub(crate) polyhedron: Polyhedron<T>,
-    pub(crate) nonlinear: Nonlinear<'a, T>,
+    pub(crate) feasible: FeasibleSet<T>,
+    pub(crate) functions: Functions<T, Vec<Boxed<'a, T>>>,
     pub(crate) limits: Limits,
     pub(crate) observers: Vec<Observer<'a, T>>,
 }
@@ -62,39 +62,67 @@ pub struct Task<'a, T: Real = f64> {
 impl<'a, T: Real> Task<'a, T> {
     /// Minimize `objective` from `start`.
     pub fn new(objective: impl Objective<T> + 'a, start: impl IntoVector<T>) -> Self {
+        let start = start.into_vector();
         Self {
             objective: Box::new(objective),
-            start: start.into_vector(),
-            polyhedron: Polyhedron {
-                bounds: None,
-                linear: LinearRows::default(),
-            },
-            nonlinear: Nonlinear::none(),
+            feasible: FeasibleSet::everywhere(start.len()),
+            functions: Functions::none(),
+            start,
             limits: Limits::defaults::<T>(),
             observers: Vec::new(),
         }
     }
 
-    /// Requires `lower` ≤ x ≤ `upper`; use infinity for no bound. The objective is never called
+    /// Requires `lower` ≤ x ≤ `upper`; use infinity for no bound. No function is ever called
     /// outside them, and a start outside them is moved in.
     pub fn bounds(mut self, lower: impl IntoVector<T>, upper: impl IntoVector<T>) -> Self {
         let (lower, upper) = (lower.into_vector(), upper.into_vector());
-        self.polyhedron.bounds = Some(Bounds { lower, upper });
+        self.feasible.bounds = Some(Bounds { lower, upper });
         self
     }
 
     /// Adds the constraint `lower` ≤ `row`ᵀx ≤ `upper`. Equal limits make an equality.
     pub fn linear_constraint(mut self, row: impl IntoVector<T>, lower: f64, upper: f64) -> Self {
-        self.polyhedron
-            .linear
-            .rows
-            .push((row.into_vector(), lower, upper));
+        (self.feasible.linear).add_row(&row.into_vector(), [lower, upper]);
         self
     }
 
-    /// Adds the constraint c(x) ≤ 0. It needs a subgradient, and may be nonsmooth.
-    pub fn constraint(mut self, c: impl Objective<T> + 'a) -> Self {
-        self.nonlinear.functions.push(Box::new(c));
+    /// Adds the constraints `lower` ≤ `matrix`·x ≤ `upper`, with one pair of limits for each row.
+    /// Memory and time follow the nonzeros.
+    pub fn linear_constraints(
+        mut self,
+        matrix: &Matrix<T>,
+        lower: impl IntoVector<f64>,
+        upper: impl IntoVector<f64>,
+    ) -> Self {
+        (self.feasible.linear).add_block(matrix, &lower.into_vector(), &upper.into_vector());
+        self
+    }
+
+    /// Adds the constraint c(x) ≤ 0. It may have kinks, and is differenced if it has values only.
+    pub fn constraint(self, c: impl Objective<T> + 'a) -> Self {
+        self.constraints(single_value(c), [f64::NEG_INFINITY], [0.0])
+    }
+
+    /// Adds the constraints `lower` ≤ c(x) ≤ `upper`, with one pair of limits for each value of c.
+    /// Equal limits make an equality.
+    pub fn constraints(
+        mut self,
+        c: impl VectorFunction<T> + 'a,
+        lower: impl IntoVector<f64>,
+        upper: impl IntoVector<f64>,
+    ) -> Self {
+        let (k, limits) = (
+            self.functions.list.len(),
+            [lower.into_vector(), upper.into_vector()],
+        );
+        let rows = (self.feasible.nonlinear).add(k, [&limits[0], &limits[1]], c.has_jacobian());
+        self.functions.list.push(Box::new(Function {
+            rows,
+            calls: 0,
+            is_current: false,
+            user: c,
+        }));
         self
     }
 
@@ -116,7 +144,8 @@ impl<'a, T: Real> Task<'a, T> {
         self
     }
 
-    /// Refuses a dense method whose matrices need more bytes than this. Default: 2 GB.
+    /// The bytes that a method may take for its matrices and cuts. `auto` chooses storage that
+    /// fits, and a dense method that cannot is refused. Default: 2 GB.
     pub fn max_memory(mut self, bytes: usize) -> Self {
         self.limits.max_memory = bytes;
         self
@@ -136,7 +165,8 @@ impl<'a, T: Real> Task<'a, T> {
     }
 
     /// The [violation](Report::violation) up to which a point counts as feasible. Default: 1e-9,
-    /// or about 1e-5 in `f32`.
+    /// or about 1e-5 in `f32`. A constraint whose terms are all below 1 is held to that share of
+    /// them, and none is held closer than its rounding.
     pub fn feasibility_tolerance(mut self, tolerance: f64) -> Self {
         self.limits.feasibility_tolerance = tolerance;
         self
@@ -192,14 +222,16 @@ impl<'a, T: Real> Task<'a, T> {
             ));
         }
         self.limits.validate()?;
-        self.polyhedron.validate(n)?;
-        self.nonlinear.validate(n)?;
+        (self.feasible).validate(n, self.limits.feasibility_tolerance)?;
+        self.functions.validate(n, self.feasible.nonlinear.len())?;
         Ok(Setup {
             n,
             provides: self.objective.provides(),
-            has_bounds: self.polyhedron.bounds.is_some(),
-            linear_rows: self.polyhedron.linear.rows.len(),
-            nonlinear_constraints: self.nonlinear.functions.len(),
+            has_bounds: self.feasible.bounds.is_some(),
+            linear_rows: self.feasible.linear.matrix().height(),
+            nonlinear_constraints: self.feasible.nonlinear.len(),
+            has_jacobians: self.functions.list.iter().all(|c| c.user.has_jacobian()),
+            max_memory: self.limits.max_memory,
         })
     }
 }

@@ -2,6 +2,7 @@
 
 mod block;
 mod cholesky;
+mod matrix;
 mod pass;
 mod random;
 mod real;
@@ -11,6 +12,7 @@ mod vector;
 
 pub use block::{block_combine, block_dots, block_sums, block_update};
 pub use cholesky::Cholesky;
+pub use matrix::{BadRow, Matrix, Row};
 pub use pass::{Largest, Reduce, pass, read_pass, vectorized};
 pub use random::SplitMix64;
 pub use real::Real;

@@ -6,12 +6,13 @@ mod preset;
 pub use method::{Family, Method, UnknownMethod};
 pub use ndarray;
 pub use nso_driver::{
-    Error, ErrorKind, IntoVector, Invalid, Progress, Real, Report, Run, Solver, Stationarity,
-    Status, Task,
+    Error, ErrorKind, IntoVector, Invalid, Multipliers, Progress, Real, Report, Run, Solver,
+    Stationarity, Status, Task,
 };
 pub use nso_oracle::{
-    Component, Failure, Mismatch, Objective, Outcome, Provides, check_subgradient, dc_pair,
-    parallel_values, values_only, with_arrays, with_coordinate_changes, with_hessian,
+    BadRow, Completion, Component, Failure, Matrix, Mismatch, Objective, Outcome, Provides,
+    VectorFunction, check_subgradient, dc_pair, parallel_values, values_only, vector_values,
+    vector_with_jacobian, with_arrays, with_coordinate_changes, with_hessian,
 };
 pub use preset::Preset;
 

@@ -2,6 +2,7 @@
 
 mod concavity;
 mod newton;
+#[allow(deprecated)]
 mod proximal;
 mod search;
 mod step_size;
