@@ -1,11 +1,13 @@
 #![doc = include_str!("../README.md")]
 
 mod bundle;
+mod certificate;
 mod qp;
 mod step;
 mod three_term;
 
 pub use bundle::{Bundle, Cut, Role};
+pub use certificate::Certificate;
 pub use qp::{QpStatus, SimplexQp, SlotKind};
 pub use step::ProximalStep;
 pub use three_term::{three_term, two_term};

@@ -94,6 +94,18 @@ impl Accuracy {
         stationarity.possible_gain(self.reach) <= self.allowed_gain()
     }
 
+    /// Whether the point would still be [stationary](Self::is_stationary) over a hundred times the
+    /// reach, and with twice the error α.
+    ///
+    /// A slope that barely passes may belong to a long, gentle valley whose end lies far beyond the
+    /// reach. The margin on α is for subgradients that are only estimates.
+    pub fn is_stationary_with_margin(&self, stationarity: Stationarity) -> bool {
+        self.is_stationary(Stationarity::new(
+            100.0 * stationarity.subgradient_norm,
+            2.0 * stationarity.locality_error,
+        ))
+    }
+
     /// Whether a method may stop although it might still gain: the point is stationary with a
     /// wide margin, and α is negligible.
     pub fn is_finished(&self, stationarity: Stationarity) -> bool {

@@ -1,7 +1,6 @@
 #![doc = include_str!("../README.md")]
 
 mod bfgs;
-mod certificate;
 mod r_algorithm;
 mod referee;
 mod subgradient;

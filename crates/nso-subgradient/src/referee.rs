@@ -1,13 +1,13 @@
 //! When a dense method stops, and when it starts afresh.
 
-use nso_aggregation::Bundle;
-use nso_driver::{Accuracy, Flow, Point, Sampler, Stationarity};
+use nso_aggregation::{Bundle, Certificate};
+use nso_driver::{Flow, Point, Sampler, StallWatch};
 use nso_kernels::{Real, SplitMix64};
-
-use crate::certificate::Certificate;
 
 /// A stationary point is accepted after this many iterations without gain.
 const SHORT_PATIENCE: usize = 20;
+/// A restart follows after this many iterations without gain, and more where n is large.
+const PATIENCE: usize = 100;
 /// The relative distance of a restart from the best point.
 const NUDGE: f64 = 1e-3;
 /// How often a restart is drawn again, ten times closer, if f is not finite there.
@@ -26,10 +26,8 @@ pub(crate) fn dense_memory<T: Real>(n: usize) -> f64 {
 /// Follows the iterates of a method that cannot tell by itself when it is done.
 pub(crate) struct Referee<T> {
     certificate: Certificate<T>,
-    /// The best value when it last fell by more than a negligible amount, and the iterations and
-    /// restarts since then.
-    level: f64,
-    idle_iterations: usize,
+    stall: StallWatch,
+    /// The restarts since the last gain that mattered.
     idle_restarts: usize,
     allowed_restarts: usize,
     random: SplitMix64,
@@ -39,8 +37,7 @@ impl<T: Real> Referee<T> {
     pub fn new(start: &Point<T>, allowed_restarts: usize) -> Self {
         Self {
             certificate: Certificate::new(start, cuts(start.x().len())),
-            level: start.f(),
-            idle_iterations: 0,
+            stall: StallWatch::new(start.f()),
             idle_restarts: 0,
             allowed_restarts,
             random: SplitMix64::new(1),
@@ -61,20 +58,23 @@ impl<T: Real> Referee<T> {
     ) -> Flow<()> {
         self.certificate.offer(sampler, point, change)?;
         let accuracy = sampler.accuracy();
-        self.idle_iterations += 1;
-        if point.f() < self.level - accuracy.negligible() {
-            (self.level, self.idle_iterations, self.idle_restarts) = (point.f(), 0, 0);
+        if self.stall.note(point.f(), accuracy.negligible()) {
+            self.idle_restarts = 0;
         }
         let stationarity = self.certificate.stationarity();
-        if self.idle_iterations > SHORT_PATIENCE && is_convincing(accuracy, stationarity) {
+        if self.stall.idle_steps() > SHORT_PATIENCE
+            && accuracy.is_stationary_with_margin(stationarity)
+        {
             return Err(accuracy.conclude(stationarity));
         }
         Ok(())
     }
 
-    /// Whether nothing has been gained for longer than a metric needs to learn n kinks.
+    /// Whether nothing has been gained for longer than it takes to find the tied pieces, and then
+    /// to learn a metric of rank n from updates of rank one.
     pub fn sees_no_progress(&self) -> bool {
-        self.idle_iterations > 100 + 3 * self.certificate.centre().x().len()
+        let n = self.certificate.centre().x().len();
+        self.stall.idle_steps() > PATIENCE + StallWatch::tie_allowance(n) + n
     }
 
     /// Ends the run, or moves `point` to a random place beside the best point. There f is almost
@@ -82,9 +82,11 @@ impl<T: Real> Referee<T> {
     pub fn restart(&mut self, sampler: &mut dyn Sampler<T>, point: &mut Point<T>) -> Flow<()> {
         let accuracy = sampler.accuracy();
         let stationarity = self.certificate.stationarity();
-        if self.idle_restarts < self.allowed_restarts && !is_convincing(accuracy, stationarity) {
+        if self.idle_restarts < self.allowed_restarts
+            && !accuracy.is_stationary_with_margin(stationarity)
+        {
             self.idle_restarts += 1;
-            self.idle_iterations = 0;
+            self.stall.reset();
             let mut radius = NUDGE;
             for _ in 0..MOST_DRAWS {
                 for (x, best) in point.x_mut().iter_mut().zip(self.certificate.centre().x()) {
@@ -101,11 +103,4 @@ impl<T: Real> Referee<T> {
         }
         Err(accuracy.conclude(stationarity))
     }
-}
-
-/// Whether the point would also be stationary over a far longer distance. A slope that barely
-/// passes may belong to a long, gentle valley that the metric has not yet learned.
-fn is_convincing(accuracy: Accuracy, stationarity: Stationarity) -> bool {
-    let slope = 30.0 * stationarity.subgradient_norm();
-    accuracy.is_stationary(Stationarity::new(slope, stationarity.locality_error()))
 }

@@ -1,15 +1,19 @@
 //! The subgradient method: x ← x − tξ/‖ξ‖.
 
-use nso_driver::{Flow, Invalid, Iteration, Point, Profile, Sampler, Setup, Solver, Stationarity};
+use nso_aggregation::Certificate;
+use nso_driver::{
+    Flow, Invalid, Iteration, Point, Profile, Sampler, Setup, Solver, StallWatch, Stationarity,
+};
 use nso_kernels::{Real, norm};
 
-use crate::certificate::Certificate;
 use crate::first_step;
 
 /// The subgradients that the stationarity test keeps: few, because memory is to stay O(n).
 const CUTS: usize = 12;
 /// How often a step is halved to find a point where f is finite.
 const MOST_RETREATS: usize = 60;
+/// The steps that an adaptive level is given, beyond those for tied pieces.
+const PATIENCE: usize = 100;
 
 /// The length t of step k = 1, 2, … of the [`Subgradient`] method.
 ///
@@ -162,8 +166,8 @@ impl<T: Real> State<T> {
 struct Level {
     reference: f64,
     gap: f64,
-    /// Steps since the level last moved, and how many it is given.
-    steps: usize,
+    /// Counts the steps since the level last moved. Half the gap is a gain that matters.
+    stall: StallWatch,
     patience: usize,
 }
 
@@ -172,20 +176,20 @@ impl Level {
         Self {
             reference: start.f(),
             gap: first_step(start.x()) * norm(start.g()),
-            steps: 0,
-            patience: 100 + 2 * start.x().len(),
+            stall: StallWatch::new(start.f()),
+            patience: PATIENCE + StallWatch::tie_allowance(start.x().len()),
         }
     }
 
     /// Moves the level after a step. Returns whether it was given up as out of reach.
     fn is_given_up(&mut self, best: f64) -> bool {
-        self.steps += 1;
-        let reached = best <= self.reference - 0.5 * self.gap;
-        if !reached && self.steps < self.patience {
+        let reached = self.stall.note(best, 0.5 * self.gap);
+        if !reached && self.stall.idle_steps() < self.patience {
             return false;
         }
         self.gap *= if reached { 1.5 } else { 0.5 };
-        (self.reference, self.steps) = (best, 0);
+        self.reference = best;
+        self.stall.reset();
         !reached
     }
 }

@@ -1,7 +1,7 @@
 //! The serious/null-step loop.
 
 use nso_aggregation::three_term;
-use nso_driver::{Flow, Point, Real, Sampler, Stationarity};
+use nso_driver::{Flow, Point, Real, Sampler, StallWatch, Stationarity};
 use nso_kernels::{block_update, norm, pass};
 use nso_line_search::{Origin, Ray, Step, StepRule};
 use nso_metric::{Direction, Metric, Secant, StepKind};
@@ -13,6 +13,9 @@ use super::trials::{Trial, Trials};
 const NEAR_THE_END: f64 = 30.0;
 /// How often a search is repeated, each time shorter, when its point has no finite subgradient.
 const MOST_RETREATS: usize = 30;
+/// The mean of k orthogonal subgradients has a w of order 1/k, so twice the null steps halve w
+/// where pieces tie. This factor asks for far less, since a changing metric hides part of that fall.
+const FALL_ON_DOUBLING: f64 = 0.9;
 
 /// The state of a [`NullStepMethod`](crate::NullStepMethod), for callers who decide themselves
 /// when to restart and when to stop.
@@ -34,6 +37,8 @@ pub struct BundleLoop<T, M, R> {
     direction: Vec<T>,
     measures: Direction,
     null_steps: usize,
+    /// w at the last two counts of null steps that were powers of two, the later one last.
+    descent_at_doublings: [f64; 2],
     /// γ in the units of f and x.
     distance_weight: f64,
     resolution: f64,
@@ -54,6 +59,7 @@ impl<T: Real, M: Metric<T>, R: StepRule> BundleLoop<T, M, R> {
             direction: vec![T::zero(); n],
             measures: Direction::default(),
             null_steps: 0,
+            descent_at_doublings: [f64::INFINITY; 2],
             distance_weight: 0.0,
             resolution: 0.0,
         };
@@ -103,6 +109,11 @@ impl<T: Real, M: Metric<T>, R: StepRule> BundleLoop<T, M, R> {
             self.aggregate_with(weights, localities);
         }
         self.find_direction();
+        self.descent_at_doublings = match self.null_steps {
+            0 | 1 => [f64::INFINITY, self.descent()],
+            k if k.is_power_of_two() => [self.descent_at_doublings[1], self.descent()],
+            _ => self.descent_at_doublings,
+        };
         Ok(step)
     }
 
@@ -148,6 +159,14 @@ impl<T: Real, M: Metric<T>, R: StepRule> BundleLoop<T, M, R> {
     /// The null steps since the last serious step or restart.
     pub fn null_steps(&self) -> usize {
         self.null_steps
+    }
+
+    /// Whether the latest null steps look like the gathering of tied pieces, which must precede a
+    /// gain: they are within the [allowance](StallWatch::tie_allowance), and w keeps falling.
+    pub fn is_gathering_ties(&self) -> bool {
+        let [earlier, later] = self.descent_at_doublings;
+        (1..=StallWatch::tie_allowance(self.direction.len())).contains(&self.null_steps)
+            && later < FALL_ON_DOUBLING * earlier
     }
 
     /// Ends a search once its step is shorter than `distance`, for a sampler that sees no finer.

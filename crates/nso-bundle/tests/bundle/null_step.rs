@@ -77,6 +77,21 @@ fn the_published_step_cap_bounds_the_progress() {
     assert!(evaluations(Lmbm::default()) <= 40);
 }
 
+/// At (1, …, 1) all n pieces of max xᵢ² tie, so f cannot fall before the n-th subgradient.
+#[test]
+fn far_more_tied_pieces_than_the_patience_are_waited_for() {
+    let problem = Problem::find("maxq", Some(300)).unwrap();
+    for method in [
+        &Lmbm::default() as &dyn Solver,
+        &DBundle::default(),
+        &Smdb::default(),
+    ] {
+        let task = Task::new(problem.objective(), vec![1.0; 300]).target(1e-4);
+        let report = task.solve(method).unwrap();
+        assert!(report.f() <= 1e-4, "{report}");
+    }
+}
+
 /// Counts the subgradients that the loop asks for.
 struct Counting<'a>(&'a mut dyn Sampler<f64>, usize);
 

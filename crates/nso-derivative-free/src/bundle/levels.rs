@@ -2,12 +2,11 @@
 
 use nso_bundle::BundleLoop;
 use nso_discrete_gradient::DiscreteGradients;
-use nso_driver::{Accuracy, Flow, Halt, Iteration, Point, Real, Sampler, Stationarity};
+use nso_driver::{Accuracy, Flow, Halt, Iteration, Point, Real, Sampler, StallWatch, Stationarity};
 use nso_kernels::norm;
 use nso_line_search::{Step, StepRule};
 use nso_metric::Metric;
 
-use super::progress::Progress;
 use crate::descent::Subgradients;
 use crate::{DescentLoop, DescentRules, WORTHWHILE};
 
@@ -15,6 +14,8 @@ use crate::{DescentLoop, DescentRules, WORTHWHILE};
 const STEPS_IN_RADIUS: f64 = 100.0;
 /// The most gradients in a certificate. Where more pieces tie, the run ends `stalled`.
 const LARGEST_HULL: usize = 30;
+/// The patience is divided by this while the model itself predicts only a negligible gain.
+const PATIENCE_DIVISOR: usize = 4;
 
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Schedule {
@@ -31,7 +32,9 @@ pub(super) struct Levels<T, M, R> {
     radius: f64,
     /// δ, set at the first iteration.
     goal: Option<f64>,
-    progress: Progress,
+    stall: StallWatch,
+    /// The lowest value at a centre when this level began.
+    value_before_level: f64,
     /// Three-term aggregation brings ξ̃ to zero too slowly to certify a point. A full hull does.
     certifier: DescentLoop<T, Subgradients>,
 }
@@ -48,7 +51,8 @@ impl<T: Real, M: Metric<T>, R: StepRule> Levels<T, M, R> {
         let rules = rules.bundle_size(size).max_null_steps(size);
         let mut levels = Self {
             certifier: DescentLoop::new(state.centre().clone(), Subgradients, rules),
-            progress: Progress::new(state.centre().f(), schedule.patience),
+            stall: StallWatch::new(state.centre().f()),
+            value_before_level: state.centre().f(),
             state,
             gradients,
             schedule,
@@ -77,6 +81,23 @@ impl<T: Real, M: Metric<T>, R: StepRule> Levels<T, M, R> {
         noise.max(WORTHWHILE * accuracy.negligible())
     }
 
+    /// Takes in one iteration. Gains count once they add up to `worthwhile`.
+    fn has_stalled(&mut self, worthwhile: f64) -> bool {
+        let (state, patience) = (&self.state, self.schedule.patience);
+        self.stall.note(state.centre().f(), worthwhile);
+        let patience = match WORTHWHILE * state.descent() < worthwhile {
+            true => patience.div_ceil(PATIENCE_DIVISOR),
+            false => patience,
+        };
+        // A null step costs n values, so ties are gathered only for a gain well above the least.
+        let pays_to_wait = state.is_gathering_ties() && state.descent() > 10.0 * worthwhile;
+        self.stall.idle_steps() >= patience && !pays_to_wait
+    }
+
+    fn gain_of_level(&self) -> f64 {
+        self.value_before_level - self.stall.lowest()
+    }
+
     /// The paper tests ½‖ξ̃‖² + β̃, which mixes units. This test has those of f.
     fn has_reached_goal(&mut self, accuracy: &Accuracy) -> bool {
         let measure = self.state.stationarity().possible_gain(accuracy.reach());
@@ -93,10 +114,10 @@ impl<T: Real, M: Metric<T>, R: StepRule> Levels<T, M, R> {
         if self.radius == 0.0 {
             let before = self.state.centre().f();
             let certificate = self.certify(sampler, &accuracy)?;
-            self.progress.note(self.state.centre().f());
+            self.stall.note(self.state.centre().f(), worthwhile);
             let is_certified = before - self.state.centre().f() <= worthwhile
                 && certificate.is_some_and(|certificate| accuracy.is_stationary(certificate));
-            if is_certified || self.progress.gain() <= worthwhile {
+            if is_certified || self.gain_of_level() <= worthwhile {
                 let halt = match certificate {
                     Some(certificate) => accuracy.conclude(certificate),
                     None => Halt::stalled("Only steps too small to be worth their cost remain."),
@@ -104,14 +125,15 @@ impl<T: Real, M: Metric<T>, R: StepRule> Levels<T, M, R> {
                 return Err(self.gradients.differences().judge(halt, accuracy));
             }
         }
-        let has_gained = self.progress.gain() > worthwhile;
+        let has_gained = self.gain_of_level() > worthwhile;
         self.set_radius(if has_gained {
             self.schedule.shrink * self.radius
         } else {
             0.0
         });
         self.goal = self.goal.map(|goal| self.schedule.tighten * goal);
-        self.progress.begin_level();
+        self.value_before_level = self.stall.lowest();
+        self.stall.reset();
         self.renew_centre(sampler)
     }
 
@@ -159,9 +181,7 @@ impl<T: Real, M: Metric<T>, R: StepRule> Iteration<T> for Levels<T, M, R> {
         let step = self.state.step(&mut self.gradients.over(sampler))?;
         let accuracy = sampler.accuracy();
         let worthwhile = self.worthwhile(&accuracy);
-        if self.progress.has_stagnated(&self.state, worthwhile)
-            || self.has_reached_goal(&accuracy)
-            || step == Step::Failed
+        if self.has_stalled(worthwhile) || self.has_reached_goal(&accuracy) || step == Step::Failed
         {
             self.next_level(sampler, accuracy)?;
         }

@@ -3,7 +3,6 @@
 mod levels;
 mod method;
 mod presets;
-mod progress;
 
 pub use method::DiscreteBundle;
 pub use presets::{DdgBundle, DdgBundleModified, Ldgbm};

@@ -1,13 +1,13 @@
 //! The find-a-descent-direction loop.
 
 use nso_aggregation::{Bundle, Cut};
-use nso_driver::{Accuracy, Flow, Halt, Iteration, Point, Real, Sampler, Stationarity};
+use nso_driver::{Accuracy, Flow, Halt, Iteration, Point, Real, Sampler, StallWatch, Stationarity};
 use nso_kernels::{linear, norm, scale};
 
 use super::{DescentRules, Secants};
 use crate::WORTHWHILE;
 
-/// A level ends after this many steps in a row that gain next to nothing.
+/// A level ends after this many steps that together gain next to nothing.
 const MOST_IDLE_STEPS: usize = 5;
 /// What a certification may spend on searches for each gradient. It counts only where n is small.
 const VALUES_PER_MOVE: usize = 50;
@@ -37,7 +37,7 @@ pub struct DescentLoop<T, S> {
     /// The largest radius so far whose linearization errors would pass in a certificate.
     certifying_radius: f64,
     value_before_levels: f64,
-    idle_steps: usize,
+    stall: StallWatch,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -66,6 +66,7 @@ impl<T: Real, S: Secants<T>> DescentLoop<T, S> {
             rules,
             radius: (rules.first_radius).unwrap_or(0.1 * norm(start.x()).max(1.0)),
             value_before_levels: start.f(),
+            stall: StallWatch::new(start.f()),
             centre: start,
             is_new_centre: true,
             trial: Point::new(n),
@@ -75,7 +76,6 @@ impl<T: Real, S: Secants<T>> DescentLoop<T, S> {
             least: None,
             stage: Stage::Descending,
             certifying_radius: 0.0,
-            idle_steps: 0,
         }
     }
 
@@ -137,15 +137,12 @@ impl<T: Real, S: Secants<T>> DescentLoop<T, S> {
 
     /// Turns the direction to −p. Returns whether that is worth trying.
     fn aim(&mut self, sampler: &mut dyn Sampler<T>) -> Flow<bool> {
-        let evaluator = sampler.evaluator();
-        (self.hull).solve(f64::INFINITY, || evaluator.check().is_err());
         let p = self.spare.buffers().1;
-        let error = self.hull.aggregate(p);
-        let rate = norm(p);
+        let least = self.hull.certify(f64::INFINITY, &sampler.evaluator(), p);
+        let (rate, error) = (least.subgradient_norm(), least.locality_error());
         if rate.is_normal() {
             linear(-rate.recip(), p, 0.0, p, &mut self.direction);
         }
-        let least = Stationarity::new(rate, error);
         // The last vector was of no help, so the same direction would fail again.
         let is_stuck =
             (self.least.replace(least)).is_some_and(|old| rate >= old.subgradient_norm());
@@ -153,7 +150,7 @@ impl<T: Real, S: Secants<T>> DescentLoop<T, S> {
         let accuracy = sampler.accuracy();
         let is_done = match self.stage {
             Stage::Descending => rate * self.radius < self.rules.balance * error,
-            Stage::Certifying => accuracy.is_stationary(with_margin(least)),
+            Stage::Certifying => accuracy.is_stationary_with_margin(least),
         };
         let is_small = rate <= self.rules.small_norm || accuracy.is_finished(least);
         Ok(!(is_stuck || is_done || is_small))
@@ -180,8 +177,7 @@ impl<T: Real, S: Secants<T>> DescentLoop<T, S> {
         self.is_new_centre = true;
 
         let gain = f - self.centre.f();
-        let is_idle = gain <= sampler.accuracy().negligible();
-        self.idle_steps = if is_idle { self.idle_steps + 1 } else { 0 };
+        (self.stall).note(self.centre.f(), sampler.accuracy().negligible());
         if t > self.radius {
             self.radius *= self.rules.growth;
         }
@@ -200,7 +196,7 @@ impl<T: Real, S: Secants<T>> DescentLoop<T, S> {
     /// Shrinks the sphere, unless a smaller one could not gain anything.
     fn end_level(&mut self, accuracy: Accuracy) -> Flow<()> {
         tracing::debug!(radius = self.radius, f = self.centre.f(), least = ?self.least, "level");
-        self.idle_steps = 0;
+        self.stall.reset();
         if self.stage == Stage::Certifying {
             return self.conclude_or_repeat(accuracy);
         }
@@ -217,7 +213,7 @@ impl<T: Real, S: Secants<T>> DescentLoop<T, S> {
             self.drop_beyond(self.rules.memory.min(1.0) * self.radius);
             return Ok(());
         }
-        if !self.secants.begin_certifying() && accuracy.is_stationary(with_margin(least)) {
+        if !self.secants.begin_certifying() && accuracy.is_stationary_with_margin(least) {
             return Err(self.secants.conclude(accuracy, least));
         }
         if self.rules.balance == 0.0 {
@@ -258,22 +254,13 @@ impl<T: Real, S: Secants<T>> DescentLoop<T, S> {
     }
 }
 
-/// The margin on α is for what the source of the vectors may add. That on ‖p‖ keeps the search
-/// going in a long, flat valley, whose end may lie far beyond the certificate's reach.
-fn with_margin(least: Stationarity) -> Stationarity {
-    Stationarity::new(
-        100.0 * least.subgradient_norm(),
-        2.0 * least.locality_error(),
-    )
-}
-
 impl<T: Real, S: Secants<T>> Iteration<T> for DescentLoop<T, S> {
     fn step(&mut self, sampler: &mut dyn Sampler<T>) -> Flow<()> {
         if std::mem::take(&mut self.is_new_centre) {
             self.secants.recentre(sampler, &mut self.centre)?;
         }
         match self.find_descent(sampler)? {
-            Search::Descent(rate) if self.idle_steps < MOST_IDLE_STEPS => {
+            Search::Descent(rate) if self.stall.idle_steps() < MOST_IDLE_STEPS => {
                 return self.advance(sampler, rate);
             }
             Search::Descent(_) | Search::Exhausted => {}

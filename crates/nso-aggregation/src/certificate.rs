@@ -1,15 +1,35 @@
-//! The stationarity test: the least-norm point of subgradients from around the best point.
+//! Evidence of stationarity: a short convex combination of subgradients from around a point.
 
-use nso_aggregation::{Bundle, Cut};
-use nso_driver::{Flow, Point, Sampler, Stationarity};
+use nso_driver::{Evaluator, Flow, Point, Sampler, Stationarity};
 use nso_kernels::{Real, dot, linear, norm};
+
+use crate::{Bundle, Cut};
 
 /// Cuts are gathered only once steps change f by less than this many negligible amounts. Earlier
 /// ones would be too far away to count.
 const NEAR: f64 = 1e3;
 
-/// The lowest iterate, and the evidence that it is stationary.
-pub(crate) struct Certificate<T> {
+impl<T: Real> Bundle<T> {
+    /// [Solves](Self::solve) for the step size `t`, writes the aggregate to `p`, and returns what
+    /// that certifies. A limit of the run cuts the solve short, which leaves a weaker certificate.
+    pub fn certify<V: Real>(
+        &mut self,
+        t: f64,
+        evaluator: &Evaluator<T>,
+        p: &mut [V],
+    ) -> Stationarity {
+        self.solve(t, || evaluator.check().is_err());
+        let error = self.aggregate(p);
+        Stationarity::new(norm(p), error)
+    }
+}
+
+/// The lowest iterate of a method that keeps no bundle, and the evidence that it is stationary.
+///
+/// This is the stopping test of Lewis and Overton, *Nonsmooth optimization via quasi-Newton
+/// methods*, with each subgradient charged its locality error in place of a fixed radius.
+#[derive(Clone, Debug)]
+pub struct Certificate<T> {
     centre: Point<T>,
     bundle: Bundle<T>,
     stationarity: Stationarity,
@@ -17,6 +37,7 @@ pub(crate) struct Certificate<T> {
 }
 
 impl<T: Real> Certificate<T> {
+    /// Begins at `start`, which has its subgradient, with room for `cuts` subgradients.
     pub fn new(start: &Point<T>, cuts: usize) -> Self {
         let n = start.x().len();
         let mut bundle = Bundle::new(n, cuts);
@@ -29,10 +50,12 @@ impl<T: Real> Certificate<T> {
         }
     }
 
+    /// The lowest point offered so far.
     pub fn centre(&self) -> &Point<T> {
         &self.centre
     }
 
+    /// What the subgradients certify at the [centre](Self::centre).
     pub fn stationarity(&self) -> Stationarity {
         self.stationarity
     }
@@ -91,11 +114,8 @@ impl<T: Real> Certificate<T> {
         self.bundle
             .set_locality(curvature / accuracy.tolerance(), 0.0);
         // This step size weighs ‖p‖ against α about as the driver's tests do.
-        let evaluator = sampler.evaluator();
-        self.bundle
-            .solve(1.0 / (NEAR * curvature), || evaluator.check().is_err());
-        let error = self.bundle.aggregate(&mut self.work);
-        self.stationarity = Stationarity::new(norm(&self.work), error);
+        let (t, evaluator) = (1.0 / (NEAR * curvature), sampler.evaluator());
+        self.stationarity = self.bundle.certify(t, &evaluator, &mut self.work);
         evaluator.check()
     }
 }
