@@ -37,6 +37,22 @@ impl Halt {
         Self::new(Status::Infeasible)
     }
 
+    /// The objective has failed with its own error.
+    pub fn failure(failure: Failure) -> Self {
+        Self::error(ErrorKind::Objective(failure))
+    }
+
+    /// The objective's own error, if that is the cause.
+    pub fn into_failure(self) -> Option<Failure> {
+        match self.0 {
+            Cause::Error(kind) => match *kind {
+                ErrorKind::Objective(failure) => Some(failure),
+                _ => None,
+            },
+            Cause::Verdict { .. } => None,
+        }
+    }
+
     /// Sets the sentence that opens the report's message.
     pub fn because(mut self, sentence: &'static str) -> Self {
         if let Cause::Verdict { reason, .. } = &mut self.0 {
@@ -94,9 +110,5 @@ impl Halt {
 
     pub(crate) fn error(kind: ErrorKind) -> Self {
         Self(Cause::Error(Box::new(kind)))
-    }
-
-    pub(crate) fn failure(failure: Failure) -> Self {
-        Self::error(ErrorKind::Objective(failure))
     }
 }
