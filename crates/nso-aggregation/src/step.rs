@@ -10,8 +10,6 @@ use nso_kernels::{Real, axpy, dot};
 use crate::{Bundle, QpStatus, Role};
 
 const MAX_NEWTON_STEPS: usize = 200;
-/// Refinement pays when the aggregate is shorter than this share of its terms.
-const CANCELLATION: f64 = 1e-3;
 
 /// Minimizes max(ξᵀd − β) + dᵀD⁻¹d/2t over the cuts of f, subject to a [`Bundle`]'s constraints
 /// and to bounds on d. The diagonal metric D starts as the identity, and the bounds as infinite.
@@ -43,7 +41,6 @@ struct Outcome {
     norm: f64,
     error: f64,
     multiplier: f64,
-    terms: f64,
 }
 
 impl ProximalStep {
@@ -100,16 +97,18 @@ impl ProximalStep {
             bundle.set_metric(&self.metric);
             bundle.solve(t, interrupt)
         };
-        bundle.note_use();
+        bundle.table.note_use();
         bundle.aggregate(&mut self.aggregate);
         self.measure(bundle);
-        let (length, terms) = ((self.outcome.squared_length).sqrt() / t, self.outcome.terms);
-        if status == QpStatus::Optimal && length < CANCELLATION * terms {
-            self.refine(bundle);
+        if status == QpStatus::Optimal
+            && bundle.has_cancelled(self.length() / t)
+            && bundle.refine(&self.direction, t, &mut self.aggregate_change)
+        {
+            axpy(1.0, &self.aggregate_change, &mut self.aggregate);
+            self.measure(bundle);
         }
         if status == QpStatus::Unbounded {
-            // The multipliers of a ray are no start for anything.
-            bundle.qp.release_inequalities();
+            bundle.table.qp_mut().release_constraints();
         }
         status
     }
@@ -145,6 +144,13 @@ impl ProximalStep {
         self.outcome.multiplier
     }
 
+    /// The Lagrange multiplier of the bounds on coordinate `i`: positive where the upper one holds
+    /// the step back, negative where the lower one does, and otherwise zero.
+    pub fn bound_multiplier(&self, i: usize) -> f64 {
+        let (wanted, step) = self.steps(i, self.aggregate[i]);
+        (wanted - step) / (self.t * self.metric[i])
+    }
+
     /// The step that entry `p` of the aggregate asks for, and the step that the bounds allow.
     fn steps(&self, i: usize, p: f64) -> (f64, f64) {
         let wanted = -self.t * self.metric[i] * p;
@@ -167,44 +173,11 @@ impl ProximalStep {
             outcome.squared_length -= self.t * p * step;
         }
         outcome.norm = outcome.norm.sqrt();
-        for (slot, cut) in bundle
-            .cuts()
-            .filter(|&(slot, _)| bundle.weights()[slot] > 0.0)
-        {
-            let weight = bundle.weights()[slot];
-            outcome.error += weight * bundle.offset(slot);
-            outcome.terms += weight * bundle.qp.gram(slot, slot).sqrt();
-            if cut.role() == Role::Constraint {
-                outcome.multiplier += weight;
-            }
-        }
+        outcome.error += bundle.table.error();
+        let constraints =
+            (bundle.table.active()).filter(|(_, cut, _)| cut.role == Role::Constraint);
+        outcome.multiplier = constraints.map(|(.., weight)| weight).sum();
         self.outcome = outcome;
-    }
-
-    /// Levels the active pieces at the step itself. Inner products alone leave errors of
-    /// eps·t‖ξ‖² between them, which would violate constraints and hide the last digits of f.
-    fn refine<T: Real>(&mut self, bundle: &mut Bundle<T>) {
-        bundle.products(&self.direction, &mut self.linear);
-        for &slot in bundle.qp.support() {
-            self.linear[slot] = (bundle.offset(slot) - self.linear[slot]) / self.t;
-        }
-        bundle.qp.refine(&mut self.linear);
-        // A correction as large as a weight would turn the aggregate into no convex combination.
-        if bundle
-            .qp
-            .support()
-            .iter()
-            .all(|&slot| self.linear[slot].abs() <= bundle.weights()[slot])
-        {
-            bundle.combine(&self.linear, &mut self.aggregate_change);
-            axpy(1.0, &self.aggregate_change, &mut self.aggregate);
-            for slot in 0..bundle.qp.extent() {
-                bundle
-                    .qp
-                    .set_weight(slot, bundle.weights()[slot] + self.linear[slot]);
-            }
-            self.measure(bundle);
-        }
     }
 
     fn solve_within_bounds<T: Real>(
@@ -212,10 +185,10 @@ impl ProximalStep {
         bundle: &mut Bundle<T>,
         interrupt: &mut impl FnMut() -> bool,
     ) -> QpStatus {
-        for slot in 0..bundle.qp.extent() {
-            self.linear[slot] = bundle.offset(slot) / self.t;
+        for slot in 0..bundle.table.qp().extent() {
+            self.linear[slot] = bundle.table.offset(slot) / self.t;
         }
-        if !bundle.qp.restore_feasibility(&self.linear) {
+        if !bundle.table.qp_mut().restore_feasibility(&self.linear) {
             return QpStatus::Empty;
         }
         self.weights.copy_from_slice(bundle.weights());
@@ -251,10 +224,10 @@ impl ProximalStep {
     }
 
     fn hand_back_weights<T: Real>(&self, bundle: &mut Bundle<T>) {
-        for slot in 0..bundle.qp.extent() {
-            bundle.qp.set_weight(slot, self.weights[slot]);
+        for slot in 0..bundle.table.qp().extent() {
+            bundle.table.qp_mut().set_weight(slot, self.weights[slot]);
         }
-        bundle.qp.restore_feasibility(&self.linear);
+        bundle.table.qp_mut().restore_feasibility(&self.linear);
     }
 
     /// Solves the QP in which the clipped coordinates stay at their bounds.
@@ -277,10 +250,10 @@ impl ProximalStep {
         if self.direction.iter().any(|&step| step != 0.0) {
             bundle.products(&self.direction, &mut self.linear);
         }
-        for slot in bundle.qp.occupied() {
-            self.linear[slot] = (bundle.offset(slot) - self.linear[slot]) / self.t;
+        for slot in bundle.table.qp().occupied() {
+            self.linear[slot] = (bundle.table.offset(slot) - self.linear[slot]) / self.t;
         }
-        let status = bundle.qp.solve(&self.linear, interrupt);
+        let status = bundle.table.qp_mut().solve(&self.linear, interrupt);
         nso_kernels::linear(
             1.0,
             bundle.weights(),
@@ -318,8 +291,8 @@ impl ProximalStep {
     /// The fraction of the proposal that minimizes the dual, whose slope is piecewise linear.
     fn line_search<T: Real>(&mut self, bundle: &Bundle<T>) -> f64 {
         self.linear.fill(0.0);
-        for slot in bundle.qp.occupied() {
-            self.linear[slot] = bundle.offset(slot);
+        for slot in bundle.table.qp().occupied() {
+            self.linear[slot] = bundle.table.offset(slot);
         }
         let offset_slope = dot(&self.linear, &self.weight_change);
         self.breakpoints.push(1.0);

@@ -69,11 +69,11 @@ impl Factor {
         self.len += 1;
     }
 
-    /// Deletes a variable and restores the triangle by Givens rotations. The `solved` vectors are
-    /// results of [`Self::forward`]; rotating them along keeps them so.
-    pub fn remove(&mut self, position: usize, mut solved: [&mut [f64]; 2]) {
+    /// Deletes a variable and restores the triangle by Givens rotations. `solved` is a
+    /// result of [`Self::forward`]; rotating it along keeps it so.
+    pub fn remove(&mut self, position: usize, solved: &mut [f64]) {
         let (stride, len) = (self.stride, self.len - 1);
-        for i in 0..=len {
+        for i in (0..=len).take_while(|_| position < len) {
             let first = i * stride + i.max(position + 1);
             self.entries
                 .copy_within(first..i * stride + len + 1, first - 1);
@@ -90,9 +90,7 @@ impl Factor {
                     for (a, b) in upper.iter_mut().zip(lower) {
                         (*a, *b) = rotate(*a, *b);
                     }
-                    for v in &mut solved {
-                        (v[i], v[i + 1]) = rotate(v[i], v[i + 1]);
-                    }
+                    (solved[i], solved[i + 1]) = rotate(solved[i], solved[i + 1]);
                 }
             },
         );

@@ -1,19 +1,8 @@
-//! The data of the QP: which slots are in use, and their inner products.
-
-/// What a slot's weight is constrained to.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum SlotKind {
-    /// A cut. Weights of cuts are nonnegative and sum to one.
-    Cut,
-    /// The normal of a linear inequality. Its weight is nonnegative.
-    Inequality,
-}
+//! The inner products of the slots in use.
 
 #[derive(Clone, Debug)]
 pub(super) struct Gram {
     entries: Vec<f64>,
-    pub kinds: Vec<Option<SlotKind>>,
     pub norms: Vec<f64>,
     /// One past the highest slot ever used; passes over a row stop there.
     pub extent: usize,
@@ -23,22 +12,26 @@ impl Gram {
     pub fn new(capacity: usize) -> Self {
         Self {
             entries: vec![0.0; capacity * capacity],
-            kinds: vec![None; capacity],
             norms: vec![0.0; capacity],
             extent: 0,
         }
     }
 
     pub fn row(&self, slot: usize) -> &[f64] {
-        &self.entries[slot * self.kinds.len()..][..self.extent]
+        &self.entries[slot * self.norms.len()..][..self.extent]
     }
 
     pub fn get(&self, i: usize, j: usize) -> f64 {
-        self.entries[i * self.kinds.len() + j]
+        self.entries[i * self.norms.len() + j]
+    }
+
+    /// The same, where `None` stands for the zero vector.
+    pub fn product(&self, i: Option<usize>, j: Option<usize>) -> f64 {
+        i.zip(j).map_or(0.0, |(i, j)| self.get(i, j))
     }
 
     pub fn set(&mut self, i: usize, j: usize, value: f64) {
-        let capacity = self.kinds.len();
+        let capacity = self.norms.len();
         if i == j {
             let value = value.max(0.0);
             self.entries[i * capacity + i] = value;
@@ -47,14 +40,5 @@ impl Gram {
             self.entries[i * capacity + j] = value;
             self.entries[j * capacity + i] = value;
         }
-    }
-
-    pub fn is_cut(&self, slot: usize) -> bool {
-        self.kinds[slot] == Some(SlotKind::Cut)
-    }
-
-    /// The slot's coefficient in the constraint that the weights of the cuts sum to one.
-    pub fn share(&self, slot: usize) -> f64 {
-        f64::from(self.is_cut(slot))
     }
 }

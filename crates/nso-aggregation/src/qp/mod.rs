@@ -2,14 +2,16 @@
 
 mod factor;
 mod gram;
+mod groups;
 mod short;
 mod solve;
 mod support;
 
-pub use gram::SlotKind;
+pub use groups::SlotKind;
 pub use solve::QpStatus;
 
 use gram::Gram;
+use groups::Groups;
 use support::Support;
 
 /// Minimizes ½λᵀGλ + bᵀλ over λ ≥ 0, Σλ = 1, by a warm-started active-set method.
@@ -17,12 +19,14 @@ use support::Support;
 /// G is the Gram matrix of vectors that the caller keeps in numbered slots, in any metric. With
 /// b = 0 the solution gives the least-norm point of their hull. A proximal step with step size t
 /// and linearization errors α takes b = α/t. Slots may also hold the normals of linear
-/// inequalities, whose weights stand outside the simplex: see [`SlotKind`].
+/// inequalities and the cuts of penalized constraints, so that the weights range over a product of
+/// simplices and half-lines: see [`SlotKind`].
 ///
 /// Each solve starts from the last weights and the last Cholesky factor, so that after one new
 /// cut or a new b it costs a few times O(capacity²). Vectors may be duplicate, dependent, zero, or
 /// many decades apart in length. Inner products resolve ‖Σλg‖ down to about 1e-8·Σλ‖g‖, so take
-/// that norm from the vector itself. Nothing allocates after [`new`](Self::new).
+/// that norm from the vector itself. Nothing allocates after [`new`](Self::new), but
+/// the first mention of a constraint with a higher number than any before.
 ///
 /// Slots are indices: one that is not below the capacity, or a slice that is too short for an
 /// occupied slot, panics as indexing does.
@@ -40,6 +44,7 @@ use support::Support;
 #[derive(Clone, Debug)]
 pub struct SimplexQp {
     gram: Gram,
+    groups: Groups,
     support: Support,
     weights: Vec<f64>,
     gradient: Vec<f64>,
@@ -52,6 +57,7 @@ impl SimplexQp {
     pub fn new(capacity: usize) -> Self {
         Self {
             gram: Gram::new(capacity),
+            groups: Groups::new(capacity),
             support: Support::new(capacity),
             weights: vec![0.0; capacity],
             gradient: vec![0.0; capacity],
@@ -66,12 +72,12 @@ impl SimplexQp {
 
     /// What the slot holds, or `None` if it is vacant.
     pub fn kind(&self, slot: usize) -> Option<SlotKind> {
-        self.gram.kinds[slot]
+        self.groups.kinds[slot]
     }
 
     /// The occupied slots, in ascending order.
     pub fn occupied(&self) -> impl Iterator<Item = usize> + '_ {
-        (0..self.gram.extent).filter(|&slot| self.gram.kinds[slot].is_some())
+        (0..self.gram.extent).filter(|&slot| self.groups.kinds[slot].is_some())
     }
 
     /// The inner product of two occupied slots.
@@ -107,10 +113,11 @@ impl SimplexQp {
         {
             return false;
         }
-        self.gram.kinds[slot] = Some(kind);
+        self.groups.of_kind(kind);
+        self.groups.kinds[slot] = Some(kind);
         self.gram.extent = self.gram.extent.max(slot + 1);
         for (j, &product) in products.iter().enumerate().take(self.gram.extent) {
-            if self.gram.kinds[j].is_some() {
+            if self.groups.kinds[j].is_some() {
                 self.gram.set(slot, j, product);
             }
         }
@@ -120,7 +127,7 @@ impl SimplexQp {
     /// Vacates a slot. The next solve rescales the remaining weights of cuts to sum to one.
     pub fn remove(&mut self, slot: usize) {
         self.release(slot);
-        self.gram.kinds[slot] = None;
+        self.groups.kinds[slot] = None;
     }
 
     /// Vacates every slot.
@@ -142,7 +149,7 @@ impl SimplexQp {
         self.support.invalidate();
         for i in 0..self.gram.extent {
             for j in (0..=i).rev() {
-                if self.gram.kinds[i].is_some() && self.gram.kinds[j].is_some() {
+                if self.groups.kinds[i].is_some() && self.groups.kinds[j].is_some() {
                     match product(i, j, self.gram.get(i, j)) {
                         value if value.is_finite() => self.gram.set(i, j, value),
                         _ => self.remove(i),
@@ -156,10 +163,45 @@ impl SimplexQp {
     /// the sum of their weights, and the last solution stays optimal. A vacant slot, or a weight
     /// that the slot cannot have, gets zero.
     pub fn set_weight(&mut self, slot: usize, weight: f64) {
-        if self.gram.kinds[slot].is_some() && weight > 0.0 && weight.is_finite() {
-            self.weights[slot] = weight;
-        } else {
-            self.release(slot);
+        if self.groups.kinds[slot].is_none() || !(weight > 0.0 && weight.is_finite()) {
+            self.unbind(slot);
+            return self.release(slot);
+        }
+        if weight != self.weights[slot] {
+            self.unbind(slot);
+        }
+        self.weights[slot] = weight;
+    }
+
+    /// Lets the weights in the group of `member` sum to less than their cap.
+    fn unbind(&mut self, member: usize) {
+        let group = self.groups[member];
+        if group.has_slack && group.key.is_some() {
+            (self.support).change_key(member, None, &self.gram, &mut self.groups);
+        }
+    }
+
+    /// Sets one inner product. Finish with [`update_gram`](Self::update_gram).
+    pub(crate) fn set_product(&mut self, i: usize, j: usize, product: f64) {
+        self.gram.set(
+            i,
+            j,
+            if product.is_nan() {
+                f64::INFINITY
+            } else {
+                product
+            },
+        );
+    }
+
+    /// Caps the sum of the weights of one [constraint](SlotKind::Penalized), which makes its term
+    /// in the primal problem `penalty`·max(0, cuts). It starts infinite, as a hard constraint.
+    pub fn set_penalty(&mut self, constraint: usize, penalty: f64) {
+        let group = self.groups.of_kind(SlotKind::Penalized(constraint));
+        let has_risen = penalty > group.total;
+        group.total = penalty;
+        if let Some(key) = group.key.filter(|_| has_risen) {
+            self.unbind(key);
         }
     }
 
@@ -168,9 +210,10 @@ impl SimplexQp {
         self.gram.extent
     }
 
-    pub(crate) fn release_inequalities(&mut self) {
+    /// Sets the weights of all but the cuts to zero. Those of a ray are no start for anything.
+    pub fn release_constraints(&mut self) {
         for slot in 0..self.gram.extent {
-            if !self.gram.is_cut(slot) {
+            if self.kind(slot) != Some(SlotKind::Cut) {
                 self.release(slot);
             }
         }
@@ -179,7 +222,7 @@ impl SimplexQp {
     fn release(&mut self, slot: usize) {
         self.weights[slot] = 0.0;
         if self.support.contains[slot] {
-            self.support.remove(slot);
+            self.support.remove(slot, &self.gram, &mut self.groups);
         }
     }
 }

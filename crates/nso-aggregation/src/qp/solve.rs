@@ -2,8 +2,8 @@
 
 use nso_kernels::vectorized;
 
-use super::SimplexQp;
 use super::short::axpy;
+use super::{SimplexQp, SlotKind};
 
 /// The relative error of an entry of the gradient Gλ + b.
 const ROUNDING: f64 = 2e-15;
@@ -27,21 +27,19 @@ pub enum QpStatus {
     Empty,
 }
 
-/// What the gradient's entries are compared with.
-#[derive(Clone, Copy)]
-struct Level {
-    /// The weighted mean of the gradient over the cuts: the multiplier of Σλ = 1.
-    value: f64,
-    /// Σλ‖g‖, the length of the aggregate if nothing cancelled.
-    reach: f64,
-    /// The size of the terms that make up `value`.
-    magnitude: f64,
-}
-
 enum Move {
     Progress,
     None,
     Ray,
+}
+
+/// What ends a step early.
+#[derive(Clone, Copy)]
+enum Block {
+    /// This slot's weight reaches zero.
+    Weight(usize),
+    /// The weights in this slot's group reach their total.
+    Total(usize),
 }
 
 impl SimplexQp {
@@ -54,24 +52,33 @@ impl SimplexQp {
         self.barred.fill(false);
         let mut polishes = 0;
         for iteration in 0..100 + 20 * self.gram.extent {
-            let level = self.update_gradient(linear);
-            let polish = polishes < MAX_POLISHES && !self.support_is_level(linear, level);
+            let reach = self.update_gradient(linear);
+            let polish = polishes < MAX_POLISHES && !self.support_is_level(linear, reach);
             // Pricing means little before the weights have adapted to the new linear terms.
             let entering = if polish && iteration == 0 {
                 None
             } else {
-                self.most_violated(linear, level)
+                self.most_violated(linear, reach)
             };
+            // A key stands for its group's slack.
+            let frees_slack = entering.is_some_and(|slot| self.support.contains[slot]);
             match entering {
-                Some(slot) => self.support.insert(slot, &self.gram),
+                Some(key) if frees_slack => {
+                    (self.support).change_key(key, None, &self.gram, &mut self.groups)
+                }
+                Some(slot) => self.support.insert(slot, &self.gram, &mut self.groups),
                 None if polish => polishes += 1,
                 None => return QpStatus::Optimal,
             }
-            let outcome = self.minimize_on_support(linear, level);
+            let outcome = self.minimize_on_support(linear, reach);
             self.normalize();
+            let has_entered = |slot: usize| match frees_slack {
+                true => self.groups[slot].key.is_none(),
+                false => self.support.contains[slot],
+            };
             match (outcome, entering) {
                 (Move::Ray, _) => return QpStatus::Unbounded,
-                (Move::Progress, Some(slot)) if self.support.contains[slot] => {
+                (Move::Progress, Some(slot)) if has_entered(slot) => {
                     polishes = 0;
                     self.barred.fill(false);
                 }
@@ -92,75 +99,83 @@ impl SimplexQp {
     /// On entry `residual` holds, for each slot of the support, the gradient Gλ + b computed from
     /// the vectors as gᵀp + b. On return it holds the changes δ of the weights that level it, and
     /// zero elsewhere. Adding Σδg to p gives digits that the weights themselves cannot carry.
-    pub(crate) fn refine(&mut self, residual: &mut [f64]) {
-        let Some(&cut) = self
-            .support
-            .slots
-            .iter()
-            .find(|&&slot| self.gram.is_cut(slot))
-        else {
-            return residual.fill(0.0);
-        };
-        if !self.support.is_sound(&self.gram) {
-            self.support.refactor(&self.gram);
-        }
-        self.support
-            .load_gradient(residual, residual[cut], &self.gram);
-        self.support.newton_step(&self.gram);
+    ///
+    /// Returns `false`, and changes no weight, if δ would make one negative.
+    pub(crate) fn refine(&mut self, residual: &mut [f64]) -> bool {
+        self.support.refresh(&self.gram, &mut self.groups);
+        self.support.load_gradient(residual, &self.groups);
+        self.support.newton_step(&self.gram, &self.groups);
         residual.fill(0.0);
-        for (&slot, &change) in self.support.slots.iter().zip(&self.support.step) {
-            residual[slot] = change;
+        let (slots, step) = (&self.support.slots, &self.support.step);
+        let is_small = (slots.iter()).all(|&slot| step[slot].abs() < self.weights[slot]);
+        for &slot in slots.iter().filter(|_| is_small) {
+            residual[slot] = step[slot];
+            self.weights[slot] += step[slot];
         }
+        is_small
     }
 
-    /// Makes the weights a point of the simplex whose nonzero entries are the support.
+    /// Makes the weights feasible, and their nonzero entries the support.
     pub(crate) fn restore_feasibility(&mut self, linear: &[f64]) -> bool {
         for (slot, term) in linear.iter().enumerate().take(self.gram.extent) {
             if !term.is_finite() {
                 self.release(slot);
             }
         }
-        if !self
-            .occupied()
-            .any(|slot| self.gram.is_cut(slot) && self.weights[slot] > 0.0)
-        {
+        let is_cut = |&slot: &usize| self.kind(slot) == Some(SlotKind::Cut);
+        let cuts = || self.occupied().filter(is_cut);
+        if !cuts().any(|slot| self.weights[slot] > 0.0) {
             let value = |slot: usize| 0.5 * self.gram.get(slot, slot) + linear[slot];
-            let cuts = self
-                .occupied()
-                .filter(|&slot| self.gram.is_cut(slot) && linear[slot].is_finite());
-            let Some(best) = cuts.min_by(|&a, &b| value(a).total_cmp(&value(b))) else {
+            let usable = cuts().filter(|&slot| linear[slot].is_finite());
+            let Some(best) = usable.min_by(|&a, &b| value(a).total_cmp(&value(b))) else {
                 return false;
             };
             self.weights[best] = 1.0;
         }
         for slot in 0..self.gram.extent {
             if self.weights[slot] != 0.0 && !self.support.contains[slot] {
-                self.support.insert(slot, &self.gram);
+                self.support.insert(slot, &self.gram, &mut self.groups);
+            }
+        }
+        self.sum_groups();
+        for index in 0..self.support.slots.len() {
+            let slot = self.support.slots[index];
+            let group = self.groups[slot];
+            if group.key.is_none() && group.sum > group.total {
+                self.support.bind_total(slot, &self.gram, &mut self.groups);
             }
         }
         self.normalize();
         true
     }
 
-    fn normalize(&mut self) {
-        let cuts = || {
-            self.support
-                .slots
-                .iter()
-                .filter(|&&slot| self.gram.is_cut(slot))
-        };
-        let sum: f64 = cuts().map(|&slot| self.weights[slot]).sum();
-        cuts().for_each(|&slot| self.weights[slot] /= sum);
+    /// Adds up the weights and the steps of each group in the support.
+    fn sum_groups(&mut self) {
+        for &slot in &self.support.slots {
+            (self.groups[slot].sum, self.groups[slot].rate) = (0.0, 0.0);
+        }
+        for &slot in &self.support.slots {
+            self.groups[slot].sum += self.weights[slot];
+            self.groups[slot].rate += self.support.step[slot];
+        }
     }
 
-    fn update_gradient(&mut self, linear: &[f64]) -> Level {
+    /// Scales the weights to each total that binds.
+    fn normalize(&mut self) {
+        self.sum_groups();
+        for &slot in &self.support.slots {
+            let group = self.groups[slot];
+            if group.key.is_some() && group.sum > 0.0 {
+                self.weights[slot] = self.weights[slot] / group.sum * group.total;
+            }
+        }
+    }
+
+    /// Returns Σλ‖g‖, the length of the aggregate if nothing cancelled.
+    fn update_gradient(&mut self, linear: &[f64]) -> f64 {
         let gradient = &mut self.gradient[..self.gram.extent];
         for (slot, entry) in gradient.iter_mut().enumerate() {
-            *entry = if self.gram.kinds[slot].is_some() {
-                linear[slot]
-            } else {
-                0.0
-            };
+            *entry = self.groups.kinds[slot].map_or(0.0, |_| linear[slot]);
         }
         vectorized(
             #[inline(always)]
@@ -170,57 +185,48 @@ impl SimplexQp {
                 }
             },
         );
-        let (mut value, mut reach, mut cut_reach, mut offsets) = (0.0, 0.0, 0.0, 0.0);
-        for &slot in &self.support.slots {
-            let (weight, norm) = (self.weights[slot], self.gram.norms[slot]);
-            reach += weight * norm;
-            if self.gram.is_cut(slot) {
-                value += weight * gradient[slot];
-                cut_reach += weight * norm;
-                offsets += weight * linear[slot].abs();
-            }
-        }
+        self.support.is_loaded = false;
+        let length = |&slot: &usize| self.weights[slot] * self.gram.norms[slot];
         // Beside a zero cut the other weights would shrink for ever, each time by rounding's ratio.
-        let norms = self
-            .occupied()
-            .map(|slot| self.gram.norms[slot])
-            .filter(|&norm| norm > 0.0);
-        let least = f64::EPSILON * norms.reduce(f64::min).unwrap_or(0.0);
-        let (reach, cut_reach) = (least.max(reach), least.max(cut_reach));
-        Level {
-            value,
-            reach,
-            magnitude: cut_reach * reach + offsets,
-        }
+        let norms = self.occupied().map(|slot| self.gram.norms[slot]);
+        let shortest = norms.filter(|&norm| norm > 0.0).reduce(f64::min);
+        (f64::EPSILON * shortest.unwrap_or(0.0)).max(self.support.slots.iter().map(length).sum())
     }
 
-    /// The slope of the objective in a slot's weight, and the rounding error of that slope. Each
-    /// slot has its own error, so that one long cut does not blur the short ones.
-    fn slope(&self, slot: usize, linear: &[f64], level: Level) -> (f64, f64) {
-        let share = self.gram.share(slot);
-        let terms =
-            self.gram.norms[slot] * level.reach + linear[slot].abs() + share * level.magnitude;
-        (self.gradient[slot] - share * level.value, ROUNDING * terms)
+    /// The slope of the objective as weight moves from one slot to another, where `None` is the
+    /// slack, and the rounding error of that slope. Each slot has its own error, so that one long
+    /// cut does not blur the short ones.
+    fn slope(&self, [from, to]: [Option<usize>; 2], linear: &[f64], reach: f64) -> (f64, f64) {
+        let entry = |slot: usize| {
+            let terms = self.gram.norms[slot] * reach + linear[slot].abs();
+            (self.gradient[slot], terms)
+        };
+        let [from, to] = [from, to].map(|slot| slot.map_or((0.0, 0.0), entry));
+        (to.0 - from.0, ROUNDING * (to.1 + from.1))
     }
 
-    fn support_is_level(&self, linear: &[f64], level: Level) -> bool {
+    fn support_is_level(&self, linear: &[f64], reach: f64) -> bool {
         self.support.slots.iter().all(|&slot| {
-            let (slope, noise) = self.slope(slot, linear, level);
+            let (slope, noise) = self.slope([self.groups[slot].key, Some(slot)], linear, reach);
             slope.abs() <= noise
         })
     }
 
-    /// The slot outside the support along which the objective falls most steeply.
-    fn most_violated(&self, linear: &[f64], level: Level) -> Option<usize> {
+    /// The slot outside the support along which the objective falls most steeply; or a key, if it
+    /// does so along the slack of that key's group.
+    fn most_violated(&self, linear: &[f64], reach: f64) -> Option<usize> {
         let mut best = (None, 0.0);
-        for slot in self.occupied() {
-            if self.support.contains[slot] || self.barred[slot] {
-                continue;
-            }
-            let (slope, noise) = self.slope(slot, linear, level);
+        for slot in self.occupied().filter(|&slot| !self.barred[slot]) {
+            let group = &self.groups[slot];
+            let to = match self.support.contains[slot] {
+                false => Some(slot),
+                true if group.has_slack && group.key == Some(slot) => None,
+                true => continue,
+            };
+            let (slope, noise) = self.slope([group.key, to], linear, reach);
             if -slope > noise {
-                let steepness =
-                    -slope / (self.gram.norms[slot] + self.gram.share(slot) * level.reach);
+                let norm = |slot: Option<usize>| slot.map_or(0.0, |slot| self.gram.norms[slot]);
+                let steepness = -slope / (norm(to) + norm(group.key));
                 if steepness > best.1 {
                     best = (Some(slot), steepness);
                 }
@@ -230,43 +236,28 @@ impl SimplexQp {
     }
 
     /// Moves towards the minimizer on the support, dropping each slot whose weight reaches zero.
-    fn minimize_on_support(&mut self, linear: &[f64], mut level: Level) -> Move {
+    fn minimize_on_support(&mut self, linear: &[f64], reach: f64) -> Move {
         let mut outcome = Move::None;
-        let mut loaded = false;
         loop {
-            if !self.support.is_sound(&self.gram) {
-                self.support.refactor(&self.gram);
-                if std::mem::take(&mut loaded) {
-                    level = self.update_gradient(linear);
+            self.support.refresh(&self.gram, &mut self.groups);
+            if !self.support.is_loaded {
+                if matches!(outcome, Move::Progress) {
+                    self.update_gradient(linear);
                 }
+                self.support.load_gradient(&self.gradient, &self.groups);
             }
-            if !loaded {
-                self.support
-                    .load_gradient(&self.gradient, level.value, &self.gram);
-                loaded = true;
-            }
-            let flatness = self.support.newton_step(&self.gram);
-            let steps = || {
-                self.support
-                    .slots
-                    .iter()
-                    .copied()
-                    .zip(self.support.step.iter().copied())
-            };
-            if !steps().all(|(_, step)| step.is_finite()) {
+            let flatness = self.support.newton_step(&self.gram, &self.groups);
+            let is_finite = |&slot: &usize| self.support.step[slot].is_finite();
+            if !self.support.slots.iter().all(is_finite) {
                 self.release_empty_slots();
                 return outcome;
             }
-            let (mut fraction, mut blocking) = (1.0, None);
-            for (slot, step) in steps() {
-                if step < 0.0 && self.weights[slot] <= -step * fraction {
-                    (fraction, blocking) = (self.weights[slot] / -step, Some(slot));
-                }
-            }
+            let (fraction, block) = self.ratio_test();
             let (mut length, mut gain) = (0.0, 0.0);
-            for (slot, step) in steps() {
+            for &slot in &self.support.slots {
+                let step = self.support.step[slot];
                 self.weights[slot] = (self.weights[slot] + fraction * step).max(0.0);
-                if !self.gram.is_cut(slot) {
+                if self.groups[slot].total.is_infinite() {
                     length += fraction * step.abs() * self.gram.norms[slot].max(1e-75);
                     gain -= step * linear[slot];
                 }
@@ -274,15 +265,37 @@ impl SimplexQp {
             if fraction > 0.0 {
                 outcome = Move::Progress;
             }
-            let Some(slot) = blocking else {
-                self.release_empty_slots();
-                // Only the ridge ended a step along constraints that cancel, yet gain.
-                let is_ray = flatness > 0.5 && gain > 0.0 && length > 1e6 * level.reach;
-                return if is_ray { Move::Ray } else { outcome };
-            };
             self.support.advance(fraction);
-            self.release(slot);
+            match block {
+                Some(Block::Weight(slot)) => self.release(slot),
+                Some(Block::Total(slot)) => {
+                    self.support.bind_total(slot, &self.gram, &mut self.groups)
+                }
+                None => {
+                    self.release_empty_slots();
+                    // Only the ridge ended a step along constraints that cancel, yet gain.
+                    let is_ray = flatness > 0.5 && gain > 0.0 && length > 1e6 * reach;
+                    return if is_ray { Move::Ray } else { outcome };
+                }
+            }
         }
+    }
+
+    /// The largest fraction of the Newton step, up to one, that keeps the weights feasible.
+    fn ratio_test(&mut self) -> (f64, Option<Block>) {
+        self.sum_groups();
+        let (mut fraction, mut block) = (1.0, None);
+        for &slot in &self.support.slots {
+            let (step, group) = (self.support.step[slot], self.groups[slot]);
+            if step < 0.0 && self.weights[slot] <= -step * fraction {
+                (fraction, block) = (self.weights[slot] / -step, Some(Block::Weight(slot)));
+            }
+            let slack = (group.total - group.sum).max(0.0);
+            if group.key.is_none() && group.rate > 0.0 && slack <= group.rate * fraction {
+                (fraction, block) = (slack / group.rate, Some(Block::Total(slot)));
+            }
+        }
+        (fraction, block)
     }
 
     fn release_empty_slots(&mut self) {

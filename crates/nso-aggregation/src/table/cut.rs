@@ -14,19 +14,11 @@ pub enum Role {
     HalfSpace,
 }
 
-impl Role {
-    pub(crate) fn kind(self) -> SlotKind {
-        match self {
-            Self::Objective => SlotKind::Cut,
-            Self::Constraint | Self::HalfSpace => SlotKind::Inequality,
-        }
-    }
-}
-
 /// A linearization as seen from the centre x.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Cut {
     pub(crate) role: Role,
+    pub(crate) source: usize,
     pub(crate) error: f64,
     pub(crate) distance: f64,
 }
@@ -37,6 +29,7 @@ impl Cut {
     pub fn new(error: f64, distance: f64) -> Self {
         Self {
             role: Role::Objective,
+            source: 0,
             error,
             distance,
         }
@@ -46,6 +39,7 @@ impl Cut {
     pub fn of_constraint(error: f64, distance: f64) -> Self {
         Self {
             role: Role::Constraint,
+            source: 0,
             error,
             distance,
         }
@@ -55,8 +49,32 @@ impl Cut {
     pub fn half_space(slack: f64) -> Self {
         Self {
             role: Role::HalfSpace,
+            source: 0,
             error: slack,
             distance: 0.0,
+        }
+    }
+
+    /// The same as a cut of the constraint or half-space with this number, in place of 0.
+    pub fn numbered(self, source: usize) -> Self {
+        Self { source, ..self }
+    }
+
+    /// The [number](Self::numbered) of its constraint or half-space.
+    pub fn source(&self) -> usize {
+        self.source
+    }
+
+    /// Whether it was taken at the centre itself.
+    pub fn is_at_centre(&self) -> bool {
+        self.error == 0.0 && self.distance == 0.0
+    }
+
+    pub(crate) fn kind(&self) -> SlotKind {
+        match self.role {
+            Role::Objective => SlotKind::Cut,
+            Role::Constraint => SlotKind::Penalized(self.source),
+            Role::HalfSpace => SlotKind::Inequality,
         }
     }
 
@@ -79,9 +97,9 @@ impl Cut {
     /// The cut whose slope is a·(this slope) + b·(that of `other`), for weights that sum to one.
     pub fn blend(self, a: f64, other: Self, b: f64) -> Self {
         Self {
-            role: self.role,
             error: a * self.error + b * other.error,
             distance: a * self.distance + b * other.distance,
+            ..self
         }
     }
 
