@@ -2,10 +2,13 @@
 
 mod dense;
 mod diagonal;
+mod factor;
+mod learned;
 mod limited_memory;
 mod metric;
 
 pub use dense::{DenseBfgs, SpaceDilation};
 pub use diagonal::{Diagonal, SplitDiagonal};
+pub use learned::{Change, LearnedMetric};
 pub use limited_memory::LimitedMemory;
 pub use metric::{Direction, Metric, Secant, StepKind};

@@ -1,0 +1,104 @@
+//! A dense metric kept as H = BBᵀ.
+
+use nso_kernels::{Real, Rows, axpy, block_update, dot};
+
+/// The factor B. H itself would lose its definiteness at a condition number of 1e16, which is
+/// routine at a kink; the product of B and its transpose cannot.
+///
+/// B defines variables in which the metric is Euclidean. A slope ξ has the *image* ξ̂ = Bᵀξ there,
+/// and a step ŝ there is s = Bŝ. A change of B waits for the next [`apply`](Self::apply), and
+/// shares that trip over the matrix.
+#[derive(Clone, Debug)]
+pub(crate) struct Factor {
+    rows: Rows<f64>,
+    /// The waiting change B ← B(I + abᵀ)·diag(`stretch`).
+    a: Vec<f64>,
+    b: Vec<f64>,
+    stretch: Vec<f64>,
+    is_sheared: bool,
+    is_stretched: bool,
+}
+
+impl Factor {
+    /// Room for `n` variables, with B = 0.
+    pub fn new(n: usize) -> Self {
+        Self {
+            rows: Rows::new(n, n),
+            a: vec![0.0; n],
+            b: vec![0.0; n],
+            stretch: vec![0.0; n],
+            is_sheared: false,
+            is_stretched: false,
+        }
+    }
+
+    /// Makes B diagonal, with `entry` of each index.
+    pub fn reset(&mut self, entry: impl Fn(usize) -> f64) {
+        for i in 0..self.a.len() {
+            let row = self.rows.row_mut(i);
+            row.fill(0.0);
+            row[i] = entry(i);
+        }
+        (self.is_sheared, self.is_stretched) = (false, false);
+    }
+
+    /// `image` ← Bᵀξ. Rows of B where ξ is zero are not read.
+    pub fn transform(&self, slope: impl Iterator<Item = (usize, f64)>, image: &mut [f64]) {
+        image.fill(0.0);
+        for (i, entry) in slope.filter(|&(_, entry)| entry != 0.0) {
+            axpy(entry, self.rows.row(i), image);
+        }
+        self.follow_change(image);
+    }
+
+    /// `out` ← `factor`·Bv.
+    pub fn apply<T: Real>(&mut self, factor: f64, v: &[f64], out: &mut [T]) {
+        self.settle(|i, row| out[i] = T::of(factor * dot(row, v)));
+    }
+
+    /// Writes the diagonal of BBᵀ.
+    pub fn diagonal(&mut self, out: &mut [f64]) {
+        self.settle(|i, row| out[i] = dot(row, row));
+    }
+
+    /// B ← B(I + abᵀ).
+    pub fn shear(&mut self, a: &[f64], b: &[f64]) {
+        if self.is_sheared || self.is_stretched {
+            self.settle(|_, _| {});
+        }
+        self.a.copy_from_slice(a);
+        self.b.copy_from_slice(b);
+        self.is_sheared = true;
+    }
+
+    /// B ← B·diag(`factor` of each index).
+    pub fn stretch(&mut self, factor: impl Fn(usize) -> f64) {
+        for (i, stretch) in self.stretch.iter_mut().enumerate() {
+            *stretch = factor(i) * if self.is_stretched { *stretch } else { 1.0 };
+        }
+        self.is_stretched = true;
+    }
+
+    /// Works the waiting change into each row, which `visit` then sees.
+    fn settle(&mut self, mut visit: impl FnMut(usize, &[f64])) {
+        let mut rows = std::mem::replace(&mut self.rows, Rows::new(0, 0));
+        for i in 0..self.a.len() {
+            self.follow_change(rows.row_mut(i));
+            visit(i, rows.row(i));
+        }
+        (self.rows, self.is_sheared, self.is_stretched) = (rows, false, false);
+    }
+
+    /// Applies the waiting change to a combination of rows.
+    fn follow_change(&self, row: &mut [f64]) {
+        if self.is_sheared {
+            axpy(dot(row, &self.a), &self.b, row);
+        }
+        if self.is_stretched {
+            let stretch = &self.stretch[..];
+            block_update(row, (stretch, stretch, stretch), |entry, by, _, _| {
+                entry * by
+            });
+        }
+    }
+}
