@@ -169,6 +169,10 @@ impl<T: Real> Sampler<T> for Evaluator<'_, T> {
         }
     }
 
+    fn has_plain_values(&self) -> bool {
+        true
+    }
+
     fn accuracy(&mut self) -> Accuracy {
         self.ledger.accuracy()
     }

@@ -88,6 +88,7 @@ impl<T: Real> Point<T> {
     /// The coordinates, to change. The value and subgradient become unknown.
     pub fn x_mut(&mut self) -> &mut [T] {
         self.set_value(f64::INFINITY);
+        self.jacobian.clear();
         self.has_jacobian = false;
         &mut self.x
     }

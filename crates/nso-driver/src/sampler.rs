@@ -33,6 +33,12 @@ pub trait Sampler<T: Real> {
         Ok(self.value(point)? && self.subgradient(point)?)
     }
 
+    /// Whether the values are those of the [`evaluator`](Self::evaluator), so that a wrapper may
+    /// take many of them from it at once. Default: no.
+    fn has_plain_values(&self) -> bool {
+        false
+    }
+
     /// What counts as small now.
     fn accuracy(&mut self) -> Accuracy {
         self.evaluator().accuracy()

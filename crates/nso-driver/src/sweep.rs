@@ -17,6 +17,9 @@ pub enum Sweep {
     Cumulative,
 }
 
+/// Takes the coordinate of a probe and the values of the differenced rows there.
+type RowVisitor<'a> = &'a mut dyn FnMut(usize, &[f64]);
+
 /// One sweep in progress. `x` is the point that the next probe differs from in one coordinate.
 struct Walk<'a, T> {
     kind: Sweep,
@@ -75,6 +78,30 @@ impl<T: Real> Evaluator<'_, T> {
         moved: &mut [T],
         values: &mut [f64],
     ) -> Flow<()> {
+        self.walk(kind, (x, f), moved, values, None)
+    }
+
+    /// A [`sweep`](Self::sweep) that also calls `visit` with i and the
+    /// [differenced rows](Self::differenced_values) at each probe i where f is finite.
+    pub fn sweep_with_rows(
+        &mut self,
+        kind: Sweep,
+        (x, f): (&mut [T], f64),
+        moved: &mut [T],
+        values: &mut [f64],
+        mut visit: impl FnMut(usize, &[f64]),
+    ) -> Flow<()> {
+        self.walk(kind, (x, f), moved, values, Some(&mut visit))
+    }
+
+    fn walk(
+        &mut self,
+        kind: Sweep,
+        (x, f): (&mut [T], f64),
+        moved: &mut [T],
+        values: &mut [f64],
+        mut rows: Option<RowVisitor>,
+    ) -> Flow<()> {
         if let Some(bounds) = self.bounds() {
             bounds.project(moved);
         }
@@ -87,12 +114,12 @@ impl<T: Real> Evaluator<'_, T> {
             exchanged: 0,
         };
         let flow = if self.setup().provides.coordinate_changes {
-            self.sweep_by_changes(&mut walk)
+            self.sweep_by_changes(&mut walk, &mut rows)
         } else if self.ledger.batch.is_empty() {
-            self.sweep_in_series(&mut walk)
+            self.sweep_in_series(&mut walk, &mut rows)
         } else {
             let mut room = std::mem::take(&mut self.ledger.batch);
-            let flow = self.sweep_in_batches(&mut walk, &mut room);
+            let flow = self.sweep_in_batches(&mut walk, &mut rows, &mut room);
             self.ledger.batch = room;
             flow
         };
@@ -100,12 +127,27 @@ impl<T: Real> Evaluator<'_, T> {
         flow
     }
 
-    fn sweep_in_series(&mut self, walk: &mut Walk<T>) -> Flow<()> {
+    /// Records probe `i`, and shows its rows while the constraints still remember that point.
+    fn record_probe(
+        &mut self,
+        i: usize,
+        (x, f): (&[T], f64),
+        rows: &mut Option<RowVisitor>,
+    ) -> Flow<f64> {
+        let f = self.record(x, f)?;
+        if let Some(visit) = rows.as_mut().filter(|_| f.is_finite()) {
+            visit(i, self.differenced_values(x)?);
+        }
+        Ok(f)
+    }
+
+    fn sweep_in_series(&mut self, walk: &mut Walk<T>, rows: &mut Option<RowVisitor>) -> Flow<()> {
         for i in 0..walk.x.len() {
             let mut f = walk.f;
             if walk.is_probed(i) {
                 f = walk.at_probe(i, |x| {
-                    self.unrecorded_value(x).and_then(|f| self.record(x, f))
+                    let f = self.unrecorded_value(x)?;
+                    self.record_probe(i, (x, f), rows)
                 })?;
             }
             walk.enter(i, f);
@@ -113,14 +155,19 @@ impl<T: Real> Evaluator<'_, T> {
         Ok(())
     }
 
-    /// Records only the lowest probe: copying each new best point would make the sweep O(n²).
-    fn sweep_by_changes(&mut self, walk: &mut Walk<T>) -> Flow<()> {
-        let mut lowest = (0, walk.f);
-        let unmoved = walk.f;
-        let flow = (0..walk.x.len()).try_for_each(|i| {
-            let f = if !walk.is_probed(i) {
-                walk.f
-            } else if walk.f.is_finite() {
+    /// An updated value carries the rounding of every update before it, so it may not become the
+    /// best one. Instead the lowest probe is evaluated afresh, if it promises a new best point.
+    fn sweep_by_changes(&mut self, walk: &mut Walk<T>, rows: &mut Option<RowVisitor>) -> Flow<()> {
+        let (mut lowest, mut candidate) = (walk.f, None);
+        for i in 0..walk.x.len() {
+            if !walk.is_probed(i) {
+                walk.enter(i, walk.f);
+                continue;
+            }
+            if self.evaluations() + 1 == self.ledger.limits.max_evaluations {
+                self.evaluate_afresh(walk, candidate.take())?;
+            }
+            let f = if walk.f.is_finite() {
                 let user = || {
                     self.objective
                         .value_after_change(walk.x, T::of(walk.f), i, walk.moved[i])
@@ -129,20 +176,33 @@ impl<T: Real> Evaluator<'_, T> {
             } else {
                 walk.at_probe(i, |x| self.unrecorded_value(x))?
             };
-            walk.enter(i, f);
-            if walk.values[i] < lowest.1 {
-                lowest = (i, f);
+            if let Some(visit) = rows.as_mut().filter(|_| f.is_finite()) {
+                walk.at_probe(i, |x| self.differenced_values(x).map(|rows| visit(i, rows)))?;
             }
-            Ok(())
-        });
-        if lowest.1 < unmoved {
-            let recorded = walk.at_probe(lowest.0, |x| self.record(x, lowest.1));
-            return flow.and(recorded.map(drop));
+            walk.enter(i, f);
+            if f < lowest && self.ledger.could_improve(f) {
+                (lowest, candidate) = (f, Some(i));
+            }
         }
-        flow
+        self.evaluate_afresh(walk, candidate)
     }
 
-    fn sweep_in_batches(&mut self, walk: &mut Walk<T>, room: &mut [T]) -> Flow<()> {
+    fn evaluate_afresh(&mut self, walk: &mut Walk<T>, probe: Option<usize>) -> Flow<()> {
+        let Some(i) = probe else {
+            return Ok(());
+        };
+        walk.at_probe(i, |x| {
+            let f = self.unrecorded_value(x)?;
+            self.record(x, f).map(drop)
+        })
+    }
+
+    fn sweep_in_batches(
+        &mut self,
+        walk: &mut Walk<T>,
+        rows: &mut Option<RowVisitor>,
+        room: &mut [T],
+    ) -> Flow<()> {
         let n = walk.x.len();
         let (results, points) = room.split_at_mut(room.len() / (n + 1));
         let mut next = 0;
@@ -159,8 +219,13 @@ impl<T: Real> Evaluator<'_, T> {
                 });
             }
             // Values that did arrive are kept, even if the batch failed or ends the run.
-            for (x, f) in points.chunks(n).zip(&*results) {
-                flow = flow.and(self.record(x, f.wide()).map(drop));
+            let probed = (next..end).filter(|&i| walk.is_probed(i));
+            for (i, (x, f)) in probed.zip(points.chunks(n).zip(&*results)) {
+                let recorded = match flow {
+                    Ok(()) => self.record_probe(i, (x, f.wide()), rows),
+                    Err(_) => self.record(x, f.wide()),
+                };
+                flow = flow.and(recorded.map(drop));
             }
             flow?;
             let mut results = results.iter();

@@ -32,9 +32,22 @@ impl Solver for OneSweep {
         for (i, value) in values.into_iter().enumerate() {
             let first = if self.0 == Sweep::Cumulative { 0 } else { i };
             let expected: f64 = (first..=i).map(|j| moved[j] * (j + 1) as f64).sum();
-            assert_eq!(value, expected);
+            assert!((value - expected).abs() < 1e-6);
         }
         Err(Halt::stalled("Done."))
+    }
+}
+
+#[test]
+fn an_updated_value_never_becomes_the_best() {
+    let drifting = |x: &[f64], f: f64, i: usize, new: f64| f + (new - x[i]) * (i + 1) as f64 - 1e-9;
+    for kind in [Sweep::Independent, Sweep::Cumulative] {
+        for limit in [2, 3, 10, 100] {
+            let objective = with_coordinate_changes(values_only(weighted_sum), drifting);
+            let task = Task::new(objective, [0.0; N]).max_evaluations(limit);
+            let report = task.solve(&OneSweep(kind)).unwrap();
+            assert_eq!(report.f(), weighted_sum(&report.x().to_vec()));
+        }
     }
 }
 
@@ -52,15 +65,18 @@ fn objectives() -> [Box<dyn Objective>; 3] {
 
 #[test]
 fn every_route_gives_the_same_values_counts_and_best_point() {
-    // Coordinates 1, 2, 4, 5, … 37, 38 are probed; their weights are one higher.
+    // Coordinates 1, 2, 4, 5, … 37, 38 are probed; their weights are one higher. By coordinate
+    // changes, one more evaluation goes to the lowest probe.
     let cases = [
-        (Sweep::Independent, 100, 27, -39.0),
-        (Sweep::Cumulative, 100, 27, -533.0),
-        (Sweep::Independent, 4, 4, -5.0),
-        (Sweep::Cumulative, 4, 4, -10.0),
+        (Sweep::Independent, 100, (27, -39.0), (28, -39.0)),
+        (Sweep::Cumulative, 100, (27, -533.0), (28, -533.0)),
+        (Sweep::Independent, 4, (4, -5.0), (4, -3.0)),
+        (Sweep::Cumulative, 4, (4, -10.0), (4, -5.0)),
     ];
-    for (kind, limit, evaluations, lowest) in cases {
-        for objective in objectives() {
+    for (kind, limit, in_full, by_changes) in cases {
+        for (objective, (evaluations, lowest)) in
+            objectives().into_iter().zip([in_full, in_full, by_changes])
+        {
             let task = Task::new(objective, [0.0; N]).max_evaluations(limit);
             let report = task.solve(&OneSweep(kind)).unwrap();
             assert_eq!((report.evaluations(), report.f()), (evaluations, lowest));

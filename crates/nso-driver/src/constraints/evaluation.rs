@@ -41,8 +41,10 @@ impl<T: Real> Evaluator<'_, T> {
         if point.has_jacobian() {
             return Ok(true);
         }
-        let books = (&self.ledger.feasible.nonlinear, &mut self.ledger.counts);
-        (self.functions).jacobian(books, &point.x, &mut point.jacobian)?;
+        if point.jacobian.height() == 0 {
+            let books = (&self.ledger.feasible.nonlinear, &mut self.ledger.counts);
+            (self.functions).jacobian(books, &point.x, &mut point.jacobian)?;
+        }
         match self.setup().has_jacobians {
             true => self.confirm_jacobian(point),
             false => Ok(has_finite_jacobian(point)),
