@@ -7,23 +7,45 @@ use nso_driver::{
 
 use crate::Differences;
 
-/// Runs a method on [`Differences`] instead of the objective's subgradients.
+/// Runs a method on [`Differences`]: of the objective, and of each constraint that has no Jacobian.
 ///
 /// The method keeps its name and the constraints that it honours. It ends `converged` only if its
 /// certificate still passes with the errors of the differences added.
 #[derive(Clone, Debug, Default)]
-pub struct ByDifferences<S>(S);
+pub struct ByDifferences<S> {
+    solver: S,
+    keeps_subgradients: bool,
+}
 
 impl<S> ByDifferences<S> {
-    /// Wraps `solver`.
+    /// Wraps `solver`, and ignores the objective's own subgradients.
     pub fn new(solver: S) -> Self {
-        Self(solver)
+        Self {
+            solver,
+            keeps_subgradients: false,
+        }
+    }
+
+    /// Wraps `solver`, and differences only what the problem does not provide.
+    pub fn where_needed(solver: S) -> Self {
+        Self {
+            solver,
+            keeps_subgradients: true,
+        }
+    }
+
+    fn differences_objective(&self, setup: &Setup) -> bool {
+        !(self.keeps_subgradients && setup.provides.subgradient)
     }
 }
 
 impl<T: Real, S: Solver<T>> Solver<T> for ByDifferences<S> {
     fn profile(&self, setup: &Setup) -> Result<Profile, Invalid> {
-        Ok(self.0.profile(setup)?.values_only())
+        let profile = self.solver.profile(setup)?.differencing_constraints();
+        Ok(match self.differences_objective(setup) {
+            true => profile.values_only(),
+            false => profile,
+        })
     }
 
     fn start(
@@ -31,13 +53,18 @@ impl<T: Real, S: Solver<T>> Solver<T> for ByDifferences<S> {
         sampler: &mut dyn Sampler<T>,
         mut start: Point<T>,
     ) -> Flow<Box<dyn Iteration<T>>> {
-        let mut differences = Differences::new(start.x().len());
+        let setup = sampler.evaluator().setup();
+        let mut differences = match self.differences_objective(&setup) {
+            true => Differences::new(setup.n),
+            false if setup.has_jacobians => return self.solver.start(sampler, start),
+            false => Differences::of_constraints(setup.n),
+        };
         if !differences.over(sampler).subgradient(&mut start)? {
             return Err(Halt::stalled(
                 "The differences at the start point overflow.",
             ));
         }
-        let started = self.0.start(&mut differences.over(sampler), start);
+        let started = self.solver.start(&mut differences.over(sampler), start);
         let method = started.map_err(|halt| differences.judge(halt, sampler.accuracy()))?;
         Ok(Box::new(State {
             differences,
@@ -54,7 +81,8 @@ struct State<T> {
 impl<T: Real> Iteration<T> for State<T> {
     fn step(&mut self, sampler: &mut dyn Sampler<T>) -> Flow<()> {
         let flow = self.method.step(&mut self.differences.over(sampler));
-        flow.map_err(|halt| self.differences.judge(halt, sampler.accuracy()))
+        let multipliers = || self.method.multipliers();
+        flow.map_err(|halt| (self.differences).judge_with(halt, sampler.accuracy(), multipliers))
     }
 
     fn centre(&self) -> Option<&Point<T>> {
@@ -62,7 +90,8 @@ impl<T: Real> Iteration<T> for State<T> {
     }
 
     fn stationarity(&self) -> Option<Stationarity> {
-        Some(self.differences.widen(self.method.stationarity()?))
+        let claimed = self.method.stationarity()?;
+        Some(self.differences.widen_with(claimed, self.multipliers()))
     }
 
     fn multipliers(&self) -> Option<Multipliers> {

@@ -1,24 +1,24 @@
-//! Subgradients by forward differences.
+//! A sampler whose subgradients are differences.
 
 use nso_driver::{
-    Accuracy, Evaluator, Flow, Halt, Point, Real, Sampler, Stationarity, Status, Sweep,
+    Accuracy, Evaluator, Flow, Halt, Multipliers, Point, Real, Sampler, Stationarity, Status,
 };
-use nso_kernels::{copy, dot, linear};
+use nso_kernels::{copy, dot, linear, norm};
 
-use crate::probes::Probes;
+use crate::output::{Doubt, Output};
+use crate::sampled::{Wiring, finite};
+use crate::sidestep::Sidestep;
 
-/// How far from a kink each attempt takes its differences, in steps. A probe then crosses that
-/// kink about once in so many times.
-const SIDESTEPS: [f64; 3] = [50.0, 200.0, 800.0];
-/// A sidestep is at most this part of the method's own moves.
-const LONGEST_SIDESTEP: f64 = 0.1;
 /// A slope is small against the gradient near a minimum, so its step is this much longer.
 const SLOPE_STEP: f64 = 10.0;
 
 const TOO_NOISY: &str = "The point looks stationary, but the values of f are too coarse or too \
     noisy to show it within the tolerance.";
+const ROWS_TOO_NOISY: &str = "The point looks stationary, but the values of f or of a constraint \
+    are too coarse or too noisy to show it within the tolerance.";
 
-/// Subgradients from values, at n + 1 evaluations each.
+/// Subgradients from values, at n + 1 evaluations each: of the objective, and from the same
+/// probes of each constraint that has no Jacobian.
 ///
 /// Differences across a kink need not form a subgradient, and can fake a minimum. So one more
 /// value checks them, and once a kink has been met they are taken at a random point just beside
@@ -26,35 +26,41 @@ const TOO_NOISY: &str = "The point looks stationary, but the values of f are too
 /// discrete gradient is taken.
 #[derive(Clone, Debug)]
 pub struct Differences<T = f64> {
-    pub(crate) probes: Probes<T>,
-    beside: Vec<T>,
-    has_met_kink: bool,
-    /// The errors of the latest estimate.
-    latest: Doubt,
-    /// Those of the estimate at the lowest point, which stays in a method's model the longest.
-    lowest: (f64, Doubt),
-}
-
-#[derive(Clone, Copy, Debug, Default)]
-struct Doubt {
-    norm: f64,
-    locality: f64,
+    pub(crate) sidestep: Sidestep<T>,
+    pub(crate) wiring: Wiring<T>,
+    /// Whether the objective's subgradients are those of the sampler underneath.
+    keeps_subgradients: bool,
+    /// The errors of each output's latest estimate.
+    latest: Vec<Doubt>,
+    /// Those at the lowest feasible point, whose cuts stay in a method's model the longest.
+    lowest: (f64, Vec<Doubt>),
+    /// The norm of the objective's latest subgradient, if rows are differenced.
+    steepness: f64,
 }
 
 impl<T: Real> Differences<T> {
     /// For one run in `n` variables.
     pub fn new(n: usize) -> Self {
         Self {
-            probes: Probes::new(n),
-            beside: vec![T::zero(); n],
-            has_met_kink: false,
-            latest: Doubt::default(),
-            lowest: (f64::INFINITY, Doubt::default()),
+            sidestep: Sidestep::new(n),
+            wiring: Wiring::new(),
+            keeps_subgradients: false,
+            latest: vec![Doubt::default()],
+            lowest: (f64::INFINITY, vec![Doubt::default()]),
+            steepness: 0.0,
         }
     }
 
-    /// A sampler with the values of `inner`'s objective, whose subgradients are differences and
-    /// whose slopes cost one evaluation.
+    /// For the constraints alone.
+    pub(crate) fn of_constraints(n: usize) -> Self {
+        Self {
+            keeps_subgradients: true,
+            ..Self::new(n)
+        }
+    }
+
+    /// A sampler with the values of `inner`, whose subgradients and missing Jacobians are
+    /// differences, and whose slopes cost one evaluation.
     pub fn over<'a>(&'a mut self, inner: &'a mut dyn Sampler<T>) -> impl Sampler<T> + 'a {
         Over {
             differences: self,
@@ -64,137 +70,172 @@ impl<T: Real> Differences<T> {
 
     /// The standard deviation of the error in a value near `f`, as far as it has been measured.
     pub fn noise(&self, f: f64) -> f64 {
-        self.probes.steps.noise(f)
+        self.outputs()[0].scale.noise(f)
     }
 
     /// The shortest distance from `point` over which differences tell anything apart.
     pub fn resolution(&self, point: &Point<T>) -> f64 {
-        let steps = &self.probes.steps;
+        let steps = &self.sidestep.probes.steps;
         let squared: f64 = steps.sizes(point.x()).map(|size| size * size).sum();
-        steps.shortest_step(point.f()) * squared.sqrt()
+        let blur = self.outputs()[0].scale.blur(point.f());
+        steps.step_for(blur, steps.shortest_stride()) * squared.sqrt()
     }
 
     /// Adds the errors of the recent estimates to a certificate that was built from them.
     pub fn widen(&self, stationarity: Stationarity) -> Stationarity {
-        let (latest, lowest) = (self.latest, self.lowest.1);
-        Stationarity::new(
-            stationarity.subgradient_norm() + latest.norm.max(lowest.norm),
-            stationarity.locality_error() + latest.locality.max(lowest.locality),
-        )
+        self.widen_with(stationarity, None)
     }
 
     /// Judges a method's conclusion again, with its certificate [widened](Self::widen). Any other
     /// halt comes back as it is.
     pub fn judge(&self, halt: Halt, accuracy: Accuracy) -> Halt {
-        let (Some(Status::Converged), Some(claimed)) = (halt.status(), halt.stationarity()) else {
+        self.judge_with(halt, accuracy, || None)
+    }
+
+    /// The errors of a row count by its multiplier, as its gradient does in the certificate.
+    /// Without multipliers, it is taken to bear the whole subgradient of the objective.
+    pub(crate) fn widen_with(
+        &self,
+        stationarity: Stationarity,
+        multipliers: Option<Multipliers>,
+    ) -> Stationarity {
+        let row_weights =
+            (self.wiring.rows.iter().zip(&self.outputs()[1..])).map(|(&i, row)| match multipliers
+                .as_ref()
+                .and_then(|all| all.nonlinear().get(i))
+            {
+                Some(multiplier) => multiplier.abs(),
+                None => self.steepness / norm(&row.gradient),
+            });
+        let (mut length, mut error) = (
+            stationarity.subgradient_norm(),
+            stationarity.locality_error(),
+        );
+        let doubts = self.latest.iter().zip(&self.lowest.1);
+        for (weight, (latest, lowest)) in std::iter::once(1.0).chain(row_weights).zip(doubts) {
+            if weight.is_normal() {
+                length += weight * latest.norm.max(lowest.norm);
+                error += weight * latest.locality.max(lowest.locality);
+            }
+        }
+        Stationarity::new(length, error)
+    }
+
+    pub(crate) fn judge_with(
+        &self,
+        halt: Halt,
+        accuracy: Accuracy,
+        multipliers: impl FnOnce() -> Option<Multipliers>,
+    ) -> Halt {
+        let (Some(status @ (Status::Converged | Status::Critical)), Some(claimed)) =
+            (halt.status(), halt.stationarity())
+        else {
             return halt;
         };
-        let widened = self.widen(claimed);
+        let has_rows = !self.wiring.rows.is_empty();
+        let widened = self.widen_with(claimed, has_rows.then(multipliers).flatten());
+        let verdict = accuracy.conclude(widened);
         match accuracy.is_stationary(widened) {
-            true => accuracy.conclude(widened),
-            false => accuracy.conclude(widened).because(TOO_NOISY),
+            true if status == Status::Critical => verdict.as_critical(),
+            true => verdict,
+            false => verdict.because(if has_rows { ROWS_TOO_NOISY } else { TOO_NOISY }),
         }
     }
 
-    pub(crate) fn subgradient(
+    fn outputs(&self) -> &[Output<T>] {
+        &self.sidestep.probes.outputs
+    }
+
+    /// Gives a point whose values are known whatever it lacks: the subgradient, the rows of the
+    /// Jacobian that have no gradient, or both. Returns whether all is finite.
+    pub(crate) fn complete(
         &mut self,
-        evaluator: &mut Evaluator<T>,
+        inner: &mut dyn Sampler<T>,
         point: &mut Point<T>,
     ) -> Flow<bool> {
         let f = point.f();
-        if point.has_subgradient() || !f.is_finite() {
-            return Ok(point.has_subgradient());
+        // The given rows come first, while their functions still remember this point.
+        let is_usable = f.is_finite()
+            && (!self.keeps_subgradients || point.has_subgradient() || inner.subgradient(point)?)
+            && inner.evaluator().jacobian(point)?;
+        let (lacks_subgradient, lacks_rows) = (!point.has_subgradient(), !point.has_jacobian());
+        if !(is_usable && (lacks_subgradient || lacks_rows)) {
+            return Ok(is_usable);
         }
-        let (x, g) = point.buffers();
-        self.probes
-            .steps
-            .move_to(x, f, evaluator.accuracy().tolerance());
-        self.latest = self.estimate(evaluator, x, f, g)?;
-        if f <= self.lowest.0 {
-            self.lowest = (f, self.latest);
+        if lacks_rows && self.wiring.rows.is_empty() {
+            self.add_rows(&inner.evaluator());
         }
-        Ok(point.confirm_subgradient())
+
+        let outputs = &mut self.sidestep.probes.outputs;
+        outputs[0].ask(lacks_subgradient.then_some(f));
+        for (row, &i) in outputs[1..].iter_mut().zip(&self.wiring.rows) {
+            row.ask(lacks_rows.then(|| finite(point.constraints()[i])).flatten());
+        }
+        let mut source = self.wiring.to(inner);
+        let demand = source.demand();
+        self.sidestep.estimate(&mut source, point.x(), demand)?;
+
+        let outputs = &self.sidestep.probes.outputs;
+        if lacks_subgradient {
+            copy(&outputs[0].gradient, point.buffers().1);
+            point.confirm_subgradient();
+        }
+        if lacks_rows {
+            for (row, &i) in outputs[1..].iter().zip(&self.wiring.rows) {
+                if finite(point.constraints()[i]).is_some() {
+                    copy(&row.gradient, point.jacobian_mut().entries_mut(i));
+                }
+            }
+            inner.evaluator().confirm_jacobian(point)?;
+            self.steepness = norm(point.g());
+        }
+        for (latest, output) in self.latest.iter_mut().zip(outputs) {
+            *latest = output.doubt;
+        }
+        if f <= self.lowest.0 && inner.evaluator().is_feasible(point) {
+            self.lowest.0 = f;
+            self.lowest.1.copy_from_slice(&self.latest);
+        }
+        Ok(point.has_subgradient() && point.has_jacobian())
     }
 
-    fn estimate(
-        &mut self,
-        evaluator: &mut Evaluator<T>,
-        x: &[T],
-        f: f64,
-        g: &mut [T],
-    ) -> Flow<Doubt> {
-        let in_place = (!self.has_met_kink).then_some(0.0);
-        let (mut doubt, mut value) = (Doubt::default(), f);
-        for sidestep in in_place.into_iter().chain(SIDESTEPS) {
-            value = self.step_aside(evaluator, x, f, sidestep)?;
-            let at = (&mut self.beside[..], value);
-            (self.probes).quotients(evaluator, Sweep::Independent, at, None, g)?;
-            let moves = self.beside.iter().zip(x).map(|(y, x)| (*y - *x).wide());
-            let predicted: f64 = moves.zip(&*g).map(|(dx, g)| dx * g.wide()).sum();
-            doubt = Doubt {
-                norm: self.probes.error,
-                locality: (value - f - predicted).abs(),
-            };
-            if !self.probes.met_kink(evaluator, (&self.beside, value), g)? {
-                return Ok(doubt);
-            }
-            self.has_met_kink = true;
-            if sidestep * self.probes.steps.step(f) >= self.longest_sidestep() {
-                break;
-            }
+    /// Makes an output of each row that has no gradient.
+    fn add_rows(&mut self, evaluator: &Evaluator<T>) {
+        let (setup, rows) = (evaluator.setup(), evaluator.nonlinear_rows());
+        let outputs = &mut self.sidestep.probes.outputs;
+        for i in (0..setup.nonlinear_constraints).filter(|&i| !rows.has_gradient(i)) {
+            self.wiring.rows.push(i);
+            outputs.push(Output::new(setup.n, Some(rows.limits(i))));
         }
-        // No attempt was clear of kinks. The quotients of a discrete gradient at least add up to
-        // the true change along their path; but this estimate proves nothing.
-        let at = (&mut self.beside[..], value);
-        (self.probes).quotients(evaluator, Sweep::Cumulative, at, None, g)?;
-        doubt.norm += nso_kernels::norm(g);
-        Ok(doubt)
-    }
-
-    /// Chooses the point `beside`, and returns its value.
-    fn step_aside(
-        &mut self,
-        evaluator: &mut Evaluator<T>,
-        x: &[T],
-        f: f64,
-        sidestep: f64,
-    ) -> Flow<f64> {
-        if sidestep > 0.0 {
-            let distance = (sidestep * self.probes.steps.step(f)).min(self.longest_sidestep());
-            (self.probes).scatter(evaluator.bounds(), x, distance, &mut self.beside);
-            let value = evaluator.probe(&mut self.beside)?;
-            if value.is_finite() {
-                return Ok(value);
-            }
-        }
-        copy(x, &mut self.beside);
-        Ok(f)
-    }
-
-    fn longest_sidestep(&self) -> f64 {
-        LONGEST_SIDESTEP * self.probes.steps.stride()
+        self.latest.resize(outputs.len(), Doubt::default());
+        self.lowest.1.resize(outputs.len(), Doubt::default());
     }
 
     /// A backward difference: for convex f it never exceeds the slope of any subgradient, so a
     /// null step that it allows is also allowed by the subgradient that follows.
     pub(crate) fn slope(
         &mut self,
-        evaluator: &mut Evaluator<T>,
+        inner: &mut dyn Sampler<T>,
         point: &mut Point<T>,
         direction: &[T],
     ) -> Flow<Option<f64>> {
-        if !point.has_subgradient() && point.f().is_finite() && evaluator.bounds().is_none() {
-            let steps = &self.probes.steps;
+        if self.keeps_subgradients {
+            return inner.slope(point, direction);
+        }
+        let f = point.f();
+        if !point.has_subgradient() && f.is_finite() && inner.evaluator().bounds().is_none() {
+            let steps = &self.sidestep.probes.steps;
             let length = steps.relative_length(point.x(), direction.iter().map(|d| d.wide()));
-            let step = steps.step(point.f());
-            let t = (SLOPE_STEP * step).min(self.longest_sidestep()).max(step) / length;
-            linear(1.0, point.x(), -t, direction, &mut self.beside);
-            let slope = (point.f() - evaluator.probe(&mut self.beside)?) / t;
+            let step = steps.own_step(&self.outputs()[0], f);
+            let t = (SLOPE_STEP * step).min(self.sidestep.longest()).max(step) / length;
+            let behind = &mut self.sidestep.beside;
+            linear(1.0, point.x(), -t, direction, behind);
+            let slope = (f - self.wiring.to(inner).objective(behind)?) / t;
             if slope.is_finite() {
                 return Ok(Some(slope));
             }
         }
-        let is_known = self.subgradient(evaluator, point)?;
+        let is_known = self.complete(inner, point)?;
         Ok(is_known.then(|| dot(point.g(), direction)))
     }
 }
@@ -206,16 +247,21 @@ struct Over<'a, T> {
 
 impl<T: Real> Sampler<T> for Over<'_, T> {
     fn value(&mut self, point: &mut Point<T>) -> Flow<bool> {
-        let f = self.inner.evaluator().probe(point.x_mut())?;
-        Ok(point.set_value(f))
+        let is_finite = self.inner.value(point)?;
+        // Setting the value drops a subgradient that came with it.
+        Ok(is_finite && (self.differences.keeps_subgradients || point.set_value(point.f())))
     }
 
     fn subgradient(&mut self, point: &mut Point<T>) -> Flow<bool> {
-        (self.differences).subgradient(&mut self.inner.evaluator(), point)
+        self.differences.complete(self.inner, point)
     }
 
     fn slope(&mut self, point: &mut Point<T>, direction: &[T]) -> Flow<Option<f64>> {
-        (self.differences).slope(&mut self.inner.evaluator(), point, direction)
+        self.differences.slope(self.inner, point, direction)
+    }
+
+    fn has_plain_values(&self) -> bool {
+        self.inner.has_plain_values()
     }
 
     fn evaluator(&mut self) -> Evaluator<'_, T> {

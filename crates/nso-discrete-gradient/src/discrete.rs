@@ -1,38 +1,22 @@
-//! Discrete gradients: Definition 2.1 of Karmitsa and Bagirov, "Limited memory discrete gradient
-//! bundle method for nonsmooth derivative free optimization", with α = 1.
+//! A sampler whose subgradients are discrete gradients.
 
-use nso_driver::{Evaluator, Flow, Point, Real, Sampler, Sweep};
-use nso_kernels::{axpy, copy, dot, linear, norm};
+use nso_driver::{Evaluator, Flow, Point, Real, Sampler};
+use nso_kernels::{copy, linear, norm};
 
-use crate::Differences;
-
-/// How the quotients at x + ζg are made to satisfy f(x + ζg) − f(x) = ζgᵀΓ.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Correction {
-    /// The shortest change that does it, a multiple of g.
-    #[default]
-    AlongDirection,
-    /// As published: in the coordinate where g is largest, which is then not probed. A kink
-    /// between the two points lands wholly in that entry, magnified by up to √n.
-    InOneCoordinate,
-}
+use crate::chord::Chord;
+use crate::{Correction, Differences};
 
 /// Discrete gradients Γ(x, g, ζ): the quotients at x + ζg, corrected so that
 /// f(x + ζg) − f(x) = ζgᵀΓ. They see the kinks within the radius ζ, which differences at x miss.
 #[derive(Clone, Debug)]
 pub struct DiscreteGradients<T = f64> {
     differences: Differences<T>,
-    correction: Correction,
     radius: f64,
     /// g.
     direction: Vec<T>,
-    /// x + ζg.
-    ahead: Vec<T>,
-    /// The value at `ahead`, if a slope has just paid for it.
+    chord: Chord<T>,
+    /// The value at x + ζg, if a slope has just paid for it.
     value_ahead: Option<f64>,
-    /// ζg as it is represented.
-    chord: Vec<T>,
 }
 
 impl<T: Real> DiscreteGradients<T> {
@@ -40,12 +24,10 @@ impl<T: Real> DiscreteGradients<T> {
     pub fn new(n: usize, correction: Correction) -> Self {
         Self {
             differences: Differences::new(n),
-            correction,
             radius: 0.0,
             direction: vec![T::of((n as f64).sqrt().recip()); n],
-            ahead: vec![T::zero(); n],
             value_ahead: None,
-            chord: vec![T::zero(); n],
+            chord: Chord::new(n, correction),
         }
     }
 
@@ -73,7 +55,7 @@ impl<T: Real> DiscreteGradients<T> {
         &mut self.differences
     }
 
-    /// A sampler with the values of `inner`'s objective, whose subgradients are discrete
+    /// A sampler with the values of `inner`, whose subgradients are discrete
     /// gradients. A slope costs one evaluation, by the identity, and sets the direction.
     pub fn over<'a>(&'a mut self, inner: &'a mut dyn Sampler<T>) -> impl Sampler<T> + 'a {
         Over {
@@ -96,51 +78,37 @@ impl<T: Real> DiscreteGradients<T> {
             return Ok(None);
         }
         let (y, gradient) = ahead.buffers();
-        copy(y, &mut self.ahead);
+        copy(y, &mut self.chord.ahead);
         self.value_ahead = None;
         let origin = (origin.x(), origin.f());
-        let error = self.compute(&mut sampler.evaluator(), origin, value, gradient)?;
+        let error = self.compute(sampler, origin, value, gradient)?;
         Ok(ahead.confirm_subgradient().then_some(error))
     }
 
-    /// Writes Γ for the chord from `x` to `self.ahead`, where f is `value`. Returns what the
-    /// quotients overstate of the rise along it.
+    /// Writes Γ for the chord from `origin` to its end, where f is `value`.
     fn compute(
         &mut self,
-        evaluator: &mut Evaluator<T>,
-        (x, f): (&[T], f64),
+        inner: &mut dyn Sampler<T>,
+        origin: (&[T], f64),
         value: f64,
         gradient: &mut [T],
     ) -> Flow<f64> {
-        linear(1.0, &self.ahead, -1.0, x, &mut self.chord);
-        let length = norm(&self.chord);
-        let in_one_coordinate = self.correction == Correction::InOneCoordinate && length > 0.0;
-        let skipped = in_one_coordinate.then(|| index_of_largest(&self.chord));
-        let probes = &mut self.differences.probes;
-        probes
-            .steps
-            .move_to(&self.ahead, value, evaluator.accuracy().tolerance());
-        (probes.steps).learn_chord(&self.ahead, &self.chord, value - f);
-        let at = (&mut self.ahead[..], value);
-        probes.quotients(evaluator, Sweep::Cumulative, at, skipped, gradient)?;
-
-        let unexplained = value - f - dot(gradient, &self.chord);
-        if let Some(i) = skipped {
-            gradient[i] = T::of(unexplained / self.chord[i].wide());
-        } else if length > 0.0 {
-            axpy(unexplained / length / length, &self.chord, gradient);
-        }
-        Ok(-unexplained)
+        let mut source = self.differences.wiring.to(inner);
+        let (probes, demand) = (&mut self.differences.sidestep.probes, source.demand());
+        (self.chord).gradient(probes, (&mut source, demand), origin, value, gradient)
     }
 
     /// f(x + ζg), which is paid for only once if a slope and then the gradient need it.
-    fn look_ahead(&mut self, evaluator: &mut Evaluator<T>, x: &[T]) -> Flow<f64> {
-        linear(1.0, x, self.radius, &self.direction, &mut self.chord);
+    fn look_ahead(&mut self, inner: &mut dyn Sampler<T>, x: &[T]) -> Flow<f64> {
+        let Chord {
+            ahead, span: end, ..
+        } = &mut self.chord;
+        linear(1.0, x, self.radius, &self.direction, end);
         let value = match self.value_ahead {
-            Some(value) if self.chord == self.ahead => value,
-            _ => evaluator.probe(&mut self.chord)?,
+            Some(value) if end == ahead => value,
+            _ => self.differences.wiring.to(inner).objective(end)?,
         };
-        std::mem::swap(&mut self.chord, &mut self.ahead);
+        std::mem::swap(end, ahead);
         self.value_ahead = Some(value);
         Ok(value)
     }
@@ -149,10 +117,6 @@ impl<T: Real> DiscreteGradients<T> {
     fn applies_to(&self, point: &Point<T>) -> bool {
         self.radius > 0.0 && point.f().is_finite() && !point.has_subgradient()
     }
-}
-
-fn index_of_largest<T: Real>(v: &[T]) -> usize {
-    (1..v.len()).fold(0, |i, j| if v[j].abs() > v[i].abs() { j } else { i })
 }
 
 struct Over<'a, T> {
@@ -166,29 +130,35 @@ impl<T: Real> Sampler<T> for Over<'_, T> {
     }
 
     fn subgradient(&mut self, point: &mut Point<T>) -> Flow<bool> {
-        let (gradients, evaluator) = (&mut *self.gradients, &mut self.inner.evaluator());
+        let (gradients, inner) = (&mut *self.gradients, &mut *self.inner);
         if gradients.applies_to(point) {
-            let (f, value) = (point.f(), gradients.look_ahead(evaluator, point.x())?);
+            let (f, value) = (point.f(), gradients.look_ahead(inner, point.x())?);
             gradients.value_ahead = None;
             if value.is_finite() {
                 let (x, gradient) = point.buffers();
-                gradients.compute(evaluator, (x, f), value, gradient)?;
-                return Ok(point.confirm_subgradient());
+                gradients.compute(inner, (x, f), value, gradient)?;
+                if !point.confirm_subgradient() {
+                    return Ok(false);
+                }
             }
         }
-        gradients.differences.subgradient(evaluator, point)
+        gradients.differences.complete(inner, point)
     }
 
     fn slope(&mut self, point: &mut Point<T>, direction: &[T]) -> Flow<Option<f64>> {
-        let (gradients, evaluator) = (&mut *self.gradients, &mut self.inner.evaluator());
-        if gradients.applies_to(point) && evaluator.bounds().is_none() {
+        let (gradients, inner) = (&mut *self.gradients, &mut *self.inner);
+        if gradients.applies_to(point) && inner.evaluator().bounds().is_none() {
             gradients.set_direction(direction);
-            let rise = gradients.look_ahead(evaluator, point.x())? - point.f();
+            let rise = gradients.look_ahead(inner, point.x())? - point.f();
             if rise.is_finite() {
                 return Ok(Some(norm(direction) * rise / gradients.radius));
             }
         }
-        gradients.differences.slope(evaluator, point, direction)
+        gradients.differences.slope(inner, point, direction)
+    }
+
+    fn has_plain_values(&self) -> bool {
+        self.inner.has_plain_values()
     }
 
     fn evaluator(&mut self) -> Evaluator<'_, T> {

@@ -2,13 +2,23 @@
 
 mod alone;
 mod by_differences;
+mod chord;
 mod differences;
 mod discrete;
 mod noise;
+mod of_task;
+mod output;
 mod probes;
+mod sampled;
+mod scale;
+mod sidestep;
+mod source;
 mod steps;
 
-pub use alone::{difference_subgradient, discrete_gradient};
+pub use alone::{EstimateError, Estimator, Value};
 pub use by_differences::ByDifferences;
+pub use chord::Correction;
 pub use differences::Differences;
-pub use discrete::{Correction, DiscreteGradients};
+pub use discrete::DiscreteGradients;
+#[allow(deprecated)]
+pub use of_task::{difference_subgradient, discrete_gradient};

@@ -1,4 +1,4 @@
-//! One estimate, without a method around it.
+//! The deprecated estimates at the start of a `Task`, which only a solver can evaluate.
 
 use std::cell::Cell;
 
@@ -7,13 +7,14 @@ use nso_driver::{
     Error, Flow, Halt, IntoVector, Invalid, Iteration, Point, Profile, Real, Sampler, Setup,
     Solver, Task,
 };
-use nso_kernels::norm;
 
+use crate::alone::validate_direction;
 use crate::{Correction, DiscreteGradients};
 
 /// Estimates a subgradient at the task's start point, from values within the task's bounds.
 ///
 /// It is an error if one of the task's limits ends the work early.
+#[deprecated(note = "`Estimator::subgradient` takes a closure and a point")]
 pub fn difference_subgradient<T: Real>(task: Task<T>) -> Result<Array1<T>, Error<T>> {
     Estimate::new(None, 0.0, Correction::default()).of(task)
 }
@@ -23,6 +24,7 @@ pub fn difference_subgradient<T: Real>(task: Task<T>) -> Result<Array1<T>, Error
 ///
 /// With bounds, x + ζg is first moved inside them. If f is not finite there, the result is the
 /// [`difference_subgradient`].
+#[deprecated(note = "`Estimator::discrete_gradient` takes a closure and a point")]
 pub fn discrete_gradient<T: Real>(
     task: Task<T>,
     direction: impl IntoVector<T>,
@@ -67,10 +69,7 @@ impl<T: Real> Estimate<T> {
 impl<T: Real> Solver<T> for Estimate<T> {
     fn profile(&self, setup: &Setup) -> Result<Profile, Invalid> {
         if let Some(direction) = &self.direction {
-            let (name, length) = ("the length of the direction", direction.len());
-            let rule = format!("{}, the length of the point", setup.n);
-            Invalid::unless(length == setup.n, name, length, &rule)?;
-            Invalid::unless_positive("the norm of the direction", norm(direction))?;
+            validate_direction(direction, setup.n)?;
         }
         Ok(Profile::new("an estimate from values")
             .values_only()

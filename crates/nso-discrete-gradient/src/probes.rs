@@ -1,197 +1,228 @@
-//! The n quotients at one point.
+//! The n quotients of each probed output at one point.
 
-use nso_driver::{Bounds, Evaluator, Flow, Real, Sweep};
+use nso_driver::{Real, Sweep};
 use nso_kernels::{SplitMix64, axpy, scale};
 
-use crate::noise::Line;
+use crate::noise::{Line, Reading};
+use crate::output::{Output, Turn, probed, resume};
+use crate::source::{Source, allows, inward};
 use crate::steps::Steps;
 
 /// Sweeps at one point, while each shows that its steps were badly chosen.
 const MOST_SWEEPS: usize = 4;
+/// A kink that changes the slope by less than this share passes for curvature.
+const SLIGHT_KINK: f64 = 1e-2;
+/// The same for exacting estimates. A step is at most this part of the method's moves, and
+/// curvature changes the slope by about as much.
+const SLIGHT_EXACTING_KINK: f64 = 5e-4;
 
-/// The steps, and the room for sweeps with them.
+/// The outputs, the steps, and the room for sweeps with them.
 #[derive(Clone, Debug)]
 pub(crate) struct Probes<T> {
+    /// The objective comes first.
+    pub outputs: Vec<Output<T>>,
     pub steps: Steps<T>,
     moved: Vec<T>,
     room: Vec<T>,
-    values: Vec<f64>,
     random: SplitMix64,
-    /// The error that noise has put into the latest quotients, as a norm.
-    pub error: f64,
 }
 
 impl<T: Real> Probes<T> {
     pub fn new(n: usize) -> Self {
         Self {
+            outputs: vec![Output::new(n, None)],
             steps: Steps::new(n),
             moved: vec![T::zero(); n],
             room: vec![T::zero(); n],
-            values: vec![0.0; n],
             random: SplitMix64::new(1),
-            error: 0.0,
         }
     }
 
-    /// Writes the quotients at `x` into `g`. The coordinate `skipped` is not probed, and gets 0.
-    pub fn quotients(
+    /// Writes the quotients at `x`, where the outputs have their `base` values, and the error that
+    /// noise puts into them. The coordinate `skipped` is not probed, and gets 0.
+    pub fn quotients<S: Source<T>>(
         &mut self,
-        evaluator: &mut Evaluator<T>,
+        source: &mut S,
         kind: Sweep,
-        (x, f): (&mut [T], f64),
+        x: &mut [T],
         skipped: Option<usize>,
-        g: &mut [T],
-    ) -> Flow<()> {
+    ) -> Result<(), S::Stop> {
         for _ in 0..MOST_SWEEPS {
-            if self.steps.needs_reading(f) {
-                self.measure_noise(evaluator, x, f)?;
+            self.measure_noise(source, x)?;
+            let step = self
+                .steps
+                .shared_step(&mut self.outputs, |output| output.base);
+            self.aim(source, x, step, skipped);
+            for output in probed(&mut self.outputs) {
+                output.doubt.norm = 0.0;
+                output.gradient.fill(T::zero());
             }
-            let step = self.steps.step(f);
-            self.aim(evaluator.bounds(), x, step, skipped);
-            self.error = 0.0;
-            g.fill(T::zero());
-            if !self.sweep(evaluator, kind, x, f, g)? {
-                self.reverse_failures(evaluator, kind, x, f, g)?;
+            if !self.sweep(source, kind, x)? {
+                self.reverse_failures(source, kind, x)?;
             }
-            if x.len() == usize::from(skipped.is_some()) || !self.steps.learn_slopes(x, f, g, step)
-            {
+            let is_empty = x.len() == usize::from(skipped.is_some());
+            if is_empty || !self.steps.learn(x, &mut self.outputs, step) {
                 break;
             }
         }
         Ok(())
     }
 
-    /// Whether f departs from the latest independent quotients `g` on the other side of `x`.
+    /// Tests the latest independent quotients with one more value. The outputs that pass are
+    /// done; the others have met a kink.
     ///
-    /// For convex f every kink among the probes adds to the departure, so none can hide another.
-    pub fn met_kink(
-        &mut self,
-        evaluator: &mut Evaluator<T>,
-        (x, f): (&[T], f64),
-        g: &[T],
-    ) -> Flow<bool> {
-        for ((back, &x), &moved) in self.room.iter_mut().zip(x).zip(&self.moved) {
-            *back = x - (moved - x);
+    /// The test point lies on the other side of `x`. For a convex output every kink among the
+    /// probes then adds to the departure, so none can hide another. Where a bound is in the way
+    /// it lies between the probes, where they all subtract from it.
+    pub fn test_for_kinks<S: Source<T>>(&mut self, source: &mut S, x: &[T]) -> Result<(), S::Stop> {
+        let moves = || x.iter().zip(&self.moved).map(|(&x, &moved)| (x, moved - x));
+        let has_room = source.with_bounds(|bounds| {
+            (moves().enumerate()).all(|(j, (x, step))| allows(bounds, j, x - step))
+        });
+        let side = T::of(if has_room { -1.0 } else { 0.5 });
+        for (y, (x, step)) in self.room.iter_mut().zip(moves()) {
+            *y = x + side * step;
         }
-        let behind = evaluator.probe(&mut self.room)?;
-        let (mut predicted, mut signal) = (0.0, 0.0);
-        for ((&back, &x), &g) in self.room.iter().zip(x).zip(g) {
-            let change = g.wide() * (back - x).wide();
-            predicted += change;
-            signal += change.abs();
-        }
-        // Each quotient shares the error of f(x), so that error counts n times.
-        let allowed = 0.01 * signal + 4.0 * (x.len() + 2) as f64 * self.steps.noise(f);
-        Ok(behind.is_finite() && (behind - f - predicted).abs() > allowed)
-    }
-
-    /// Writes a random point within the relative `distance` of `x`, inside the bounds.
-    pub fn scatter(&mut self, bounds: Option<&Bounds<T>>, x: &[T], distance: f64, out: &mut [T]) {
-        for (j, (out, size)) in out.iter_mut().zip(self.steps.sizes(x)).enumerate() {
-            *out = inward(bounds, j, x[j], distance * size * self.random.symmetric());
-        }
-    }
-
-    fn measure_noise(&mut self, evaluator: &mut Evaluator<T>, x: &[T], f: f64) -> Flow<()> {
-        let mut direction = std::mem::take(&mut self.moved);
-        self.scatter(evaluator.bounds(), x, 1.0, &mut direction);
-        axpy(-1.0, x, &mut direction);
-        self.moved = direction;
-        let mut reading = None;
-        // The second side is for a point at the edge of the domain.
-        for side in [1.0, -1.0] {
-            if reading.is_none() {
-                scale(side, &mut self.moved);
-                let (direction, room) = (&self.moved[..], &mut self.room[..]);
-                reading = Line {
-                    x,
-                    f,
-                    direction,
-                    room,
-                }
-                .read(evaluator)?;
+        source.probe(&mut self.room, &mut self.outputs)?;
+        let slight = match self.steps.is_exacting() {
+            true => SLIGHT_EXACTING_KINK,
+            false => SLIGHT_KINK,
+        };
+        for output in probed(&mut self.outputs) {
+            let (mut predicted, mut signal) = (0.0, 0.0);
+            for ((&y, &x), &g) in self.room.iter().zip(x).zip(&output.gradient) {
+                let change = g.wide() * (y - x).wide();
+                predicted += change;
+                signal += change.abs();
+            }
+            // Each quotient shares the error of f(x), so that error counts n times.
+            let allowed = slight * signal + 4.0 * (x.len() + 2) as f64 * output.noise();
+            let departure = output.seen - output.base - predicted;
+            match output.seen.is_finite() && departure.abs() > allowed {
+                true => output.has_met_kink = true,
+                false => output.turn = Turn::Done,
             }
         }
-        self.steps.learn_noise(reading.unwrap_or_default(), f);
         Ok(())
     }
 
-    fn aim(&mut self, bounds: Option<&Bounds<T>>, x: &[T], step: f64, skipped: Option<usize>) {
-        for (j, (moved, size)) in self.moved.iter_mut().zip(self.steps.sizes(x)).enumerate() {
-            *moved = inward(bounds, j, x[j], step * size);
+    /// Writes a random point within the relative `distance` of `x`, inside the bounds.
+    pub fn scatter(&mut self, source: &mut impl Source<T>, x: &[T], distance: f64, out: &mut [T]) {
+        source.with_bounds(|bounds| {
+            for (j, (out, size)) in out.iter_mut().zip(self.steps.sizes(x)).enumerate() {
+                *out = inward(bounds, j, x[j], distance * size * self.random.symmetric());
+            }
+        });
+    }
+
+    /// Reads the noise of the probed outputs that need it, along one line.
+    fn measure_noise<S: Source<T>>(&mut self, source: &mut S, x: &[T]) -> Result<(), S::Stop> {
+        for output in probed(&mut self.outputs) {
+            if !output.scale.needs_reading(output.base) {
+                output.turn = Turn::Resting;
+            }
         }
+        if self.outputs.iter().any(Output::is_probed) {
+            let mut direction = std::mem::take(&mut self.moved);
+            self.scatter(source, x, 1.0, &mut direction);
+            axpy(-1.0, x, &mut direction);
+            self.moved = direction;
+            self.read_line(source, x)?;
+            // The second side is for a point at the edge of the domain.
+            scale(-1.0, &mut self.moved);
+            self.read_line(source, x)?;
+            probed(&mut self.outputs).for_each(|output| take_in(output, Reading::default()));
+        }
+        resume(&mut self.outputs, Turn::Resting);
+        Ok(())
+    }
+
+    fn read_line<S: Source<T>>(&mut self, source: &mut S, x: &[T]) -> Result<(), S::Stop> {
+        let mut line = Line::new(source, x, &self.moved, &mut self.room);
+        for k in 0..self.outputs.len() {
+            if self.outputs[k].is_probed()
+                && let Some(reading) = line.read(&mut self.outputs, k)?
+            {
+                take_in(&mut self.outputs[k], reading);
+            }
+        }
+        Ok(())
+    }
+
+    fn aim(&mut self, source: &mut impl Source<T>, x: &[T], step: f64, skipped: Option<usize>) {
+        source.with_bounds(|bounds| {
+            for (j, (moved, size)) in self.moved.iter_mut().zip(self.steps.sizes(x)).enumerate() {
+                *moved = inward(bounds, j, x[j], step * size);
+            }
+        });
         if let Some(j) = skipped {
             self.moved[j] = x[j];
         }
     }
 
-    /// Writes the quotient of each probed coordinate. Returns whether all were finite.
-    fn sweep(
+    /// Writes the quotients of each probed coordinate. Returns whether all were finite.
+    fn sweep<S: Source<T>>(
         &mut self,
-        evaluator: &mut Evaluator<T>,
+        source: &mut S,
         kind: Sweep,
         x: &mut [T],
-        f: f64,
-        g: &mut [T],
-    ) -> Flow<bool> {
-        evaluator.sweep(kind, x, f, &mut self.moved, &mut self.values)?;
-        let (mut before, mut complete, mut squared_error) = (f, true, 0.0);
-        let noise = self.steps.noise(f);
-        for (j, &value) in self.values.iter().enumerate() {
-            // The increment as it is represented, not as it was asked for.
-            let increment = (self.moved[j] - x[j]).wide();
-            if !value.is_finite() {
-                complete = false;
-            } else if increment != 0.0 && before.is_finite() {
-                g[j] = T::of((value - before) / increment);
-                squared_error += 2.0 * (noise / increment).powi(2);
+    ) -> Result<bool, S::Stop> {
+        source.sweep(kind, x, &mut self.moved, &mut self.outputs)?;
+        let mut is_complete = true;
+        for output in probed(&mut self.outputs) {
+            let (mut before, noise, mut squared_error) = (output.base, output.noise(), 0.0);
+            for (j, &value) in output.swept.iter().enumerate() {
+                // The increment as it is represented, not as it was asked for.
+                let increment = (self.moved[j] - x[j]).wide();
+                if !value.is_finite() {
+                    is_complete = false;
+                } else if increment != 0.0 && before.is_finite() {
+                    output.gradient[j] = T::of((value - before) / increment);
+                    squared_error += 2.0 * (noise / increment).powi(2);
+                }
+                if kind == Sweep::Cumulative {
+                    before = value;
+                }
             }
-            if kind == Sweep::Cumulative {
-                before = value;
-            }
+            output.doubt.norm = output.doubt.norm.hypot(squared_error.sqrt());
         }
-        self.error = self.error.hypot(squared_error.sqrt());
-        Ok(complete)
+        Ok(is_complete)
     }
 
     /// Probes the other way wherever a value was not finite. If that fails too the entry stays 0,
     /// and the error becomes infinite.
-    fn reverse_failures(
+    fn reverse_failures<S: Source<T>>(
         &mut self,
-        evaluator: &mut Evaluator<T>,
+        source: &mut S,
         kind: Sweep,
         x: &mut [T],
-        f: f64,
-        g: &mut [T],
-    ) -> Flow<()> {
+    ) -> Result<(), S::Stop> {
         // In a cumulative sweep one bad move spoils all later probes, so it cannot be told apart.
-        if kind == Sweep::Cumulative && self.sweep(evaluator, Sweep::Independent, x, f, g)? {
+        if kind == Sweep::Cumulative && self.sweep(source, Sweep::Independent, x)? {
             return Ok(());
         }
-        for ((moved, &x), value) in self.moved.iter_mut().zip(&*x).zip(&self.values) {
-            *moved = if value.is_finite() {
-                x
-            } else {
-                x - (*moved - x)
+        for (j, (moved, &x)) in self.moved.iter_mut().zip(&*x).enumerate() {
+            *moved = match probed(&mut self.outputs).all(|output| output.swept[j].is_finite()) {
+                true => x,
+                false => x - (*moved - x),
             };
         }
-        if !self.sweep(evaluator, Sweep::Independent, x, f, g)? {
-            self.error = f64::INFINITY;
+        self.sweep(source, Sweep::Independent, x)?;
+        for output in probed(&mut self.outputs) {
+            if output.swept.iter().any(|value| !value.is_finite()) {
+                output.doubt.norm = f64::INFINITY;
+            }
         }
         Ok(())
     }
 }
 
-/// Coordinate j moved from `x` by `step`, or else the other way, or else to the farther bound.
-fn inward<T: Real>(bounds: Option<&Bounds<T>>, j: usize, x: T, step: f64) -> T {
-    let (ahead, behind) = (x + T::of(step), x - T::of(step));
-    let Some(bounds) = bounds else {
-        return ahead;
-    };
-    let (lower, upper) = (bounds.lower()[j], bounds.upper()[j]);
-    let farther = if upper - x > x - lower { upper } else { lower };
-    let mut inside = [ahead, behind].into_iter();
-    inside
-        .find(|y| (lower..=upper).contains(y))
-        .unwrap_or(farther)
+/// Gives an output its reading, after which it rests.
+fn take_in<T: Real>(output: &mut Output<T>, reading: Reading) {
+    // A row may well be constant inside its limits and noisy at them.
+    match reading == Reading::default() && output.slack() >= 0.0 {
+        true => output.scale.postpone_reading(output.base),
+        false => output.scale.learn_noise(reading, output.base),
+    }
+    output.turn = Turn::Resting;
 }

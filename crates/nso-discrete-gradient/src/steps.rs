@@ -1,57 +1,48 @@
 //! How long the step of a difference should be.
 //!
-//! Coordinate j moves by h·sⱼ, where sⱼ is its size. In those units let G be the typical slope,
-//! σ the noise in f, and r the distance between the points that the method asks about. Noise
+//! Coordinate j moves by h·sⱼ, where sⱼ is its size. In those units let G be an output's typical
+//! slope, σ its noise, and r the distance between the points that the method asks about. Noise
 //! puts a relative error of σ/(Gh) into a quotient, and curvature or kinks one of about h/r.
 //! So h = √(σr/G), which is the usual √eps for a clean function and long moves.
 
 use nso_driver::Real;
-use nso_kernels::copy;
+use nso_kernels::{Row, copy};
 
-use crate::noise::Reading;
+use crate::output::{Output, Turn, probed};
 
 /// The longest relative step.
 const LONGEST: f64 = 0.1;
 /// The shortest step changes a typical value by this many times the noise.
 const LEAST_SIGNAL: f64 = 20.0;
-/// The error of one rounding, in machine precisions.
-const LEAST_ROUNDING: f64 = 0.25;
 /// No coordinate is taken to be smaller than this.
 const SMALLEST_SIZE: f64 = 1e-9;
-/// The noise is measured again once |f| has fallen by this factor, since a value printed with so
-/// many digits gets more exact as it falls.
-const STALE_FALL: f64 = 30.0;
+/// A step within this factor of an output's own h costs it at most one digit.
+const MISFIT: f64 = 10.0;
+/// The shortest step under constraints. Two roundings of 2.5e-16 then cost a quotient 1e-7.
+const EXACTING_STEP: f64 = 5e-9;
+/// That floor is at most this part of r, which leaves room for a sidestep of 200 steps.
+const EXACTING_SHARE: f64 = 5e-4;
 
-/// The noise in f.
+/// What the user of the estimates needs of them.
 #[derive(Clone, Copy, Debug)]
-enum Noise {
-    Unknown,
-    /// Only rounding: this fraction of the size of f and its terms.
-    Rounding(f64),
-    /// More than rounding: `level`, measured where the value was `f`.
-    Gross {
-        level: f64,
-        f: f64,
-    },
+pub(crate) struct Demand {
+    /// The relative accuracy wanted in f.
+    pub tolerance: f64,
+    /// Whether each estimate must be right by itself. Under constraints a wrong cut moves the
+    /// edge of the feasible set, and no value ever contradicts a cut that is too tight.
+    pub is_exacting: bool,
 }
 
-/// What a run has shown about the scales of x and f.
+/// What a run has shown about the scales of x.
 #[derive(Clone, Debug)]
 pub(crate) struct Steps<T> {
     /// For each coordinate, the size to assume where it is near zero.
     least_sizes: Vec<T>,
     previous: Vec<T>,
-    first_value: Option<f64>,
-    /// The largest |f| among the first value and those below it.
-    span: f64,
-    noise: Noise,
-    /// G; zero while unknown.
-    slope: f64,
-    /// A lower bound on G at the latest point, from a chord.
-    least_slope: f64,
+    /// `None` before the first point.
+    demand: Option<Demand>,
     /// r.
     stride: f64,
-    shortest_stride: f64,
 }
 
 impl<T: Real> Steps<T> {
@@ -59,13 +50,8 @@ impl<T: Real> Steps<T> {
         Self {
             least_sizes: vec![T::one(); n],
             previous: vec![T::zero(); n],
-            first_value: None,
-            span: 0.0,
-            noise: Noise::Unknown,
-            slope: 0.0,
-            least_slope: 0.0,
+            demand: None,
             stride: 1.0,
-            shortest_stride: 0.0,
         }
     }
 
@@ -74,139 +60,157 @@ impl<T: Real> Steps<T> {
         (x.iter().zip(&self.least_sizes)).map(|(x, least)| x.abs().max(*least).wide())
     }
 
+    /// The size of each entry of `gradient`, with the coordinates in units of their sizes.
+    pub fn slopes<'a>(&'a self, x: &'a [T], gradient: &'a [T]) -> impl Iterator<Item = f64> + 'a {
+        (gradient.iter().zip(self.sizes(x))).map(|(g, size)| g.wide().abs() * size)
+    }
+
     /// The root mean square of `entries`, each relative to the size of its coordinate.
     pub fn relative_length(&self, x: &[T], entries: impl Iterator<Item = f64>) -> f64 {
         root_mean_square(entries.zip(self.sizes(x)).map(|(entry, size)| entry / size))
     }
 
-    /// σ at a point whose value is `f`.
-    pub fn noise(&self, f: f64) -> f64 {
-        match self.noise {
-            Noise::Unknown => T::EPS * f.abs(),
-            Noise::Rounding(fraction) => fraction * self.magnitude(f, self.slope),
-            Noise::Gross { level, .. } => {
-                level.max(LEAST_ROUNDING * T::EPS * self.magnitude(f, self.slope))
-            }
-        }
+    pub fn is_exacting(&self) -> bool {
+        self.demand.is_some_and(|demand| demand.is_exacting)
     }
 
     /// r.
     pub fn stride(&self) -> f64 {
-        self.stride.max(self.shortest_stride)
+        self.stride.max(self.shortest_stride())
     }
 
-    /// h at a point whose value is `f`.
-    pub fn step(&self, f: f64) -> f64 {
-        self.step_for(f, self.stride())
+    /// Below this, a shorter step would gain no accuracy that was asked for.
+    pub fn shortest_stride(&self) -> f64 {
+        (self.demand).map_or(0.0, |demand| (100.0 * demand.tolerance).min(1e-2))
     }
 
-    /// The h that the shortest moves would get.
-    pub fn shortest_step(&self, f: f64) -> f64 {
-        self.step_for(f, self.shortest_stride)
-    }
-
-    fn step_for(&self, f: f64, stride: f64) -> f64 {
-        let blur = match self.slope > 0.0 {
-            true => self.noise(f) / self.slope,
-            false => T::EPS,
-        };
+    /// h for an output with this σ/G, and moves of this length.
+    pub fn step_for(&self, blur: f64, stride: f64) -> f64 {
         let balanced = (blur * stride).sqrt().max(LEAST_SIGNAL * blur);
-        balanced.max(8.0 * T::EPS).min(LONGEST)
+        let floor = match self.is_exacting() {
+            true => EXACTING_STEP.min(EXACTING_SHARE * stride),
+            false => 0.0,
+        };
+        balanced.max(floor).max(8.0 * T::EPS).min(LONGEST)
+    }
+
+    /// h for this output alone, where its value is `f`.
+    pub fn own_step(&self, output: &Output<T>, f: f64) -> f64 {
+        self.step_for(output.scale.blur(f), self.stride())
+    }
+
+    /// One h for the probed outputs, where they have this `value`. Those that need a far longer
+    /// step than the others are deferred.
+    pub fn shared_step(&self, outputs: &mut [Output<T>], value: fn(&Output<T>) -> f64) -> f64 {
+        let steps = probed(outputs).map(|output| self.own_step(output, value(output)));
+        let shortest = steps.fold(LONGEST, f64::min);
+        let mut longest = shortest;
+        for output in probed(outputs) {
+            match self.own_step(output, value(output)) {
+                step if step > MISFIT * MISFIT * shortest => output.turn = Turn::Deferred,
+                step => longest = longest.max(step),
+            }
+        }
+        shortest * (longest / shortest).sqrt()
     }
 
     /// Notes the next point that the method asks about.
-    pub fn move_to(&mut self, x: &[T], f: f64, tolerance: f64) {
-        if self.first_value.is_some() {
+    pub fn move_to(&mut self, x: &[T], outputs: &mut [Output<T>], demand: Demand) {
+        if self.demand.replace(demand).is_some() {
             let moves = (x.iter().zip(&self.previous)).map(|(x, old)| (*x - *old).wide());
             let length = self.relative_length(x, moves);
             self.stride = length.max(0.5 * self.stride).min(1.0);
         }
-        if f <= *self.first_value.get_or_insert(f) && f.abs() > self.span {
-            // The start value may have been near zero by chance, and the sizes too small with it.
-            let factor = T::of(f.abs() / self.span);
-            (self.least_sizes.iter_mut()).for_each(|size| *size = (*size * factor).min(T::one()));
-            self.span = f.abs();
-        }
-        // Below this, a shorter step would gain no accuracy that was asked for.
-        self.shortest_stride = (100.0 * tolerance).min(1e-2);
-        self.least_slope = 0.0;
         copy(x, &mut self.previous);
+        for output in probed(outputs) {
+            let f = output.value;
+            output.scale.least_slope = 0.0;
+            if output.limits.is_none() && f <= *output.scale.first_value.get_or_insert(f) {
+                self.widen_span(output, f.abs());
+            }
+        }
     }
 
-    /// Notes that f changes by `change` along a `chord` to `x`. The quotients at x may all be
-    /// zero although f is steep, if the one coordinate that matters is not probed.
-    pub fn learn_chord(&mut self, x: &[T], chord: &[T], change: f64) {
+    /// The first values may have been near zero by chance, and the sizes too small with them.
+    fn widen_span(&mut self, output: &mut Output<T>, span: f64) {
+        if span > output.scale.span {
+            let factor = T::of(span / output.scale.span);
+            (self.least_sizes.iter_mut()).for_each(|size| *size = (*size * factor).min(T::one()));
+            output.scale.span = span;
+        }
+    }
+
+    /// Notes that an output changes by `change` along a `chord` to `x`. The quotients at x may all
+    /// be zero although it is steep, if the one coordinate that matters is not probed.
+    pub fn learn_chord(&self, x: &[T], chord: &[T], change: f64, output: &mut Output<T>) {
         let length = self.relative_length(x, chord.iter().map(|entry| entry.wide()));
         if length > 0.0 {
-            self.least_slope = change.abs() / (length * x.len() as f64);
+            output.scale.least_slope = change.abs() / (length * x.len() as f64);
         }
     }
 
-    pub fn needs_reading(&self, f: f64) -> bool {
-        match self.noise {
-            Noise::Unknown => true,
-            Noise::Rounding(_) => false,
-            Noise::Gross { level, f: then } => STALE_FALL * f.abs().max(level) < then.abs(),
+    /// Takes in the quotients from a relative `step`. Returns whether they show that step to have
+    /// been far too long or too short.
+    pub fn learn(&mut self, x: &[T], outputs: &mut [Output<T>], step: f64) -> bool {
+        for output in probed(outputs) {
+            let steepest = self.slopes(x, &output.gradient).fold(0.0, f64::max);
+            output.is_drowned = steepest * step <= 5.0 * output.noise();
         }
-    }
-
-    /// Takes in a reading along a line with entries uniform in ±sⱼ, from a point with value `f`.
-    pub fn learn_noise(&mut self, reading: Reading, f: f64) {
-        let root_n = (self.previous.len() as f64).sqrt();
-        if self.slope == 0.0 {
-            self.slope = 3_f64.sqrt() * reading.slope / root_n;
-        }
-        let magnitude = self.magnitude(f, self.slope);
-        self.noise = if reading.noise <= (16.0 + root_n) * T::EPS * magnitude {
-            Noise::Rounding((reading.noise / magnitude).max(LEAST_ROUNDING * T::EPS))
-        } else {
-            let level = reading.noise;
-            Noise::Gross { level, f }
-        };
-        tracing::debug!(noise = self.noise(f), f, "measured the noise");
-    }
-
-    /// Takes in the quotients `g` from a relative `step`. Returns whether they show that step to
-    /// have been far too long or too short.
-    pub fn learn_slopes(&mut self, x: &[T], f: f64, g: &[T], step: f64) -> bool {
-        let noise = self.noise(f);
-        let scaled = |(g, size): (&T, f64)| g.wide().abs() * size;
-        let steepest = g.iter().zip(self.sizes(x)).map(scaled).fold(0.0, f64::max);
-        let is_drowned = steepest * step <= 5.0 * noise;
-        if !is_drowned && self.learn_sizes(x, f, g) > 100.0 {
+        let has_signal = probed(outputs).any(|output| !output.is_drowned);
+        if has_signal && self.learn_sizes(x, outputs) > 100.0 {
             // Rounding was judged by the old sizes.
-            (self.noise, self.slope) = (Noise::Unknown, 0.0);
+            outputs.iter_mut().for_each(|output| output.scale.forget());
             return true;
         }
-
-        let seen = root_mean_square(g.iter().zip(self.sizes(x)).map(scaled)).max(noise / step);
-        let seen = seen.max(self.least_slope);
-        // One far trial point must not make the next steps too short.
-        self.slope = match self.slope > 0.0 {
-            true => seen.min(4.0 * self.slope),
-            false => seen,
-        };
-        is_drowned && self.step(f) > 4.0 * step
+        let misfits = probed(outputs).map(|output| self.learn_slope(x, output, step));
+        misfits.fold(false, |any, misfit| any | misfit)
     }
 
-    /// A coordinate is no larger than the move that would change f by all of its size. Returns
-    /// the largest factor by which a size shrank.
-    fn learn_sizes(&mut self, x: &[T], f: f64, g: &[T]) -> f64 {
-        let span = f.abs().max(self.span);
+    /// Updates G, and returns whether the `step` was unfit.
+    fn learn_slope(&self, x: &[T], output: &mut Output<T>, step: f64) -> bool {
+        if output.is_drowned && output.slack() > 0.0 {
+            // A row that holds and is flat, such as a hinge, has no slope worth a search.
+            output.gradient.fill(T::zero());
+            return false;
+        }
+        let seen = root_mean_square(self.slopes(x, &output.gradient)).max(output.noise() / step);
+        let scale = &mut output.scale;
+        let seen = seen.max(scale.least_slope);
+        // One far trial point must not make the next steps too short. Exacting steps have a floor.
+        scale.slope = match scale.slope > 0.0 && !self.is_exacting() {
+            true => seen.min(4.0 * scale.slope),
+            false => seen,
+        };
+        let fit = self.own_step(output, output.base);
+        let is_misfit = fit > 2.0 * MISFIT * step || step > 2.0 * MISFIT * fit;
+        (output.is_drowned && fit > 4.0 * step) || (self.is_exacting() && is_misfit)
+    }
+
+    /// A coordinate is no larger than the move that would change every output that depends on it
+    /// by all of its size. Returns the largest factor by which a size shrank.
+    fn learn_sizes(&mut self, x: &[T], outputs: &mut [Output<T>]) -> f64 {
+        for row in probed(outputs).filter(|output| output.limits.is_some()) {
+            // A row is near zero at its limit, so its terms give its size.
+            let terms = Row::dense(&row.gradient).magnitude(x);
+            self.widen_span(row, row.base.abs() + terms);
+        }
         let mut shrinkage = 1.0_f64;
-        for ((least, x), g) in self.least_sizes.iter_mut().zip(x).zip(g) {
-            if span > 0.0 && (*g * *least).wide().abs() > 10.0 * span {
-                let size = T::of((10.0 * span / g.wide().abs()).max(SMALLEST_SIZE));
+        for (j, (least, x)) in self.least_sizes.iter_mut().zip(x).enumerate() {
+            let dependents = outputs.iter().filter(|o| o.gradient[j] != T::zero());
+            let reaches = dependents.map(|output| {
+                let (span, g) = (output.base.abs().max(output.scale.span), output.gradient[j]);
+                match span > 0.0 && (g * *least).wide().abs() > 10.0 * span {
+                    true => 10.0 * span / g.wide().abs(),
+                    false => f64::INFINITY,
+                }
+            });
+            if let Some(reach) = reaches.reduce(f64::max).filter(|reach| reach.is_finite()) {
+                let size = T::of(reach.max(SMALLEST_SIZE));
                 shrinkage = shrinkage.max((x.abs().max(*least) / x.abs().max(size)).wide());
                 *least = size;
             }
         }
         shrinkage
-    }
-
-    /// The size of f and of the terms that may have cancelled in it.
-    fn magnitude(&self, f: f64, slope: f64) -> f64 {
-        f.abs() + (self.previous.len() as f64).sqrt() * slope
     }
 }
 

@@ -58,11 +58,10 @@ impl Preset {
             return Box::new(DcAuto::default());
         }
         let solver = self.method.settings(self.paper);
-        let needs_subgradients =
-            matches!(self.method.family(), Family::LargeScale | Family::FullModel);
-        match needs_subgradients && !setup.provides.subgradient {
-            true => Box::new(ByDifferences::new(solver)),
-            false => solver,
+        match self.method.family() {
+            // These take their own differences.
+            Family::Default | Family::ValuesOnly => solver,
+            _ => Box::new(ByDifferences::where_needed(solver)),
         }
     }
 }

@@ -1,7 +1,5 @@
-use nso_discrete_gradient::difference_subgradient;
-use nso_driver::Task;
+use nso_discrete_gradient::{EstimateError, Estimator};
 use nso_kernels::SplitMix64;
-use nso_oracle::values_only;
 
 use crate::{assert_near, random_vector};
 
@@ -13,9 +11,7 @@ fn sample(x: &[f64]) -> f64 {
 }
 
 fn estimate(f: impl FnMut(&[f64]) -> f64, x: &[f64]) -> Vec<f64> {
-    difference_subgradient(Task::new(values_only(f), x))
-        .unwrap()
-        .to_vec()
+    Estimator::new().subgradient(f, x).unwrap().to_vec()
 }
 
 #[test]
@@ -59,7 +55,7 @@ fn random_noise_is_not_taken_for_slope() {
 #[test]
 fn works_in_single_precision() {
     let f = |x: &[f32]| 3.0 * x[0].abs() + x[1] * x[1];
-    let g = difference_subgradient(Task::new(values_only(f), [0.7_f32, -1.3])).unwrap();
+    let g = Estimator::new().subgradient(f, [0.7_f32, -1.3]).unwrap();
     assert_near(&g.mapv(f64::from), &GRADIENT[..2], 3e-3);
 }
 
@@ -72,6 +68,55 @@ fn gives_a_subgradient_at_a_kink() {
         assert!(g.iter().all(|&g| g >= 0.0));
         assert_near(&[g.iter().sum()], &[1.0], 1e-6);
     }
+}
+
+/// No probe can go backwards from this corner.
+#[test]
+fn gives_a_subgradient_at_a_kink_in_a_corner_of_the_bounds() {
+    let largest = |x: &[f64]| {
+        assert!(x.iter().all(|x| (0.0..=1.0).contains(x)));
+        x.iter().copied().fold(f64::MIN, f64::max)
+    };
+    let estimator = Estimator::new().bounds([0.0; 5], [1.0; 5]);
+    let g = estimator.subgradient(largest, [0.0; 5]).unwrap();
+    assert!(g.iter().all(|&g| g >= 0.0));
+    assert_near(&[g.sum()], &[1.0], 1e-6);
+}
+
+#[test]
+fn the_closures_own_error_comes_back() {
+    #[derive(Debug, PartialEq)]
+    struct Spent(u32);
+    for budget in [0, 3, 8] {
+        let mut calls = 0;
+        let f = |x: &[f64]| {
+            calls += 1;
+            if calls > budget {
+                Err(Spent(calls))
+            } else {
+                Ok(sample(x))
+            }
+        };
+        let result = Estimator::new().subgradient(f, ndarray::aview1(&X));
+        assert_eq!(result, Err(EstimateError::Function(Spent(budget + 1))));
+    }
+}
+
+#[test]
+fn bad_points_and_values_are_named() {
+    let message = |estimator: Estimator, f: fn(&[f64]) -> f64, x: &[f64]| {
+        estimator.subgradient(f, x).unwrap_err().to_string()
+    };
+    let (free, boxed) = (Estimator::new, || {
+        Estimator::new().bounds([0.0; 3], [1.0; 3])
+    });
+    let isolated = |x: &[f64]| if x == X { 0.0 } else { f64::NAN };
+    assert!(message(free(), sample, &[]).contains("length of the point is 0"));
+    assert!(message(free(), sample, &[0.0, f64::NAN, 0.0]).contains("entry 1 of the point is NaN"));
+    assert!(message(boxed(), sample, &X).contains("-1.3, but it must be within its bounds [0, 1]"));
+    assert!(message(boxed(), sample, &[0.0]).contains("number of lower bounds is 3"));
+    assert!(message(free(), |_| f64::NAN, &X).contains("f at the point is NaN"));
+    assert!(message(free(), isolated, &X).contains("finite on one side"));
 }
 
 #[test]

@@ -1,7 +1,5 @@
-use nso_discrete_gradient::{Correction, discrete_gradient};
-use nso_driver::Task;
+use nso_discrete_gradient::{Correction, Estimator};
 use nso_kernels::{dot, norm};
-use nso_oracle::values_only;
 
 use crate::{assert_near, chain, random_vector};
 
@@ -14,8 +12,8 @@ fn the_mean_value_identity_holds_to_rounding() {
         let length = norm(&direction);
         let g: Vec<f64> = direction.iter().map(|d| d / length).collect();
         for (correction, radius) in CORRECTIONS.into_iter().flat_map(|c| [(c, 1.0), (c, 1e-6)]) {
-            let task = Task::new(values_only(chain), &x);
-            let gamma = discrete_gradient(task, &g, radius, correction)
+            let gamma = (Estimator::new().correction(correction))
+                .discrete_gradient(chain, &x, &g, radius)
                 .unwrap()
                 .to_vec();
             let ahead: Vec<f64> = x.iter().zip(&g).map(|(x, g)| x + radius * g).collect();
@@ -30,24 +28,23 @@ fn the_mean_value_identity_holds_to_rounding() {
 fn a_kink_on_the_way_is_corrected_as_defined() {
     let expected = [[1.0 - 0.6 * 0.8, 1.0 - 0.6 * 0.6], [0.25, 1.0]];
     for (correction, expected) in CORRECTIONS.into_iter().zip(expected) {
-        let task = Task::new(
-            values_only(|x: &[f64]| x[0].abs() + x[1].abs()),
-            [-0.3, 1.0],
-        );
-        let gamma = discrete_gradient(task, [4.0, 3.0], 1.0, correction).unwrap();
+        let f = |x: &[f64]| x[0].abs() + x[1].abs();
+        let estimator = Estimator::new().correction(correction);
+        let gamma = estimator
+            .discrete_gradient(f, [-0.3, 1.0], [4.0, 3.0], 1.0)
+            .unwrap();
         assert_near(&gamma, &expected, 1e-6);
     }
 }
 
 #[test]
 fn bad_arguments_are_named() {
-    let message = |direction: &[f64], radius, budget| {
-        let task = Task::new(values_only(chain), [1.0, 2.0]).max_evaluations(budget);
-        let result = discrete_gradient(task, direction, radius, Correction::default());
+    let message = |direction: &[f64], radius| {
+        let result = Estimator::new().discrete_gradient(chain, [1.0, 2.0], direction, radius);
         result.unwrap_err().to_string()
     };
-    assert!(message(&[1.0], 1.0, 99).contains("length of the direction is 1"));
-    assert!(message(&[0.0, 0.0], 1.0, 99).contains("norm of the direction is 0"));
-    assert!(message(&[1.0, 0.0], -1.0, 99).contains("radius is -1"));
-    assert!(message(&[1.0, 0.0], 1.0, 2).contains("max-evaluations"));
+    assert!(message(&[1.0], 1.0).contains("length of the direction is 1"));
+    assert!(message(&[0.0, 0.0], 1.0).contains("norm of the direction is 0"));
+    assert!(message(&[1.0, 0.0], -1.0).contains("radius is -1"));
+    assert!(message(&[1.0, 0.0], 1e300).contains("f at the end of the radius is inf"));
 }

@@ -1,10 +1,31 @@
 //! Estimates against closed forms.
 
+mod constraints;
 mod differences;
 mod identity;
 mod probes;
+mod stacking;
 
+use nso_driver::{Flow, Halt, Invalid, Iteration, Point, Profile, Sampler, Setup, Solver};
 use nso_kernels::SplitMix64;
+
+/// A method that runs a closure on its sampler and start point, and ends.
+struct Script<F>(F);
+
+impl<F: Fn(&mut dyn Sampler<f64>, Point<f64>) -> Flow<()>> Solver for Script<F> {
+    fn profile(&self, _: &Setup) -> Result<Profile, Invalid> {
+        Ok(Profile::new("script").with_bounds().with_constraints())
+    }
+
+    fn start(
+        &self,
+        sampler: &mut dyn Sampler<f64>,
+        start: Point<f64>,
+    ) -> Flow<Box<dyn Iteration<f64>>> {
+        self.0(sampler, start)?;
+        Err(Halt::stalled("Done."))
+    }
+}
 
 fn random_vector(n: usize, seed: u64) -> Vec<f64> {
     let mut random = SplitMix64::new(seed);

@@ -1,3 +1,6 @@
+//! The routes that probes take through a task, by the functions that estimate at its start.
+#![allow(deprecated)]
+
 use std::cell::Cell;
 
 use nso_discrete_gradient::{Correction, difference_subgradient, discrete_gradient};
@@ -41,6 +44,13 @@ fn coordinate_changes_replace_the_full_evaluations() {
     let cheap = both(with_coordinate_changes(counted, after_change), &x);
     assert!(distance(&cheap, &both(values_only(chain), &x)) < 1e-4);
     assert!(full_calls.get() < 30, "{}", full_calls.get());
+}
+
+#[test]
+fn a_limit_that_ends_the_estimate_is_named() {
+    let task = Task::new(values_only(chain), [1.0, 2.0]).max_evaluations(2);
+    let error = discrete_gradient(task, [1.0, 0.0], 1.0, Correction::default()).unwrap_err();
+    assert!(error.to_string().contains("max-evaluations"));
 }
 
 #[test]
