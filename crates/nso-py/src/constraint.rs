@@ -1,101 +1,133 @@
-//! SciPy's lower ≤ c(x) ≤ upper, for a vector c, as one function that must not exceed 0.
+//! The feasible set of `nso_solvers._constraints`, as the bounds and constraints of a task.
 
-use nso_solvers::{Failure, Objective};
+use nso_solvers::{BadRow, Failure, Matrix, Task, VectorFunction};
 use numpy::PyArray1;
 use pyo3::prelude::*;
 
-use crate::convert::{self, in_python};
+use crate::convert::{Vector, in_python};
 
 #[derive(FromPyObject)]
-pub struct Constraint {
-    name: String,
-    fun: Py<PyAny>,
-    jac: Option<Py<PyAny>>,
-    lower: Vec<f64>,
-    upper: Vec<f64>,
+pub struct FeasibleSet {
+    bounds: Option<(Vector, Vector)>,
+    constraints: Vec<Constraint>,
 }
 
-impl Constraint {
-    /// The largest excess over a limit. `bounds` keep difference steps inside the box.
-    pub fn excess<'a>(&'a self, bounds: Option<&'a (Vec<f64>, Vec<f64>)>) -> impl Objective + 'a {
-        move |x: &[f64], subgradient: &mut [f64]| -> Result<f64, Failure> {
-            in_python(|py| {
-                let values = self.values(py, x)?;
-                if !values.iter().all(|value| value.is_finite()) {
-                    return Ok(f64::NAN);
-                }
-                let (excess, row, sign) = self.worst(&values);
-                match &self.jac {
-                    Some(jac) => self.jacobian_row(jac.bind(py), x, row, subgradient)?,
-                    None => self.differences(py, x, bounds, (row, values[row]), subgradient)?,
-                }
-                subgradient.iter_mut().for_each(|entry| *entry *= sign);
-                Ok(excess)
-            })
+#[derive(FromPyObject)]
+enum Constraint {
+    Linear {
+        rows: Rows,
+        lower: Vector,
+        upper: Vector,
+    },
+    Nonlinear {
+        values: Py<PyAny>,
+        jacobian: Py<PyAny>,
+        has_jacobian: bool,
+        lower: Vector,
+        upper: Vector,
+    },
+}
+
+impl FeasibleSet {
+    /// Adds everything to a task in `n` variables.
+    pub fn apply<'a>(self, mut task: Task<'a>, n: usize) -> Result<Task<'a>, BadRow> {
+        if let Some((lower, upper)) = self.bounds {
+            task = task.bounds(lower.0, upper.0);
         }
+        for constraint in self.constraints {
+            task = match constraint {
+                Constraint::Linear { rows, lower, upper } => {
+                    let mut matrix = Matrix::new(n);
+                    rows.append_to(&mut matrix)?;
+                    let task = task.linear_constraints(&matrix, lower.0, upper.0);
+                    task.constraints(Placeholder, [], [])
+                }
+                Constraint::Nonlinear {
+                    values,
+                    jacobian,
+                    has_jacobian,
+                    lower,
+                    upper,
+                } => {
+                    let jacobian = has_jacobian.then_some(jacobian);
+                    task.constraints(Callables { values, jacobian }, lower.0, upper.0)
+                }
+            };
+        }
+        Ok(task)
     }
+}
 
-    fn values(&self, py: Python, x: &[f64]) -> PyResult<Vec<f64>> {
-        let returned = self.fun.bind(py).call1((PyArray1::from_slice(py, x),))?;
-        let mut values = vec![0.0; self.lower.len()];
-        convert::array(&returned, &self.name, &[values.len()], &mut values)?;
-        Ok(values)
+/// `nso_solvers._arrays.Rows`.
+#[derive(FromPyObject)]
+struct Rows {
+    entries: Vector,
+    starts: Vector<usize>,
+    columns: Option<Vector<usize>>,
+}
+
+impl Rows {
+    fn append_to(&self, matrix: &mut Matrix) -> Result<(), BadRow> {
+        self.starts.0.windows(2).try_for_each(|ends| {
+            let entries = &self.entries.0[ends[0]..ends[1]];
+            let Some(columns) = &self.columns else {
+                return matrix.push_dense(entries);
+            };
+            let columns = columns.0[ends[0]..ends[1]].iter().copied();
+            matrix.push_sparse(columns.zip(entries.iter().copied()))
+        })
     }
+}
 
-    /// The largest excess, its component, and whether it grows (1) or falls (−1) with that one.
-    fn worst(&self, values: &[f64]) -> (f64, usize, f64) {
-        let sides = values.iter().enumerate().flat_map(|(row, value)| {
-            [
-                (value - self.upper[row], row, 1.0),
-                (self.lower[row] - value, row, -1.0),
-            ]
-        });
-        sides
-            .max_by(|a, b| a.0.total_cmp(&b.0))
-            .unwrap_or((f64::NAN, 0, 1.0))
-    }
+/// The methods of a `Nonlinear`, which check the shapes of their answers.
+struct Callables {
+    values: Py<PyAny>,
+    jacobian: Option<Py<PyAny>>,
+}
 
-    fn jacobian_row(
-        &self,
-        jac: &Bound<PyAny>,
-        x: &[f64],
-        row: usize,
-        out: &mut [f64],
-    ) -> PyResult<()> {
-        let returned = jac.call1((PyArray1::from_slice(jac.py(), x),))?;
-        let (rows, n) = (self.lower.len(), x.len());
-        let mut jacobian = vec![0.0; rows * n];
-        convert::array(
-            &returned,
-            &format!("the Jacobian of {}", self.name),
-            &[rows, n],
-            &mut jacobian,
-        )?;
-        out.copy_from_slice(&jacobian[row * n..][..n]);
+impl VectorFunction for Callables {
+    fn values(&mut self, x: &[f64], values: &mut [f64]) -> Result<(), Failure> {
+        let returned: Vector = call(&self.values, x)?;
+        values.copy_from_slice(&returned.0);
         Ok(())
     }
 
-    /// One-sided differences of one component, as SciPy takes them for a constraint without `jac`.
-    fn differences(
-        &self,
-        py: Python,
-        x: &[f64],
-        bounds: Option<&(Vec<f64>, Vec<f64>)>,
-        (row, value): (usize, f64),
-        out: &mut [f64],
-    ) -> PyResult<()> {
-        let mut probe = x.to_vec();
-        for (i, slope) in out.iter_mut().enumerate() {
-            let (low, high) = bounds.map_or((f64::MIN, f64::MAX), |(low, high)| (low[i], high[i]));
-            let step = f64::EPSILON.sqrt() * x[i].abs().max(1.0);
-            let (up, down) = (step.min(high - x[i]), step.min(x[i] - low));
-            probe[i] = (x[i] + if up >= down { up } else { -down }).clamp(low, high);
-            *slope = match probe[i] - x[i] {
-                0.0 => 0.0,
-                moved => (self.values(py, &probe)?[row] - value) / moved,
-            };
-            probe[i] = x[i];
-        }
+    fn has_jacobian(&self) -> bool {
+        self.jacobian.is_some()
+    }
+
+    fn jacobian(&mut self, x: &[f64], jacobian: &mut Matrix) -> Result<(), Failure> {
+        let rows: Rows = call(self.jacobian.as_ref().ok_or("there is no Jacobian")?, x)?;
+        Ok(rows.append_to(jacobian)?)
+    }
+}
+
+fn call<R>(callable: &Py<PyAny>, x: &[f64]) -> Result<R, Failure>
+where
+    R: for<'a, 'py> FromPyObject<'a, 'py, Error = PyErr>,
+{
+    in_python(|py| {
+        callable
+            .bind(py)
+            .call1((PyArray1::from_slice(py, x),))?
+            .extract()
+    })
+}
+
+/// A function without values. It takes the place of a linear constraint among the nonlinear ones,
+/// so that the library's errors number those as the user does.
+struct Placeholder;
+
+impl VectorFunction for Placeholder {
+    fn values(&mut self, _: &[f64], _: &mut [f64]) -> Result<(), Failure> {
+        Ok(())
+    }
+
+    fn has_jacobian(&self) -> bool {
+        true
+    }
+
+    fn jacobian(&mut self, _: &[f64], _: &mut Matrix) -> Result<(), Failure> {
         Ok(())
     }
 }

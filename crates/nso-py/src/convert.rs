@@ -6,12 +6,28 @@
 use std::fmt::Display;
 
 use nso_solvers::Failure;
-use numpy::{PyArray1, PyArrayMethods, PyReadonlyArrayDyn};
+use numpy::{Element, PyArray1, PyArrayMethods, PyReadonlyArray1, PyReadonlyArrayDyn};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::PyFloat;
 
 const ARRAYS: &str = "nso_solvers._arrays";
+
+/// The entries of a contiguous array, copied so that they can be used without the GIL.
+pub struct Vector<T = f64>(pub Vec<T>);
+
+impl<'py, T: Element + Clone> FromPyObject<'_, 'py> for Vector<T> {
+    type Error = PyErr;
+
+    fn extract(object: Borrowed<'_, 'py, PyAny>) -> PyResult<Self> {
+        Ok(Self(
+            object
+                .extract::<PyReadonlyArray1<T>>()?
+                .as_slice()?
+                .to_vec(),
+        ))
+    }
+}
 
 /// `what` names the object in an error message.
 pub fn number(object: &Bound<PyAny>, what: &str) -> PyResult<f64> {

@@ -8,33 +8,9 @@ use numpy::{PyArray1, PyReadonlyArray1, ToPyArray};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
-use crate::constraint::Constraint;
+use crate::constraint::FeasibleSet;
 use crate::convert::{exception, value_error};
 use crate::function::{Calls, Function};
-
-/// The entries of a contiguous `float64` array, copied so that they can be used without the GIL.
-struct Vector(Vec<f64>);
-
-impl<'py> FromPyObject<'_, 'py> for Vector {
-    type Error = PyErr;
-
-    fn extract(object: Borrowed<'_, 'py, PyAny>) -> PyResult<Self> {
-        Ok(Self(
-            object
-                .extract::<PyReadonlyArray1<f64>>()?
-                .as_slice()?
-                .to_vec(),
-        ))
-    }
-}
-
-/// `nso_solvers._constraints.FeasibleSet`.
-#[derive(FromPyObject)]
-pub struct FeasibleSet {
-    bounds: Option<(Vector, Vector)>,
-    rows: Vec<(Vector, f64, f64)>,
-    nonlinear: Vec<Constraint>,
-}
 
 /// `nso_solvers._options.Options`.
 #[derive(FromPyObject)]
@@ -96,23 +72,14 @@ pub fn solve<'py>(
     let method: Method = method.parse().map_err(value_error)?;
     let (first, second) = (functions.0.get(), functions.1.as_ref().map(Bound::get));
     let x0 = x0.as_slice()?.to_vec();
-    let mut raised = None;
+    let (n, mut raised) = (x0.len(), None);
 
-    let outcome = py.detach(|| {
-        let bounds = feasible.bounds.map(|(lower, upper)| (lower.0, upper.0));
-        let mut task = options.apply(match second {
+    let outcome = py.detach(|| -> PyResult<_> {
+        let task = options.apply(match second {
             Some(second) => Task::new(dc_pair(Calls(first), Calls(second)), x0),
             None => Task::new(Calls(first), x0),
         });
-        if let Some((lower, upper)) = &bounds {
-            task = task.bounds(lower, upper);
-        }
-        for (row, lower, upper) in feasible.rows {
-            task = task.linear_constraint(row.0, lower, upper);
-        }
-        for constraint in &feasible.nonlinear {
-            task = task.constraint(constraint.excess(bounds.as_ref()));
-        }
+        let mut task = feasible.apply(task, n).map_err(value_error)?;
         if let Some(callback) = &callback {
             task = task.observe(|progress| match goes_on(callback, progress) {
                 Ok(true) => ControlFlow::Continue(()),
@@ -122,8 +89,8 @@ pub fn solve<'py>(
                 }
             });
         }
-        task.solve(&method)
-    });
+        Ok(task.solve(&method))
+    })?;
 
     let (report, raised) = match outcome.map_err(Error::into_parts) {
         Ok(report) => (Some(report), raised),
@@ -166,6 +133,15 @@ fn fields<'py>(py: Python<'py>, report: &Report, is_dc: bool) -> PyResult<Bound<
     fields.set_item("njev", report.subgradient_evaluations())?;
     fields.set_item("nhev", report.hessian_evaluations())?;
     fields.set_item("maxcv", report.violation())?;
+    let multipliers = report.multipliers().map(|all| {
+        let [bounds, linear, nonlinear] = [all.bounds(), all.linear(), all.nonlinear()];
+        (
+            bounds.to_pyarray(py),
+            linear.to_pyarray(py),
+            nonlinear.to_pyarray(py),
+        )
+    });
+    fields.set_item("multipliers", multipliers)?;
     fields.set_item(
         "subgradient_norm",
         stationarity.map(|s| s.subgradient_norm()),

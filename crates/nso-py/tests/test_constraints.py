@@ -70,9 +70,3 @@ def test_an_empty_feasible_set_is_no_success():
         both, START, jac=True, bounds=Bounds(0, 1), constraints=LinearConstraint([1, 1, 1], 4)
     )
     assert (result.status, result.success) == ("infeasible", False)
-
-
-def test_an_equality_that_only_looked_linear_is_caught_at_the_result():
-    bent = {"type": "eq", "fun": lambda x: x[0] + max(x[1] - 50, 0)}
-    with pytest.raises(ValueError, match="nonlinear equality"):
-        minimize(both, START, args=(np.array([0, 100, 0]),), jac=True, constraints=bent)

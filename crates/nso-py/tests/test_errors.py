@@ -41,7 +41,7 @@ from nso_solvers import SubgradientError, check_subgradient, minimize
         ({"bounds": [(0, 1), (2, 1), (0, 1)]}, "entry 1 of bounds"),
         ({"constraints": {"fun": value}}, "'type'"),
         ({"constraints": [value]}, "constraint 0 must be"),
-        ({"constraints": {"type": "eq", "fun": lambda x: x @ x - 1}}, "nonlinear equality"),
+        ({"constraints": {"type": "eq", "fun": 3}}, "function of constraint 0 must be callable"),
     ],
 )
 def test_a_value_error_says_which(fault, cause):

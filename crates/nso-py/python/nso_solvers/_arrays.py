@@ -2,6 +2,7 @@
 
 import reprlib
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -36,6 +37,34 @@ def shaped(given: Any, what: str, shape: Sequence[int]) -> Array:
     if array.ndim > len(shape) or array.squeeze().shape != tuple(n for n in shape if n != 1):
         raise ValueError(f"{what} must have shape {shape}, but has shape {array.shape}")
     return array.reshape(shape)
+
+
+@dataclass(frozen=True)
+class Rows:
+    """A matrix whose row i is ``entries[starts[i]:starts[i + 1]]``."""
+
+    entries: Array
+    starts: NDArray[np.uintp]
+    # The column of each entry, or None if every row has them all.
+    columns: NDArray[np.uintp] | None
+
+
+def is_sparse(given: Any) -> bool:
+    return hasattr(given, "tocsr")
+
+
+def rows(given: Any, what: str, shape: tuple[int, int]) -> Rows:
+    """Return a matrix of this shape. One of SciPy's sparse matrices stays sparse."""
+    if not is_sparse(given):
+        starts = np.arange(shape[0] + 1, dtype=np.uintp) * np.uintp(shape[1])
+        return Rows(shaped(given, what, shape).ravel(), starts, None)
+    if given.shape != shape and (1, *given.shape) != shape:
+        raise ValueError(f"{what} must have shape {shape}, but has shape {given.shape}")
+    matrix = given.reshape(shape).tocsr(copy=True)
+    # This also sorts the columns.
+    matrix.sum_duplicates()
+    starts, columns = matrix.indptr.astype(np.uintp), matrix.indices.astype(np.uintp)
+    return Rows(floats(matrix.data[: starts[-1]], what), starts, columns)
 
 
 def spread(given: Any, what: str, length: int) -> Array:

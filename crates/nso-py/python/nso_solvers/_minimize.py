@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from . import _arrays, _core
 from ._arrays import Array
-from ._constraints import FeasibleSet, read_feasible_set
+from ._constraints import read_feasible_set
 from ._function import as_tuple, read_function
 from ._options import Options, read_options
 from ._result import OptimizeResult
@@ -53,10 +53,12 @@ def minimize(
         None to work from values only. At a kink, the gradient of any active piece will do.
     bounds
         A ``scipy.optimize.Bounds``, or a (low, high) pair for each variable, with None for no
-        bound. `fun` is never called outside them.
+        bound. No function is ever called outside them.
     constraints
         One or several of ``LinearConstraint``, ``NonlinearConstraint`` and SciPy's dicts.
-        Equalities must be linear.
+        Inequalities and equalities may be nonlinear, have kinks and have several values. Matrices
+        and Jacobians may be sparse; without a ``jac`` a constraint is differenced. The start
+        need not be feasible.
     tol
         The relative accuracy wanted in the value; 1e-7 by default.
     callback
@@ -64,7 +66,7 @@ def minimize(
         the best point so far. Raising StopIteration ends the run.
     options
         ``maxfev``, ``maxiter``, ``maxtime`` (seconds), ``target`` (stop at this value),
-        ``feasibility_tol``, ``max_memory`` (bytes, for dense methods), ``threads`` (for the
+        ``feasibility_tol``, ``max_memory`` (bytes), ``threads`` (for the
         method's own work), ``disp``, and ``workers``: a number of processes or a map-like
         callable, for the probes of a run from values only.
     hess
@@ -84,11 +86,10 @@ def minimize(
         run so far, or None if no point had been evaluated.
     """
     x0, settings = _arrays.point(x0, "x0"), read_options(options, tol)
-    feasible = read_feasible_set(bounds, constraints, x0)
     with ExitStack() as stack:
         batch = open_batch(settings.workers, fun, as_tuple(args), x0.size, stack)
         function = read_function("fun", fun, args, jac, hess, batch)
-        return _solve((function, None), x0, method, feasible, settings, callback)
+        return _solve((function, None), x0, method, (bounds, constraints), settings, callback)
 
 
 def minimize_dc(
@@ -113,14 +114,14 @@ def minimize_dc(
     if settings.workers not in (None, 1):
         raise ValueError("workers serve runs from values only, and a DC pair has subgradients")
     pair = read_function("f1", f1, args, True), read_function("f2", f2, args, True)
-    return _solve(pair, x0, method, read_feasible_set(bounds, constraints, x0), settings, callback)
+    return _solve(pair, x0, method, (bounds, constraints), settings, callback)
 
 
 def _solve(
     functions: tuple[_core.Function, _core.Function | None],
     x0: Array,
     method: str | None,
-    feasible: FeasibleSet,
+    restrictions: tuple[Any, Any],
     options: Options,
     callback: Callable[..., Any] | None,
 ) -> OptimizeResult:
@@ -128,13 +129,15 @@ def _solve(
     observer = None if callback is None else _observer(callback)
     result = None
     try:
+        # This calls the constraints, which may raise.
+        feasible = read_feasible_set(*restrictions, x0)
         fields, raised = _core.solve(functions, x0, name, feasible, options, observer)
-        result = None if fields is None else OptimizeResult(fields)
+        if fields is not None:
+            multipliers = fields.pop("multipliers")
+            result = OptimizeResult(fields | feasible.result_fields(multipliers))
         if raised is not None:
             raise raised
         assert result is not None
-        for equality in feasible.equalities:
-            equality.confirm_linear_at(result.x)
     except BaseException as error:
         _attach(error, result)
         raise

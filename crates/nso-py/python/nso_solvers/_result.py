@@ -23,11 +23,21 @@ class OptimizeResult(dict[str, Any]):
     nit, nfev, njev, nhev
         Iterations, and evaluations of the function, its subgradient and its Hessian.
     maxcv
-        The largest constraint violation at `x`.
+        The largest constraint violation at `x`, in that constraint's own units.
+    constr_nfev, constr_njev
+        Under constraints: a list with the calls of each, differences included, and one with the
+        calls of each ``jac``. A ``LinearConstraint`` has 0.
+    multipliers
+        Under constraints: one for each of their values, in the order given, or None if the method
+        has none. The sign is SciPy's for each form. For a dict it is SLSQP's, so an active
+        ``ineq`` has a positive one. For a ``LinearConstraint`` or ``NonlinearConstraint`` it is
+        that of trust-constr's ``v``: positive at the upper limit and negative at the lower.
+    bound_multipliers
+        Under bounds: one for each variable, positive at its upper bound and negative at its lower.
     subgradient_norm, locality_error
         The numbers of the stationarity test, or None if the method has none.
     seconds, oracle_seconds
-        The time of the run, and the part of it spent in the function.
+        The time of the run, and the part of it spent in the function and the constraints.
     """
 
     x: Array
