@@ -6,9 +6,12 @@ use nso_kernels::{Real, block_sums, dot, linear, pass};
 /// A positive definite matrix D that stands in for the inverse Hessian.
 ///
 /// The first three methods are all that a metric needs. The loop calls
-/// [`restart`](Self::restart), and then in each iteration [`direction`](Self::direction),
-/// [`gram`](Self::gram) if the step is a null step, and [`update`](Self::update). A metric that
-/// overrides the provided methods to save passes over the vectors may rely on that order.
+/// [`restart`](Self::restart) and [`direction`](Self::direction), and then in each iteration
+/// [`gram`](Self::gram) if the step is a null step, [`update`](Self::update) and
+/// [`next_direction`](Self::next_direction). A metric that overrides the provided methods to save
+/// passes over the vectors may rely on that order.
+///
+/// Outside that loop, [`InverseHessian`](crate::InverseHessian) is the easier way to use a metric.
 pub trait Metric<T: Real> {
     /// Becomes `scale`·I in `n` variables. Allocate here, on the first call.
     fn restart(&mut self, n: usize, scale: f64);
@@ -32,10 +35,16 @@ pub trait Metric<T: Real> {
     /// A hint that the run is near its end, where a richer metric pays.
     fn refine(&mut self) {}
 
-    /// out ← −Dξ̃, where the aggregate ξ̃ is the one that the last update led to.
+    /// out ← −Dξ̃ for any vector ξ̃, which is the aggregate from here on.
     fn direction(&mut self, aggregate: &[T], out: &mut [T]) -> Direction {
         self.apply(aggregate, out);
         Direction::write(aggregate, out, |_, out| nso_kernels::scale(-1.0, out))
+    }
+
+    /// [`direction`](Self::direction) for the loop, directly after an update. `aggregate` must be
+    /// the one that the update's [`StepKind`] describes, so that what is known of it can be reused.
+    fn next_direction(&mut self, aggregate: &[T], out: &mut [T]) -> Direction {
+        self.direction(aggregate, out)
     }
 
     /// The inner products in D of (ξ − ξ̃, ξ⁺ − ξ̃, ξ̃), for the aggregation.
@@ -110,7 +119,7 @@ pub struct Secant<'a, T> {
     pub centre: &'a [T],
     /// ξ⁺, the subgradient at y.
     pub trial: &'a [T],
-    /// ξ̃, the aggregate that gave d.
+    /// ξ̃, the aggregate that gave d. Zero, like ξ, if all that is known is the pair (s, u).
     pub aggregate: &'a [T],
     /// α = f(x) − f(y) + sᵀξ⁺, negative where f is concave. It starts as 0.
     pub linearization_error: f64,

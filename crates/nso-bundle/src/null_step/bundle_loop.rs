@@ -108,7 +108,11 @@ impl<T: Real, M: Metric<T>, R: StepRule> BundleLoop<T, M, R> {
             self.metric.update(&secant, StepKind::Null(weights));
             self.aggregate_with(weights, localities);
         }
-        self.find_direction();
+        let aggregate = match self.null_steps {
+            0 => self.centre.g(),
+            _ => &self.aggregate,
+        };
+        self.measures = self.metric.next_direction(aggregate, &mut self.direction);
         self.descent_at_doublings = match self.null_steps {
             0 | 1 => [f64::INFINITY, self.descent()],
             k if k.is_power_of_two() => [self.descent_at_doublings[1], self.descent()],
@@ -128,7 +132,7 @@ impl<T: Real, M: Metric<T>, R: StepRule> BundleLoop<T, M, R> {
         self.trial.point.set_value(f64::INFINITY);
         self.distance_weight = self.settings.distance_weight / scale;
         (self.null_steps, self.locality) = (0, 0.0);
-        self.find_direction();
+        self.measures = self.metric.direction(self.centre.g(), &mut self.direction);
     }
 
     /// The current point x.
@@ -233,15 +237,6 @@ impl<T: Real, M: Metric<T>, R: StepRule> BundleLoop<T, M, R> {
         // A locality measure that overflowed has no weight, and must not turn the sum into NaN.
         self.locality = c * localities[2] + if b > 0.0 { b * localities[1] } else { 0.0 };
         self.null_steps += 1;
-    }
-
-    fn find_direction(&mut self) {
-        let aggregate = if self.null_steps == 0 {
-            self.centre.g()
-        } else {
-            &self.aggregate
-        };
-        self.measures = self.metric.direction(aggregate, &mut self.direction);
     }
 
     fn has_descent_direction(&self) -> bool {

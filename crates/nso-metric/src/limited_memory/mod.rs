@@ -261,6 +261,14 @@ impl<T: Real, S: Real> Metric<T> for LimitedMemory<S> {
 
     fn direction(&mut self, aggregate: &[T], out: &mut [T]) -> Direction {
         let state = &mut *self.state;
+        if !state.form.order.is_empty() {
+            state.aggregate = state.pairs.project(&state.form.order, aggregate);
+        }
+        self.next_direction(aggregate, out)
+    }
+
+    fn next_direction(&mut self, aggregate: &[T], out: &mut [T]) -> Direction {
+        let state = &mut *self.state;
         let direction = state.write_direction(aggregate, out);
         let correction = CORRECTION * state.restart_scale;
         let floor = correction * direction.aggregate_norm * direction.aggregate_norm;

@@ -2,7 +2,9 @@
 
 use std::ops::Range;
 
-use nso_kernels::{Real, block_combine, block_dots, block_sums, block_update, pass, read_pass};
+use nso_kernels::{
+    Real, block_combine, block_dots, block_sums, block_update, norm, pass, read_pass,
+};
 
 use crate::Secant;
 use crate::metric::gram_terms;
@@ -54,7 +56,12 @@ impl<S: Real> Pairs<S> {
     /// pass. They are those of the rounded pair, so that the compact forms hold exactly.
     pub fn measure<T: Real>(&mut self, used: &[usize], secant: &Secant<T>, null: bool) -> Measured {
         let slot = (0..SLOTS).find(|slot| !used.contains(slot)).unwrap_or(0);
-        let units = [secant.length(), secant.measures.aggregate_norm].map(power_of_two_below);
+        // ‖ξ̃‖ is known without a pass, and is of the order of ‖u‖.
+        let u_size = match secant.measures.aggregate_norm {
+            0.0 => norm(secant.trial),
+            size => size,
+        };
+        let units = [secant.length(), u_size].map(power_of_two_below);
         self.units[slot] = units;
         let (s_factor, u_factor) = (secant.step / units[0], 1.0 / units[1]);
 

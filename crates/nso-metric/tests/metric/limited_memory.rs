@@ -161,6 +161,11 @@ fn follows_the_recursions<T: Real, S: Real>(paper: bool, n: usize, capacity: usi
         assert_close(&applied, &expected, tolerance);
         expected.iter_mut().for_each(|entry| *entry = -*entry);
         assert_close(&walk.direction, &expected, tolerance);
+
+        let other: Vec<f64> = (0..n).map(|i| (i % 5) as f64 - 1.5).collect();
+        let negated: Vec<T> = other.iter().map(|&v| T::of(-v)).collect();
+        walk.metric.clone().direction(&negated, &mut applied);
+        assert_close(&applied, &reference.matrix(n).times(&other), tolerance);
         if walk.measures.slope >= 0.0 {
             return; // The loop would restart.
         }

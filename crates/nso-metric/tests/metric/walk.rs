@@ -76,7 +76,9 @@ impl<T: Real, M: Metric<T>> Walk<T, M> {
         } else {
             (self.centre, self.aggregate, self.null_steps) = (trial.clone(), trial, 0);
         }
-        self.measures = self.metric.direction(&self.aggregate, &mut self.direction);
+        self.measures = self
+            .metric
+            .next_direction(&self.aggregate, &mut self.direction);
         Taken { s, u, gram, basis }
     }
 }
