@@ -41,11 +41,9 @@ fn python(sh: &Shell) -> Result<()> {
     Ok(venv.tool("pytest").run()?)
 }
 
-/// Turns the feature on in the facade, as users do, and tests the two crates that it changes.
+/// Turns the feature on in the facade, as users do, and tests the one crate that it changes.
 fn lapack(sh: &Shell) -> Result<()> {
-    let packages = ["nso-solvers", "nso-bundle", "nso-kernels"].map(|name| ["--package", name]);
-    let packages = packages.as_flattened();
-    let tests = ["--test=bundle", "--test=kernels"];
+    let packages = ["--package=nso-solvers", "--package=nso-kernels"];
     let feature = "--features=nso-solvers/openblas-system";
-    Ok(cmd!(sh, "cargo test {packages...} {feature} {tests...}").run()?)
+    Ok(cmd!(sh, "cargo test {packages...} {feature} --test=kernels").run()?)
 }

@@ -130,7 +130,8 @@ fn splitmix_gives_its_published_sequence() {
 
 #[test]
 fn cholesky_solves_a_shifted_system_and_refuses_an_indefinite_one() {
-    for n in [1, 2, 7, 90] {
+    // Whole and ragged panels, and a size that goes to LAPACK where that is built in.
+    for n in [1, 2, 7, 8, 9, 21, 90, 301] {
         // The matrix vvᵀ − I, whose least eigenvalue is −1 or, for n = 1, v² − 1.
         let generator = &mut SplitMix64::new(n as u64);
         let v: Vec<f64> = (0..n).map(|_| 0.5 * generator.symmetric()).collect();
@@ -147,6 +148,21 @@ fn cholesky_solves_a_shifted_system_and_refuses_an_indefinite_one() {
         cholesky.backward(&mut x);
         assert!(distance(&x, &solution) < 1e-12);
     }
+}
+
+#[test]
+fn cholesky_refuses_a_bad_last_pivot() {
+    for n in [1, 16, 21, 301] {
+        // The matrix min(i, j) + 1 has a factor of ones, so its last pivot is exactly 1.
+        let entry = |k: usize| (k / n).min(k % n) as f64 + 1.0;
+        let mut matrix: Vec<f64> = (0..n * n).map(entry).collect();
+        let mut cholesky = Cholesky::new(n);
+        for (change, is_definite) in [(-1.0, false), (f64::NAN, false), (-0.5, true)] {
+            matrix[n * n - 1] = n as f64 + change;
+            assert_eq!(cholesky.factor(&matrix, 0.0), is_definite, "{n}, {change}");
+        }
+    }
+    assert!(Cholesky::new(0).factor(&[], 0.0));
 }
 
 #[test]
