@@ -18,6 +18,9 @@ jobs:
     timeout-minutes: 45
     steps:
       - uses: actions/checkout@v4
+        with:
+          # The check of the released API reads the release from the history.
+          fetch-depth: 0
       - uses: actions/setup-python@v5
         with:
           python-version: "3.11"
@@ -26,5 +29,6 @@ jobs:
       - run: cargo xtask test
       - run: cargo xtask test lapack
       - run: cargo xtask lint
+      - run: cargo xtask test released
       - if: startsWith(github.ref, 'refs/tags/')
         run: cargo xtask release --dry-run

@@ -4,6 +4,7 @@ mod bench;
 mod lint;
 mod python;
 mod release;
+mod released;
 mod test;
 mod workspace;
 

@@ -8,7 +8,7 @@ use cargo_metadata::{DependencyKind, Package};
 use xshell::{Shell, cmd};
 
 use crate::python::{PACKAGE, Venv};
-use crate::workspace;
+use crate::workspace::{self, is_published};
 
 pub fn dry_run(sh: &Shell) -> Result<()> {
     let packages = workspace::metadata(sh)?.packages;
@@ -22,10 +22,6 @@ pub fn dry_run(sh: &Shell) -> Result<()> {
     eprintln!("Ready: the crates, and {}.", wheel.display());
     eprintln!("Nothing was published.");
     Ok(())
-}
-
-fn is_published(package: &Package) -> bool {
-    package.publish.as_ref().is_none_or(|to| !to.is_empty())
 }
 
 fn manifest_faults(packages: &[Package]) -> Vec<String> {

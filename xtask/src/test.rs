@@ -5,6 +5,7 @@ use clap::ValueEnum;
 use xshell::{Shell, cmd};
 
 use crate::python::{PACKAGE, Venv};
+use crate::released;
 
 /// A part of the tests.
 #[derive(Clone, Copy, ValueEnum)]
@@ -15,6 +16,8 @@ pub enum Part {
     Python,
     /// The `lapack` feature, on the system's OpenBLAS; not run by default
     Lapack,
+    /// The released API, against today's crates; needs the history; not run by default
+    Released,
 }
 
 pub fn run(sh: &Shell, part: Option<Part>) -> Result<()> {
@@ -23,6 +26,7 @@ pub fn run(sh: &Shell, part: Option<Part>) -> Result<()> {
         Some(Part::Rust) => rust(sh),
         Some(Part::Python) => python(sh),
         Some(Part::Lapack) => lapack(sh),
+        Some(Part::Released) => released::check(sh),
     }
 }
 

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use anyhow::Result;
-use cargo_metadata::{Metadata, MetadataCommand};
+use cargo_metadata::{Metadata, MetadataCommand, Package};
 use xshell::Shell;
 
 /// The workspace's own packages, without their dependencies.
@@ -12,6 +12,10 @@ pub fn metadata(sh: &Shell) -> Result<Metadata> {
         .current_dir(sh.current_dir())
         .no_deps()
         .exec()?)
+}
+
+pub fn is_published(package: &Package) -> bool {
+    package.publish.as_ref().is_none_or(|to| !to.is_empty())
 }
 
 /// Cargo's build directory, wherever it is configured to be.
