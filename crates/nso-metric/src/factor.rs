@@ -56,6 +56,19 @@ impl Factor {
         self.settle(|i, row| out[i] = T::of(factor * dot(row, v)));
     }
 
+    /// `out` ← Bv, for a caller who cannot change B. The waiting change is worked into `v` instead.
+    pub fn apply_unsettled<T: Real>(&self, v: &mut [f64], out: &mut [T]) {
+        if self.is_stretched {
+            (v.iter_mut().zip(&self.stretch)).for_each(|(entry, by)| *entry *= by);
+        }
+        if self.is_sheared {
+            axpy(dot(v, &self.b), &self.a, v);
+        }
+        for (i, out) in out.iter_mut().enumerate() {
+            *out = T::of(dot(self.rows.row(i), v));
+        }
+    }
+
     /// Writes the diagonal of BBᵀ.
     pub fn diagonal(&mut self, out: &mut [f64]) {
         self.settle(|i, row| out[i] = dot(row, row));

@@ -50,7 +50,7 @@ impl<T: Real, M: Metric<T>> InverseHessian<M, T> {
         Ok(image)
     }
 
-    /// The metric itself, whose [`apply`](Metric::apply) allocates nothing.
+    /// The metric itself.
     pub fn metric(&self) -> &M {
         &self.metric
     }

@@ -1,10 +1,11 @@
 //! LMBM, D-Bundle and SMDB on the scalable problems, and their loop driven from outside.
 
-use nso_bundle::{DBundle, Lmbm, Smdb, SmdbArmijo, SmdbNonmonotone};
+use nso_bundle::{DBundle, Lmbm, NullStepMethod, Smdb, SmdbArmijo, SmdbNonmonotone};
 use nso_driver::{Evaluator, Flow, Iteration, Point, Profile, Sampler, Solver, Task};
 use nso_driver::{Invalid, Setup};
-use nso_line_search::Step;
-use nso_problems::Problem;
+use nso_line_search::{SeriousNull, Step};
+use nso_metric::{DenseBfgs, SpaceDilation};
+use nso_problems::{Problem, Set};
 
 /// The evaluations that `solver` needs for an error of 1e-3, if `budget` is enough.
 fn cost(solver: &dyn Solver, id: &str, n: usize, budget: u64) -> Option<u64> {
@@ -75,6 +76,19 @@ fn the_published_step_cap_bounds_the_progress() {
     let evaluations = |method: Lmbm| cost(&method, "chained-lq", 10_000, 2000).unwrap();
     assert!(evaluations(Lmbm::paper()) >= 77);
     assert!(evaluations(Lmbm::default()) <= 40);
+}
+
+#[test]
+fn the_dense_metrics_serve_in_the_loop() {
+    let rule = SeriousNull::default();
+    let bfgs = NullStepMethod::new(DenseBfgs::new(20), rule);
+    let dilation = NullStepMethod::new(SpaceDilation::new(20), rule);
+    for id in Set::Scalable.ids() {
+        assert!(cost(&bfgs, &id, 20, 200).is_some(), "{id}");
+    }
+    for id in ["maxq", "mxhilb", "chained-lq", "chained-cb3-1"] {
+        assert!(cost(&dilation, id, 20, 2500).is_some(), "{id}");
+    }
 }
 
 /// At (1, …, 1) all n pieces of max xᵢ² tie, so f cannot fall before the n-th subgradient.

@@ -2,7 +2,7 @@
 
 mod bfgs;
 mod dilation;
-mod factor;
+mod space;
 
 pub use bfgs::DenseBfgs;
 pub use dilation::SpaceDilation;

@@ -1,7 +1,9 @@
 //! The factored matrices against the formulas for H itself.
 
 use nso_kernels::{Real, SplitMix64, distance, dot, norm};
-use nso_metric::{DenseBfgs, SpaceDilation};
+use nso_metric::{DenseBfgs, InverseHessian, SpaceDilation, StepKind};
+
+use crate::walk::{Walk, assert_gram};
 
 type Matrix = Vec<Vec<f64>>;
 
@@ -22,6 +24,18 @@ fn add_outer(h: &mut Matrix, weight: f64, a: &[f64], b: &[f64]) {
     for (row, a) in h.iter_mut().zip(a) {
         nso_kernels::axpy(weight * a, b, row);
     }
+}
+
+fn update_bfgs(h: &mut Matrix, s: &[f64], u: &[f64]) {
+    let (hu, curvature) = (times(h, u), dot(s, u));
+    add_outer(h, (1.0 + dot(u, &hu) / curvature) / curvature, s, s);
+    add_outer(h, -1.0 / curvature, s, &hu);
+    add_outer(h, -1.0 / curvature, &hu, s);
+}
+
+fn dilate(h: &mut Matrix, coefficient: f64, u: &[f64]) {
+    let hu = times(h, u);
+    add_outer(h, (coefficient.powi(-2) - 1.0) / dot(u, &hu), &hu, &hu);
 }
 
 fn draw<T: Real>(random: &mut SplitMix64, n: usize) -> Vec<T> {
@@ -63,10 +77,7 @@ fn bfgs_follows_its_recursion<T: Real>(n: usize, self_scaling: bool) {
                 let growth = (-t * dot(&s, &g) / curvature).clamp(1.0, 100.0);
                 h.iter_mut().for_each(|row| nso_kernels::scale(growth, row));
             }
-            let hu = times(&h, &u);
-            add_outer(&mut h, (1.0 + dot(&u, &hu) / curvature) / curvature, &s, &s);
-            add_outer(&mut h, -1.0 / curvature, &s, &hu);
-            add_outer(&mut h, -1.0 / curvature, &hu, &s);
+            update_bfgs(&mut h, &s, &u);
         }
         assert_eq!(metric.update(t, &next, &mut d), curvature > 0.0);
         g = next;
@@ -84,8 +95,7 @@ fn dilation_follows_its_recursion<T: Real>(n: usize) {
     for _ in 0..4 {
         let next = draw::<T>(&mut random, n);
         let u = change(&g, &next);
-        let hu = times(&h, &u);
-        add_outer(&mut h, (1.0 / 6.25 - 1.0) / dot(&u, &hu), &hu, &hu);
+        dilate(&mut h, 2.5, &u);
         metric.dilate(2.5, &next, &mut d);
         g = next;
         let hg = times(&h, &wide(1.0, &g));
@@ -102,6 +112,65 @@ fn the_factored_forms_follow_the_recursions_for_h() {
         }
         dilation_follows_its_recursion::<f64>(n);
         dilation_follows_its_recursion::<f32>(n);
+    }
+}
+
+#[test]
+fn pairs_that_the_metrics_did_not_choose_follow_the_recursions_too() {
+    let (n, mut random) = (9, SplitMix64::new(2));
+    // The size given to `new` does not bind a `Metric`.
+    let mut bfgs = InverseHessian::new(DenseBfgs::new(0), n, 0.5).unwrap();
+    let mut dilation = InverseHessian::new(SpaceDilation::new(n).coefficient(1.5), n, 0.5).unwrap();
+    let [mut by_bfgs, mut by_dilation] = [(); 2].map(|()| identity(n, 0.5));
+    for curvature in [3.0, 2.0, -2.0, 8.0].repeat(5) {
+        // u stays well off a right angle to s, where the recursion for H itself loses digits.
+        let [s, mut u, v] = [(); 3].map(|()| draw::<f64>(&mut random, n));
+        nso_kernels::axpy(curvature, &s, &mut u);
+        bfgs.update(&s, &u).unwrap();
+        dilation.update(&s, &u).unwrap();
+        if dot(&s, &u) > 0.0 {
+            update_bfgs(&mut by_bfgs, &s, &u);
+        }
+        dilate(&mut by_dilation, 1.5, &u);
+        assert_close(&bfgs.apply(&v).unwrap(), &times(&by_bfgs, &v), f64::EPSILON);
+        assert_close(
+            &dilation.apply(&v).unwrap(),
+            &times(&by_dilation, &v),
+            f64::EPSILON,
+        );
+    }
+}
+
+#[test]
+fn in_the_loop_a_serious_step_updates_by_bfgs_and_a_null_step_by_sr1() {
+    let (n, null) = (12, StepKind::Null([0.25, 0.25, 0.5]));
+    let mut walk = Walk::<f64, _>::new(DenseBfgs::new(n).self_scaling(), n, 0.25, 1);
+    let mut h = identity(n, 0.25);
+    let serious = StepKind::Serious;
+    let steps = [
+        (1.0, serious),
+        (9.0, null),
+        (0.1, null),
+        (5.0, serious),
+        (30.0, null),
+        (1.0, serious),
+    ];
+    for (curvature, kind) in steps {
+        // sᵀH⁻¹s, since s = −Hξ̃/2.
+        let predicted = 0.25 * dot(&walk.aggregate, &times(&h, &walk.aggregate));
+        let taken = walk.step(curvature, kind);
+        assert_gram(&taken, |v| times(&h, v), 1e-12);
+        let (s, u) = (&taken.s, &taken.u);
+        if kind == serious {
+            let growth = (predicted / dot(s, u)).clamp(1.0, 100.0);
+            h.iter_mut().for_each(|row| nso_kernels::scale(growth, row));
+            update_bfgs(&mut h, s, u);
+        } else if dot(s, u) > predicted {
+            let excess = change(s, &times(&h, u));
+            add_outer(&mut h, -1.0 / dot(&excess, u), &excess, &excess);
+        }
+        let expected = times(&h, &walk.aggregate);
+        assert_close(&wide(-1.0, &walk.direction), &expected, f64::EPSILON);
     }
 }
 

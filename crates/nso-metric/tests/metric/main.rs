@@ -2,5 +2,6 @@
 
 mod dense;
 mod diagonal;
+mod inverse_hessian;
 mod limited_memory;
 mod walk;
