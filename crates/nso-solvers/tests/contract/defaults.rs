@@ -3,17 +3,21 @@
 use crate::entrant::Entrant;
 use crate::functions::{bowl, kinked, largest, minimizer};
 
-pub fn the_units_of_f_do_not_matter(entrant: Entrant) {
-    for (scale, offset) in [
-        (1.0, 0.0),
-        (1e-8, 0.0),
-        (1e12, 0.0),
-        (1.0, 1e6),
-        (1.0, -1e6),
-    ] {
-        for function in [kinked(4), largest(3), bowl(3)] {
-            entrant.assert_solves::<f64>(&function.in_units(scale, offset));
-        }
+fn assert_solves_in_units(entrant: Entrant, scale: f64, offset: f64) {
+    for function in [kinked(4), largest(3), bowl(3)] {
+        entrant.assert_solves::<f64>(&function.in_units(scale, offset));
+    }
+}
+
+pub fn the_scale_of_f_does_not_matter(entrant: Entrant) {
+    for scale in [1e-8, 1e12] {
+        assert_solves_in_units(entrant, scale, 0.0);
+    }
+}
+
+pub fn a_constant_in_f_does_not_matter(entrant: Entrant) {
+    for offset in [0.0, 1e6, -1e6] {
+        assert_solves_in_units(entrant, 1.0, offset);
     }
 }
 

@@ -60,13 +60,14 @@ impl Entrant {
     }
 
     /// Solves to the end, which must come by itself and within 1e-3 of the optimum, in the
-    /// function's own units.
+    /// function's own units. The published subgradient method has no end, and need only get there.
     #[track_caller]
     pub fn assert_solves<T: Real>(self, function: &Function) -> Report<T> {
-        let report = self.solve::<T>(function, 500_000);
+        let never_ends = self.paper && crate::NEVER_ENDS.contains(&self.method);
+        let report = self.solve::<T>(function, if never_ends { 20_000 } else { 500_000 });
         let error = function.error(report.x());
         assert!(
-            has_concluded(&report) && error <= 1e-3,
+            (never_ends || has_concluded(&report)) && error <= 1e-3,
             "{function}: error {error:e}; {report}"
         );
         report

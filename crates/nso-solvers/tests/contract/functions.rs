@@ -118,6 +118,18 @@ pub fn kinked(n: usize) -> Function {
     })
 }
 
+/// What [`kinked`] gains when `x[index]` becomes `new`, from the two terms that hold it.
+pub fn change_of_kinked<T: Real>(x: &[T], index: usize, new: T) -> f64 {
+    let z = |i: usize| x.get(i).map(|x| x.wide() - centre(i));
+    let (previous, next) = (index.checked_sub(1).and_then(z), z(index + 1));
+    let terms = |entry: T| {
+        let own = entry.wide() - centre(index);
+        let later = next.map_or(0.0, |next| (next + 0.5 * own).abs());
+        (own + 0.5 * previous.unwrap_or(0.0)).abs() + 0.25 * own * own + later
+    };
+    terms(new) - terms(x[index])
+}
+
 /// max |zᵢ|.
 pub fn largest(n: usize) -> Function {
     Function::new("largest", uneven_start(n), |x, g| {

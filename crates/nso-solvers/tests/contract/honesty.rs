@@ -87,7 +87,7 @@ pub fn no_convex_problem_converges_far_from_its_optimum(entrant: Entrant) {
     }
 }
 
-pub fn the_status_names_the_ending(entrant: Entrant) {
+pub fn a_smooth_minimum_is_a_success(entrant: Entrant) {
     let report = entrant.assert_solves::<f64>(&bowl(3));
     let allowed: &[_] = match (entrant.method.family(), entrant.access) {
         (Family::Dc, _) => &[Status::Critical],
@@ -95,7 +95,9 @@ pub fn the_status_names_the_ending(entrant: Entrant) {
         _ => &[Status::Converged],
     };
     assert!(allowed.contains(&report.status()), "{report}");
+}
 
+pub fn a_reached_target_is_named(entrant: Entrant) {
     let mut spy = entrant.spy(&kinked(4));
     let report = spy
         .task::<f64>()
@@ -106,7 +108,9 @@ pub fn the_status_names_the_ending(entrant: Entrant) {
         report.status() == Status::TargetReached && report.f() <= 0.1,
         "{report}"
     );
+}
 
+pub fn an_unbounded_function_is_named(entrant: Entrant) {
     let downhill = Function::new("|x₀| − x₁", vec![1.0, 0.0], |x, g| {
         g.copy_from_slice(&[x[0].signum(), -1.0]);
         x[0].abs() - x[1]

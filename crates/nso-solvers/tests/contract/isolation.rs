@@ -4,8 +4,9 @@ use std::process::Command;
 
 use nso_solvers::{ErrorKind, Report};
 
-use crate::entrant::Entrant;
+use crate::entrant::{Entrant, has_concluded};
 use crate::functions::{kinked, largest};
+use crate::spy::Spy;
 
 /// Names the entrant that a child process is to run.
 const CHILD: &str = "NSO_CONTRACT_CHILD";
@@ -42,15 +43,18 @@ pub fn nested_and_concurrent_solves_agree_to_the_bit(entrant: Entrant) {
 
 pub fn the_number_of_threads_changes_nothing(entrant: Entrant) {
     // Shorter vectors are not shared between threads.
-    let function = kinked(140_001);
     let solve = |threads| {
-        let mut spy = entrant.spy(&function);
-        let task = spy.task().threads(threads).max_evaluations(10);
-        task.solve(&entrant.solver())
-            .map(|report| fingerprint(&report))
+        let mut spy = Spy::large(140_001, entrant.access);
+        spy.short_task().threads(threads).solve(&entrant.solver())
     };
     match solve(1) {
-        Ok(serial) => assert!(serial == solve(3).unwrap()),
+        Ok(serial) => {
+            assert!(
+                serial.iterations() > 0 || has_concluded(&serial),
+                "{serial}"
+            );
+            assert!(fingerprint(&serial) == fingerprint(&solve(3).unwrap()));
+        }
         Err(error) => assert!(
             matches!(error.kind(), ErrorKind::TooLarge { .. }),
             "{error}"

@@ -22,18 +22,56 @@ use std::process::ExitCode;
 
 use entrant::Entrant;
 use libtest_mimic::{Arguments, Trial};
+use nso_solvers::Method;
 
-/// Which entrants a check applies to.
-#[derive(Clone, Copy, PartialEq)]
+/// Which entrants a check applies to. The defaults are held to every check.
+#[derive(Clone, Copy)]
 enum Scope {
     All,
-    /// A paper's parameters are tied to its problems, and need not solve ours.
-    Defaults,
+    /// All but the published parameters of these methods, which rule the promise out.
+    Except(&'static [Method]),
 }
 
+impl Scope {
+    fn includes(self, entrant: Entrant) -> bool {
+        !matches!(self, Self::Except(methods) if entrant.paper && methods.contains(&entrant.method))
+    }
+}
+
+/// Its divergent series has no stopping rule.
+const NEVER_ENDS: &[Method] = &[Method::Subgradient];
+/// These stop at their papers' tolerance before the driver's test is met, or never.
+const STOP_EARLY: &[Method] = &[
+    Method::Subgradient,
+    Method::ProximalBundle,
+    Method::Dca,
+    Method::Pbdc,
+];
+/// These limit their steps, or a metric's growth, so that f falls only linearly.
+const SHORT_STEPS: &[Method] = &[
+    Method::Lmbm,
+    Method::DBundle,
+    Method::Smdb,
+    Method::SmdbArmijo,
+    Method::SmdbNonmonotone,
+    Method::DdgBundle,
+    Method::DdgBundleModified,
+    Method::AggSub,
+    Method::Pbdc,
+    Method::Subgradient,
+];
+/// These wander near a minimum: one relaxation accepts rises, and steps of 1/√k stay long.
+const WANDER: &[Method] = &[Method::DdgBundleModified, Method::Subgradient];
+/// Plain BFGS has no restart, and so no descent direction at a kink. The other one wanders.
+const STAY_AT_A_KINK: &[Method] = &[Method::Bfgs, Method::DdgBundleModified];
+
 macro_rules! checks {
-    ($($scope:ident $promise:ident::$check:ident,)+) => {
-        &[$((concat!(stringify!($promise), "::", stringify!($check)), Scope::$scope, $promise::$check)),+]
+    ($($scope:ident $(($methods:expr))? $promise:ident::$check:ident,)+) => {
+        &[$((
+            concat!(stringify!($promise), "::", stringify!($check)),
+            Scope::$scope $(($methods))?,
+            $promise::$check,
+        )),+]
     };
 }
 
@@ -42,29 +80,33 @@ type Check = (&'static str, Scope, fn(Entrant));
 const CHECKS: &[Check] = checks![
     All failures::the_users_error_comes_back_with_the_best_point,
     All best_point::the_result_is_the_lowest_point_evaluated,
-    Defaults best_point::bounds_are_honoured_or_refused,
-    Defaults best_point::constraints_are_honoured_or_refused,
+    All best_point::bounds_are_honoured_or_refused,
+    All best_point::constraints_are_honoured_or_refused,
     All limits::no_evaluation_is_one_too_many,
     All limits::no_evaluation_begins_after_the_time_limit,
     All limits::iterations_are_limited,
-    Defaults limits::nonsense_ends_by_itself,
-    Defaults non_finite::a_method_backs_off_from_the_edge_of_the_domain,
+    Except(NEVER_ENDS) limits::nonsense_ends_by_itself,
+    All non_finite::a_method_backs_off_from_the_edge_of_the_domain,
     All non_finite::scattered_failures_stay_out_of_the_result,
     All non_finite::a_bad_start_is_named,
     All honesty::the_certificate_bounds_a_convex_function,
     All honesty::no_convex_problem_converges_far_from_its_optimum,
-    Defaults honesty::the_status_names_the_ending,
-    Defaults honesty::a_wrong_subgradient_is_the_suspect,
-    Defaults defaults::the_units_of_f_do_not_matter,
-    Defaults defaults::one_variable_is_enough,
-    Defaults defaults::a_start_at_a_kink_is_left,
-    Defaults defaults::a_start_at_the_minimizer_is_kept,
-    Defaults defaults::single_precision_works,
+    Except(STOP_EARLY) honesty::a_smooth_minimum_is_a_success,
+    All honesty::a_reached_target_is_named,
+    Except(SHORT_STEPS) honesty::an_unbounded_function_is_named,
+    Except(NEVER_ENDS) honesty::a_wrong_subgradient_is_the_suspect,
+    // A published first step or tolerance is in the units of f.
+    Except(Method::ALL) defaults::the_scale_of_f_does_not_matter,
+    Except(WANDER) defaults::a_constant_in_f_does_not_matter,
+    All defaults::one_variable_is_enough,
+    Except(STAY_AT_A_KINK) defaults::a_start_at_a_kink_is_left,
+    All defaults::a_start_at_the_minimizer_is_kept,
+    Except(WANDER) defaults::single_precision_works,
     All refusals::bad_input_is_named_before_any_evaluation,
     All refusals::extreme_numbers_cause_no_panic,
     All isolation::nested_and_concurrent_solves_agree_to_the_bit,
-    Defaults isolation::the_number_of_threads_changes_nothing,
-    Defaults isolation::nothing_is_printed,
+    All isolation::the_number_of_threads_changes_nothing,
+    All isolation::nothing_is_printed,
     All control::the_caller_can_watch_stop_or_own_the_loop,
     All memory::iterations_allocate_nothing,
     All memory::memory_is_linear_or_the_method_refuses,
@@ -76,7 +118,7 @@ fn main() -> ExitCode {
     }
     let mut trials = Vec::new();
     for &(name, scope, check) in CHECKS {
-        for entrant in Entrant::all().filter(|entrant| scope == Scope::All || !entrant.paper) {
+        for entrant in Entrant::all().filter(|entrant| scope.includes(*entrant)) {
             trials.push(Trial::test(format!("{name}::{entrant}"), move || {
                 check(entrant);
                 Ok(())

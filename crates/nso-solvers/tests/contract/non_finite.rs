@@ -53,10 +53,7 @@ pub fn scattered_failures_stay_out_of_the_result(entrant: Entrant) {
             .solve(&entrant.solver())
             .unwrap();
         spy.assert_agrees_with(&report);
-        assert!(
-            entrant.paper || report.f() <= 0.01 * first,
-            "{function}: {report}"
-        );
+        assert!(report.f() <= 0.01 * first, "{function}: {report}");
     }
 }
 

@@ -5,7 +5,7 @@ use std::fmt;
 use nso_solvers::{Component, Failure, Objective, Provides, Real, Report, Task};
 
 use crate::entrant::Access;
-use crate::functions::Function;
+use crate::functions::{Function, change_of_kinked, kinked};
 
 /// The user's own error type.
 #[derive(Debug, PartialEq)]
@@ -23,6 +23,7 @@ impl std::error::Error for Breakdown {}
 pub struct Spy {
     function: Function,
     access: Access,
+    offers_changes: bool,
     /// Runs before each call with the number of that call, counting both components.
     pub before_call: Box<dyn FnMut(u64) -> Result<(), Failure>>,
     pub calls: u64,
@@ -41,6 +42,7 @@ impl Spy {
         Self {
             function,
             access,
+            offers_changes: false,
             before_call: Box::new(|_| Ok(())),
             calls: 0,
             component_calls: [0; 2],
@@ -49,6 +51,24 @@ impl Spy {
             x: vec![0.0; n],
             g: vec![0.0; n],
         }
+    }
+
+    /// [`kinked`] in many variables. From values only it offers coordinate changes, so that one
+    /// difference takes O(n) time instead of O(n²).
+    pub fn large(n: usize, access: Access) -> Self {
+        Self {
+            offers_changes: true,
+            ..Self::new(kinked(n), access)
+        }
+    }
+
+    /// A task with enough evaluations for a few iterations, also where each takes differences.
+    pub fn short_task(&mut self) -> Task<'_> {
+        let budget = match self.access {
+            Access::Values => 5 * self.x.len() as u64,
+            _ => 30,
+        };
+        self.task().max_evaluations(budget)
     }
 
     pub fn task<T: Real>(&mut self) -> Task<'_, T> {
@@ -119,6 +139,9 @@ impl<T: Real> Objective<T> for Spy {
     fn provides(&self) -> Provides {
         match self.access {
             Access::Subgradients => Provides::subgradients(),
+            Access::Values if self.offers_changes => {
+                Provides::values_only().with_coordinate_changes()
+            }
             Access::Values => Provides::values_only(),
             Access::Pair => Provides::subgradients().with_components(),
         }
@@ -131,6 +154,12 @@ impl<T: Real> Objective<T> for Spy {
     fn value(&mut self, x: &[T]) -> Result<T, Failure> {
         assert_eq!(self.access, Access::Values, "`value` was not announced");
         self.evaluate(x, &mut [])
+    }
+
+    fn value_after_change(&mut self, x: &[T], f: T, index: usize, new: T) -> Result<T, Failure> {
+        assert!(self.offers_changes, "coordinate changes were not announced");
+        self.calls += 1;
+        Ok(f + T::of(change_of_kinked(x, index, new)))
     }
 
     fn component(
