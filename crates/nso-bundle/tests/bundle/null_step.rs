@@ -30,21 +30,22 @@ fn each_method_solves_nine_of_the_ten_in_a_thousand_variables() {
         &SmdbArmijo::default(),
         &SmdbNonmonotone::default(),
     ];
+    // One budget for each method, about half again what it needs.
     let budgets = [
-        ("maxq", 60_000),
-        ("chained-lq", 200),
-        ("chained-cb3-1", 800),
-        ("chained-cb3-2", 800),
-        ("active-faces", 1500),
-        ("brown-2", 1000),
-        ("chained-mifflin-2", 400),
-        ("chained-crescent-1", 1500),
-        ("chained-crescent-2", 3000),
+        ("maxq", [20_000, 20_000, 20_000, 32_000, 60_000]),
+        ("chained-lq", [30, 30, 30, 35, 85]),
+        ("chained-cb3-1", [70, 35, 25, 35, 420]),
+        ("chained-cb3-2", [35, 25, 25, 30, 430]),
+        ("active-faces", [10, 630, 60, 110, 400]),
+        ("brown-2", [100, 270, 120, 300, 490]),
+        ("chained-mifflin-2", [90, 65, 65, 40, 290]),
+        ("chained-crescent-1", [50, 130, 130, 290, 1500]),
+        ("chained-crescent-2", [1400, 340, 150, 290, 1650]),
     ];
     for (index, method) in methods.into_iter().enumerate() {
-        for (id, budget) in budgets {
+        for (id, budgets) in budgets {
             assert!(
-                cost(method, id, 1000, budget).is_some(),
+                cost(method, id, 1000, budgets[index]).is_some(),
                 "method {index} on {id}"
             );
         }
@@ -63,7 +64,7 @@ fn the_published_parameters_solve_the_chained_convex_problems() {
     for (index, method) in methods.into_iter().enumerate() {
         for id in ["chained-lq", "chained-cb3-1"] {
             assert!(
-                cost(method, id, 100, 3000).is_some(),
+                cost(method, id, 100, 180).is_some(),
                 "method {index} on {id}"
             );
         }

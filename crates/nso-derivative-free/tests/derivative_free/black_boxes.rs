@@ -29,7 +29,7 @@ fn solve(solver: &dyn Solver, f: impl FnMut(&[f64]) -> f64, start: &[f64]) -> Re
 fn four_decimals_are_enough_to_get_close() {
     for solver in solvers() {
         let report = solve(&*solver, |x| (1e4 * kinked(x)).round() / 1e4, &START);
-        assert!(report.f() < 2e-2, "{report}");
+        assert!(report.f() < 3e-3, "{report}");
         assert_eq!(report.status(), Status::Stalled, "{report}");
     }
 }
@@ -39,7 +39,7 @@ fn random_noise_limits_only_the_last_digits() {
     for solver in solvers() {
         let mut random = SplitMix64::new(3);
         let report = solve(&*solver, |x| kinked(x) + 1e-7 * random.symmetric(), &START);
-        assert!(report.f() < 1e-3, "{report}");
+        assert!(report.f() < 1e-4, "{report}");
     }
 }
 
@@ -60,7 +60,7 @@ fn a_start_on_a_ridge_is_not_taken_for_a_minimum() {
     let ridge = |x: &[f64]| 10.0 * (x[0] - x[1]).abs() + (x[0] + x[1] - 6.0).abs();
     for solver in solvers() {
         let report = solve(&*solver, ridge, &[1.0, 1.0]);
-        assert!(report.f() < 1e-3, "{report}");
+        assert!(report.f() < 1e-5, "{report}");
     }
 }
 

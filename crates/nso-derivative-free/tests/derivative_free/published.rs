@@ -30,12 +30,12 @@ fn the_ten(n: usize) -> Vec<Problem> {
 
 #[test]
 fn quasi_secant_solves_the_small_problems() {
-    assert!(solved(&QuasiSecant::default(), &Set::Small.problems(), 5e-4) >= 46);
+    assert!(solved(&QuasiSecant::default(), &Set::Small.problems(), 5e-4) >= 47);
 }
 
 #[test]
 fn each_method_solves_most_of_the_ten() {
-    for (solver, least) in from_values().iter().zip([9, 9, 7, 7]) {
+    for (solver, least) in from_values().iter().zip([9, 10, 9, 9]) {
         assert!(solved(&**solver, &the_ten(50), 5e-4) >= least);
     }
 }
@@ -46,7 +46,7 @@ fn ldgbm_solves_the_small_problems_of_its_paper() {
     let mut problems = Set::Small.problems()[25..45].to_vec();
     problems.retain(|problem| !["colville-1", "hs78"].contains(&problem.id()));
     assert_eq!(problems.len(), 18);
-    assert!(solved(&Ldgbm::default(), &problems, 5e-4) >= 16);
+    assert!(solved(&Ldgbm::default(), &problems, 5e-4) >= 17);
 }
 
 /// Table 3 of Karmitsa and Bagirov, with 0 for a failure.
@@ -69,7 +69,8 @@ fn ldgbm_stops_as_soon_as_in_its_paper() {
         let logs = both.filter_map(|(ours, theirs)| Some((ours? / f64::from(theirs)).ln()));
         log_ratio += logs.sum::<f64>();
     }
-    assert!(log_ratio <= 0.0, "{log_ratio}");
+    // At most 0.85 of the paper's evaluations, as a geometric mean over its 18 solved runs.
+    assert!(log_ratio <= 18.0 * 0.85_f64.ln(), "{log_ratio}");
 }
 
 /// The published discrete gradient skips the one coordinate that matters here, and sees no slope.

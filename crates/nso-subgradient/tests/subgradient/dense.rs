@@ -32,16 +32,16 @@ fn score_on_the_small_problems(solver: &dyn Solver) -> (usize, f64) {
 
 #[test]
 fn the_small_problems_are_solved_in_few_evaluations() {
-    let expectations: [(&dyn Solver, usize); 4] = [
-        (&Bfgs::default(), 48),
-        (&RAlgorithm::default(), 46),
-        (&Bfgs::paper(), 44),
-        (&RAlgorithm::paper(), 46),
+    let expectations: [(&dyn Solver, usize, f64); 4] = [
+        (&Bfgs::default(), 49, 275.0),
+        (&RAlgorithm::default(), 47, 255.0),
+        (&Bfgs::paper(), 45, 305.0),
+        (&RAlgorithm::paper(), 47, 260.0),
     ];
-    for (solver, least) in expectations {
+    for (solver, least, most) in expectations {
         let (solved, evaluations) = score_on_the_small_problems(solver);
         assert!(
-            solved >= least && evaluations <= 330.0,
+            solved >= least && evaluations <= most,
             "{solved} in {evaluations}"
         );
     }
@@ -69,7 +69,7 @@ fn a_badly_scaled_fit_is_followed_to_its_end() {
     for solver in [&Bfgs::default() as &dyn Solver, &RAlgorithm::default()] {
         let (report, error) = solve(&problem, solver);
         assert!(
-            error <= 1e-6 && report.evaluations() <= 1000,
+            error <= 1e-6 && report.evaluations() <= 500,
             "{error:e}; {report}"
         );
     }
