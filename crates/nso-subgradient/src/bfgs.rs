@@ -11,7 +11,7 @@ use crate::referee::{Referee, dense_memory};
 /// `bfgs`: the quasi-Newton method with a full matrix and a weak Wolfe search.
 ///
 /// It has no convergence theory at kinks, but in practice converges linearly on convex and
-/// nonconvex problems alike. An iteration costs about 6n² operations.
+/// nonconvex problems alike. An iteration costs about 8n² operations.
 #[derive(Clone, Copy, Debug)]
 pub struct Bfgs {
     line_search: WeakWolfe,
