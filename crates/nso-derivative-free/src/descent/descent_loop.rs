@@ -7,7 +7,7 @@ use nso_kernels::{linear, norm, scale};
 use super::{DescentRules, Secants};
 use crate::WORTHWHILE;
 
-/// A level ends after this many steps that together gain next to nothing.
+/// A level ends after this many steps whose mean gain is negligible.
 const MOST_IDLE_STEPS: usize = 5;
 /// What a certification may spend on searches for each gradient. It counts only where n is small.
 const VALUES_PER_MOVE: usize = 50;
@@ -177,7 +177,8 @@ impl<T: Real, S: Secants<T>> DescentLoop<T, S> {
         self.is_new_centre = true;
 
         let gain = f - self.centre.f();
-        (self.stall).note(self.centre.f(), sampler.accuracy().negligible());
+        let least_gain = MOST_IDLE_STEPS as f64 * sampler.accuracy().negligible();
+        self.stall.note(self.centre.f(), least_gain);
         if t > self.radius {
             self.radius *= self.rules.growth;
         }
