@@ -1,35 +1,23 @@
 #![doc = include_str!("../README.md")]
 
-#[cfg(test)]
-mod ablation;
-mod locality;
-mod model;
-mod recipe;
-mod schedule;
-mod search;
-mod step_size;
-
-use nso_bundle::ProximalBundle;
+use nso_dc::DcAuto;
 use nso_discrete_gradient::ByDifferences;
 use nso_driver::{Flow, Invalid, Iteration, Point, Profile, Real, Sampler, Setup, Solver};
-
-use recipe::Recipe;
+use nso_proximal::Proximal;
 
 /// The default method. It has no settings: what it needs, it learns from the objective.
 ///
 /// Its iterates may change from one release to the next, as it improves.
 #[derive(Clone, Debug, Default)]
-pub struct Auto(Recipe);
+pub struct Auto(Proximal);
 
 impl Auto {
     fn solver<T: Real>(&self, setup: &Setup) -> Box<dyn Solver<T>> {
-        let solver: Box<dyn Solver<T>> = match setup.has_constraints() {
-            true => Box::new(ProximalBundle::default()),
-            false => Box::new(self.0),
-        };
-        match setup.provides.subgradient {
-            true => solver,
-            false => Box::new(ByDifferences::new(solver)),
+        // A nonlinear constraint need not be convex, as the DC algorithm requires.
+        if setup.provides.components && setup.nonlinear_constraints == 0 {
+            Box::new(DcAuto::default())
+        } else {
+            Box::new(ByDifferences::where_needed(self.0))
         }
     }
 }

@@ -2,8 +2,10 @@
 
 use nso_bundle::ProximalBundle;
 use nso_driver::{
-    Flow, Invalid, Iteration, Point, Profile, Real, Sampler, Setup, Solver, Stationarity,
+    Flow, Invalid, Iteration, Multipliers, Point, Profile, Real, Sampler, Setup, Solver,
+    StallWatch, Stationarity,
 };
+use nso_proximal::Proximal;
 
 use crate::subproblem::Subproblem;
 
@@ -55,19 +57,6 @@ impl Dca {
             ..self
         }
     }
-
-    pub(crate) fn begin<T: Real>(
-        &self,
-        sampler: &mut dyn Sampler<T>,
-        start: Point<T>,
-    ) -> Flow<DcaLoop<T>> {
-        Ok(DcaLoop {
-            subproblem: Subproblem::new(&self.bundle, sampler, start)?,
-            linearizes_early: self.linearizes_early,
-            idle: 0,
-            gain: 0.0,
-        })
-    }
 }
 
 impl<T: Real> Solver<T> for Dca {
@@ -78,7 +67,13 @@ impl<T: Real> Solver<T> for Dca {
     }
 
     fn start(&self, sampler: &mut dyn Sampler<T>, start: Point<T>) -> Flow<Box<dyn Iteration<T>>> {
-        Ok(Box::new(self.begin(sampler, start)?))
+        let engine = self.bundle.engine(start.x().len());
+        Ok(Box::new(DcaLoop::new(
+            &engine,
+            self.linearizes_early,
+            sampler,
+            start,
+        )?))
     }
 }
 
@@ -86,17 +81,28 @@ impl<T: Real> Solver<T> for Dca {
 pub(crate) struct DcaLoop<T> {
     pub subproblem: Subproblem<T>,
     linearizes_early: bool,
-    /// Subproblems solved since the gains last added up to more than a negligible amount, and
-    /// their sum.
-    idle: usize,
-    gain: f64,
+    /// Its steps are solved subproblems.
+    watch: StallWatch,
 }
 
 impl<T: Real> DcaLoop<T> {
+    pub fn new(
+        engine: &Proximal,
+        linearizes_early: bool,
+        sampler: &mut dyn Sampler<T>,
+        start: Point<T>,
+    ) -> Flow<Self> {
+        Ok(Self {
+            subproblem: Subproblem::new(engine, sampler, start)?,
+            linearizes_early,
+            watch: StallWatch::new(f64::INFINITY),
+        })
+    }
+
     /// Goes on from the tangent at the centre, whatever the subproblem was.
     pub fn restart(&mut self) {
         self.subproblem.linearize(None);
-        (self.idle, self.gain) = (0, 0.0);
+        self.watch = StallWatch::new(self.subproblem.centre.f());
     }
 
     /// Makes one iteration. Returns the final numbers if there is no more to gain.
@@ -104,16 +110,16 @@ impl<T: Real> DcaLoop<T> {
         let subproblem = &mut self.subproblem;
         let gain = subproblem.step(sampler)?;
         let accuracy = sampler.accuracy();
-        self.gain += gain;
-        if self.gain.abs() > accuracy.negligible() {
-            (self.idle, self.gain) = (0, 0.0);
-        }
         let is_outdated = subproblem.gap() > accuracy.negligible().max(OUTDATED * gain)
             && subproblem.drift() > 0.0;
         if let Some(criticality) = subproblem.criticality().filter(|_| subproblem.is_solved()) {
-            self.idle += 1;
+            self.watch
+                .note(subproblem.centre.f(), accuracy.negligible());
             let is_critical = !is_outdated && accuracy.is_stationary(criticality);
-            if is_critical || subproblem.drift() == 0.0 || self.idle > MOST_IDLE_SUBPROBLEMS {
+            if is_critical
+                || subproblem.drift() == 0.0
+                || self.watch.idle_steps() >= MOST_IDLE_SUBPROBLEMS
+            {
                 return Ok(Some(criticality));
             }
             subproblem.linearize(None);
@@ -138,5 +144,9 @@ impl<T: Real> Iteration<T> for DcaLoop<T> {
 
     fn stationarity(&self) -> Option<Stationarity> {
         self.subproblem.criticality()
+    }
+
+    fn multipliers(&self) -> Option<Multipliers> {
+        self.subproblem.multipliers()
     }
 }

@@ -1,7 +1,7 @@
 //! Both components at one point.
 
 use nso_driver::{Flow, Halt, Point, Real, Sampler};
-use nso_kernels::{all_finite, lane_sum};
+use nso_kernels::{all_finite, lane_sum, linear};
 use nso_oracle::Component;
 
 /// A component's value and subgradient.
@@ -84,6 +84,21 @@ impl<T: Real> Sample<T> {
             .evaluator()
             .difference(self.x(), self.first.value, self.second.value)?;
         Ok(self.point.set_value(f))
+    }
+
+    /// Adds the values and the Jacobian of the nonlinear constraints to a complete sample.
+    pub fn add_constraints(&mut self, sampler: &mut dyn Sampler<T>) -> Flow<bool> {
+        let point = &mut self.point;
+        linear(
+            1.0,
+            &self.first.slope,
+            -1.0,
+            &self.second.slope,
+            point.buffers().1,
+        );
+        Ok(point.confirm_subgradient()
+            && sampler.evaluator().constraint_values(point)?
+            && sampler.subgradient(point)?)
     }
 
     /// How far this sample's tangent of one component lies below that component at `centre`.

@@ -2,10 +2,10 @@
 
 use std::mem::swap;
 
-use nso_bundle::{ProximalBundle, ProximalLoop};
-use nso_driver::{Evaluator, Flow, Iteration, Point, Real, Sampler, Stationarity};
+use nso_driver::{Evaluator, Flow, Iteration, Multipliers, Point, Real, Sampler, Stationarity};
 use nso_kernels::{copy, distance, dot, linear};
 use nso_oracle::Component;
+use nso_proximal::{Proximal, ProximalLoop};
 
 use crate::sample::Sample;
 
@@ -57,6 +57,15 @@ impl<T: Real> Sampler<T> for View<'_, T> {
             .latest
             .evaluate_part(self.sampler, Component::First)?;
         copy(majorant.latest.x(), point.x_mut());
+        if self.sampler.evaluator().setup().nonlinear_constraints > 0 {
+            let latest = &mut majorant.latest;
+            let is_finite = is_finite
+                && latest.complete(self.sampler)?
+                && latest.add_constraints(self.sampler)?;
+            point.assign(&latest.point);
+            return Ok(is_finite && majorant.describe(&majorant.latest, point)
+                || point.set_value(f64::INFINITY));
+        }
         let is_usable = is_finite
             && majorant.describe(&majorant.latest, point)
             && (point.f() >= majorant.to_beat || majorant.latest.complete(self.sampler)?);
@@ -74,11 +83,7 @@ impl<T: Real> Sampler<T> for View<'_, T> {
 
 impl<T: Real> Subproblem<T> {
     /// The subproblem of the tangent at `start`.
-    pub fn new(
-        method: &ProximalBundle,
-        sampler: &mut dyn Sampler<T>,
-        mut start: Point<T>,
-    ) -> Flow<Self> {
+    pub fn new(method: &Proximal, sampler: &mut dyn Sampler<T>, mut start: Point<T>) -> Flow<Self> {
         let n = start.x().len();
         let centre = Sample::at_start(sampler, &start)?;
         let mut majorant = Majorant {
@@ -143,6 +148,10 @@ impl<T: Real> Subproblem<T> {
         }
         swap(latest, &mut self.centre);
         Ok(())
+    }
+
+    pub fn multipliers(&self) -> Option<Multipliers> {
+        self.bundle.multipliers()
     }
 
     /// Whether the bundle method has concluded for the present v.

@@ -35,7 +35,7 @@ impl Stationarity {
     }
 
     /// The same certificate for a point `distance` away whose value is higher by `rise`.
-    pub(crate) fn moved(self, distance: f64, rise: f64) -> Self {
+    pub fn moved(self, distance: f64, rise: f64) -> Self {
         Self::new(
             self.subgradient_norm,
             (self.possible_gain(distance) + rise).max(0.0),
@@ -60,6 +60,15 @@ pub struct Accuracy {
 }
 
 impl Accuracy {
+    /// The same tolerance for another function, which has fallen from `start` to `value`.
+    pub fn of_another(self, start: f64, value: f64) -> Self {
+        Self {
+            f: value,
+            variation: start.abs().max(start - value),
+            ..self
+        }
+    }
+
     /// The caller's relative tolerance.
     pub fn tolerance(&self) -> f64 {
         self.tolerance

@@ -227,7 +227,10 @@ impl<T: Real> Ledger<T> {
         }
         if self.origin.is_none() {
             // From an infeasible start, the first feasible point may already be the optimum.
-            self.least_variation = (f - start_f).abs().min(1.0 + f.abs());
+            self.least_variation = self
+                .least_variation
+                .max((f - start_f).abs())
+                .min(1.0 + f.abs());
         }
         let origin = *self.origin.get_or_insert((f, self.best.norm));
         if f <= self.limits.target {
@@ -247,17 +250,18 @@ impl<T: Real> Ledger<T> {
         (far && fall > 2.0 * start_f.abs()) || near_overflow
     }
 
-    /// Higher values also show how much f varies. A far trial point may be absurdly high, which
-    /// would make every test lax, so only those within reach count, and at a discount.
+    /// Higher and infeasible values also show how much f varies. A far trial point may be absurdly
+    /// high, which would make every test lax, so only those within reach count, and at a discount.
     fn note_spread(&mut self, x: &[T], f: f64) {
-        let Some((start_f, _)) = self.origin.filter(|_| f.is_finite()) else {
+        let start_f = self.origin.map(|(f, _)| f).or(self.start_f);
+        let Some(start_f) = start_f.filter(|_| f.is_finite()) else {
             return;
         };
-        let spread = 0.1 * (f - start_f).min(1.0 + start_f.abs());
-        let Accuracy {
-            variation, reach, ..
-        } = self.accuracy();
-        if spread > variation && distance(x, &self.best.x) <= 2.0 * reach {
+        let spread = 0.1 * (f - start_f).abs().min(1.0 + start_f.abs());
+        let fall = start_f - self.best.f.min(f);
+        let is_news =
+            spread > self.least_variation && (spread > fall || self.setup.has_constraints());
+        if is_news && distance(x, &self.best.x) <= 2.0 * self.accuracy().reach {
             self.least_variation = spread;
         }
     }

@@ -3,6 +3,7 @@
 mod armijo;
 mod expansion;
 mod modified_armijo;
+mod proximity;
 mod rule;
 mod serious_null;
 mod wolfe;
@@ -10,6 +11,7 @@ mod wolfe;
 pub use armijo::{Armijo, Nonmonotone};
 pub use expansion::Expansion;
 pub use modified_armijo::{ModifiedArmijo, Relaxation};
+pub use proximity::{ProximalTrial, Proximity};
 pub use rule::{EarlierCut, Origin, Ray, Step, StepRule};
 pub use serious_null::SeriousNull;
 pub use wolfe::{WeakWolfe, WolfeStep};

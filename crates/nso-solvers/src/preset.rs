@@ -4,7 +4,7 @@ use std::any::Any;
 
 use nso_driver::{Flow, Invalid, Iteration, Point, Profile, Real, Sampler, Setup, Solver};
 
-use crate::methods::{ByDifferences, DcAuto};
+use crate::methods::ByDifferences;
 use crate::{Family, Method};
 
 /// A [`Method`] with its default settings (by `From`) or with [its paper's](Method::paper).
@@ -34,29 +34,23 @@ impl From<Method> for Preset {
 }
 
 impl Preset {
-    /// The solver for a problem of this shape.
-    fn solver<T: Real>(self, setup: &Setup) -> Box<dyn Solver<T>> {
+    fn solver<T: Real>(self) -> Box<dyn Solver<T>> {
         let mut solver: Option<Box<dyn Solver<T>>> = None;
-        self.write_solver(setup, &mut solver);
+        self.write_solver(&mut solver);
         solver.expect("`Real` is sealed to f64 and f32")
     }
 
     /// Not generic, so that the methods are compiled once, here, and not in every calling crate.
     #[inline(never)]
-    fn write_solver(self, setup: &Setup, out: &mut dyn Any) {
+    fn write_solver(self, out: &mut dyn Any) {
         if let Some(out) = out.downcast_mut() {
-            *out = Some(self.compose::<f64>(setup));
+            *out = Some(self.compose::<f64>());
         } else if let Some(out) = out.downcast_mut() {
-            *out = Some(self.compose::<f32>(setup));
+            *out = Some(self.compose::<f32>());
         }
     }
 
-    fn compose<T: Real>(self, setup: &Setup) -> Box<dyn Solver<T>> {
-        // A nonlinear constraint need not be convex, as DCA requires.
-        let is_dc = setup.provides.components && setup.nonlinear_constraints == 0;
-        if self.method == Method::Auto && is_dc {
-            return Box::new(DcAuto::default());
-        }
+    fn compose<T: Real>(self) -> Box<dyn Solver<T>> {
         let solver = self.method.settings(self.paper);
         match self.method.family() {
             // These take their own differences.
@@ -68,15 +62,11 @@ impl Preset {
 
 impl<T: Real> Solver<T> for Preset {
     fn profile(&self, setup: &Setup) -> Result<Profile, Invalid> {
-        Ok(self
-            .solver::<T>(setup)
-            .profile(setup)?
-            .named(self.method.name()))
+        Ok(self.solver::<T>().profile(setup)?.named(self.method.name()))
     }
 
     fn start(&self, sampler: &mut dyn Sampler<T>, start: Point<T>) -> Flow<Box<dyn Iteration<T>>> {
-        self.solver(&sampler.evaluator().setup())
-            .start(sampler, start)
+        self.solver().start(sampler, start)
     }
 }
 

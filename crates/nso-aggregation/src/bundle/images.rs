@@ -43,6 +43,11 @@ impl<T: Real> Bundle<T> {
         images.map(|images| &images.rows)
     }
 
+    /// The image of the objective's slope at the centre, if that cut is still there.
+    pub fn centre_image(&self) -> Option<&[f64]> {
+        Some(self.used_images()?.row(self.table.centre_slot()?))
+    }
+
     /// Follows B ← B(I + abᵀ), which changes the Gram matrix by rank two.
     pub fn shear_images(&mut self, a: &[f64], b: &[f64]) {
         let Some(Images { rows, along, .. }) = &mut self.images else {

@@ -87,6 +87,10 @@ impl CutTable {
         cuts.filter(|&(.., weight)| weight > 0.0)
     }
 
+    pub(crate) fn centre_slot(&self) -> Option<usize> {
+        self.own.filter(|&slot| self.qp.kind(slot).is_some())
+    }
+
     /// The dual problem, with the Gram matrix and the weights.
     pub fn qp(&self) -> &SimplexQp {
         &self.qp

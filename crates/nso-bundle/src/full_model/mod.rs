@@ -1,12 +1,8 @@
-//! Methods that keep a whole bundle of cuts, and the rules that they share.
+//! Methods that keep a whole bundle of cuts. Both run on the proximal engine.
 
-mod concavity;
 mod newton;
-#[allow(deprecated)]
 mod proximal;
-mod search;
-mod step_size;
-mod stopping;
 
 pub use newton::BundleNewton;
-pub use proximal::{ProximalBundle, ProximalLoop};
+pub use nso_proximal::ProximalLoop;
+pub use proximal::ProximalBundle;

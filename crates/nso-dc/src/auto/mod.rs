@@ -2,12 +2,12 @@
 
 mod probes;
 
-use nso_bundle::ProximalBundle;
 use nso_driver::{
-    Flow, Invalid, Iteration, Point, Profile, Real, Sampler, Setup, Solver, Stationarity,
+    Flow, Invalid, Iteration, Multipliers, Point, Profile, Real, Sampler, Setup, Solver,
+    Stationarity,
 };
+use nso_proximal::Proximal;
 
-use crate::Dca;
 use crate::dca::DcaLoop;
 use probes::{Probes, Range};
 
@@ -18,12 +18,12 @@ const HOPELESS: f64 = 0.1;
 /// A better point must be lower by this many negligible amounts.
 const MARGIN: f64 = 10.0;
 
-/// `auto` for DC pairs: [`Dca`], with an escape from critical points that are not minima.
+/// `auto` for DC pairs: [`Dca`](crate::Dca) on the default method's engine, with an escape from critical points that are not minima.
 ///
 /// At a critical point it takes tangents of f₂ from around the point, first near and then far,
 /// and descends from each. It ends when none leads lower, which proves no global minimum.
 ///
-/// It honours the constraints that [`Dca`] does, but tries no escape under nonlinear ones.
+/// It honours the constraints that `Dca` does, but tries no escape under nonlinear ones.
 #[derive(Clone, Copy, Debug)]
 #[must_use]
 pub struct DcAuto {
@@ -44,23 +44,21 @@ impl DcAuto {
     }
 }
 
-/// Above 2000 variables the bundle shrinks, so that memory stays below 100 vectors.
-fn descent_for(n: usize) -> Dca {
-    match n {
-        0..=2000 => Dca::default(),
-        _ => Dca::default().bundle(ProximalBundle::default().distance_weight(0.0).max_cuts(40)),
-    }
+/// The default method's engine, on subproblems that are convex.
+fn engine() -> Proximal {
+    Proximal::default().distance_weight(0.0)
 }
 
 impl<T: Real> Solver<T> for DcAuto {
     fn profile(&self, setup: &Setup) -> Result<Profile, Invalid> {
         Invalid::unless_nonnegative("search_effort", self.effort)?;
-        Ok(Solver::<T>::profile(&descent_for(setup.n), setup)?.named("auto"))
+        let profile = Solver::<T>::profile(&engine(), setup)?;
+        Ok(profile.named("auto").needing_components())
     }
 
     fn start(&self, sampler: &mut dyn Sampler<T>, start: Point<T>) -> Flow<Box<dyn Iteration<T>>> {
         let n = start.x().len();
-        let dca = descent_for(n).begin(sampler, start)?;
+        let dca = DcaLoop::new(&engine(), true, sampler, start)?;
         if sampler.evaluator().setup().nonlinear_constraints > 0 {
             return Ok(Box::new(dca));
         }
@@ -70,6 +68,7 @@ impl<T: Real> Solver<T> for DcAuto {
             effort: self.effort,
             budget: None,
             phase: Phase::Descend,
+            multipliers: None,
         }))
     }
 }
@@ -82,6 +81,8 @@ struct Escape<T> {
     /// The evaluations for one search, known after the first descent.
     budget: Option<f64>,
     phase: Phase,
+    /// Those at the best critical point.
+    multipliers: Option<Multipliers>,
 }
 
 #[derive(Clone, Copy)]
@@ -116,6 +117,7 @@ impl<T: Real> Escape<T> {
             return Ok(Phase::Descend);
         };
         self.probes.move_to(&self.dca.subproblem.centre);
+        self.multipliers = self.dca.multipliers();
         tracing::debug!(f = self.probes.centre().f(), "critical point");
         let spent = sampler.evaluator().evaluations() as f64;
         let budget = *self.budget.get_or_insert(spent.max(LEAST_BUDGET));
@@ -240,6 +242,13 @@ impl<T: Real> Iteration<T> for Escape<T> {
         match self.phase {
             Phase::Descend => self.dca.stationarity(),
             Phase::Search(search) => Some(search.criticality),
+        }
+    }
+
+    fn multipliers(&self) -> Option<Multipliers> {
+        match self.phase {
+            Phase::Descend => self.dca.multipliers(),
+            Phase::Search(_) => self.multipliers.clone(),
         }
     }
 }

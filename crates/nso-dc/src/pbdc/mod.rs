@@ -1,17 +1,16 @@
 //! The proximal bundle method for DC functions.
 
-mod adaptive;
 mod model;
 mod published;
 
 use nso_aggregation::Bundle;
 use nso_driver::{
-    Flow, Invalid, Iteration, Point, Profile, Real, Sampler, Setup, Solver, Stationarity,
+    Flow, Halt, Invalid, Iteration, Point, Profile, Real, Sampler, Setup, Solver, Stationarity,
 };
+use nso_proximal::{Control, Engine, Proximal};
 
 use crate::sample::Sample;
-use adaptive::Adaptive;
-use model::{Direction, Model};
+use model::Difference;
 use published::Published;
 
 /// `pbdc`: the method of Joki, Bagirov, Karmitsa and Mäkelä.
@@ -66,7 +65,7 @@ impl Pbdc {
     fn cuts_for(&self, n: usize) -> [usize; 2] {
         let usual = match self.is_paper {
             true => (n + 5).min(1000),
-            false => (2 * n + 20).min(200).min(40_000_000 / n.max(1)).max(10),
+            false => Proximal::many_cuts(n),
         };
         [self.first_cuts.unwrap_or(usual), self.second_cuts]
     }
@@ -84,77 +83,31 @@ impl<T: Real> Solver<T> for Pbdc {
     }
 
     fn start(&self, sampler: &mut dyn Sampler<T>, start: Point<T>) -> Flow<Box<dyn Iteration<T>>> {
-        let n = start.x().len();
-        let cuts = self.cuts_for(n);
-        let model = Model::new(Sample::at_start(sampler, &start)?, cuts)?;
-        let control: Box<dyn Control<T>> = match self.is_paper {
-            true => Box::new(Published::new(&model)),
-            false => Box::new(Adaptive::new(&start, cuts[0])),
-        };
-        Ok(Box::new(PbdcLoop {
-            model,
-            control,
-            trial: Sample::new(n),
-            latest: None,
-        }))
+        let cuts = self.cuts_for(start.x().len());
+        let mut model = Difference::new(Sample::at_start(sampler, &start)?, cuts)?;
+        Ok(if self.is_paper {
+            let rules = Published::new(&mut model);
+            Box::new(Critical(Engine::new(model, rules)))
+        } else {
+            let rules = Control::adaptive(&start).trusting_old_cuts();
+            Box::new(Critical(Engine::new(model, rules)))
+        })
     }
 }
 
-/// The rules for the step size t, for accepting a step and for stopping.
-trait Control<T> {
-    /// The direction to try. A halt ends the run.
-    fn direction(&mut self, model: &mut Model<T>, sampler: &mut dyn Sampler<T>) -> Flow<Direction>;
+/// A run whose stationarity test is one of criticality.
+struct Critical<I>(I);
 
-    /// Decides what a trial point is good for. Its value is infinite if it lies too far.
-    fn judge(&mut self, model: &Model<T>, direction: &Direction, trial: &Sample<T>) -> Step;
-}
-
-enum Step {
-    Serious,
-    Null {
-        adds_second_cut: bool,
-    },
-    /// The trial point stays out of the model.
-    TooFar,
-}
-
-struct PbdcLoop<T> {
-    model: Model<T>,
-    control: Box<dyn Control<T>>,
-    trial: Sample<T>,
-    latest: Option<Stationarity>,
-}
-
-impl<T: Real> Iteration<T> for PbdcLoop<T> {
+impl<T: Real, I: Iteration<T>> Iteration<T> for Critical<I> {
     fn step(&mut self, sampler: &mut dyn Sampler<T>) -> Flow<()> {
-        let Self {
-            model,
-            control,
-            trial,
-            ..
-        } = self;
-        let direction = control.direction(model, sampler)?;
-        self.latest = Some(direction.criticality);
-        trial
-            .point
-            .move_to(model.centre.x(), -direction.t, &model.aggregate);
-        trial.evaluate(sampler)?;
-        match control.judge(model, &direction, trial) {
-            Step::Serious => {
-                self.latest = None;
-                model.move_to(trial)?;
-            }
-            Step::Null { adds_second_cut } => model.add_cuts(trial, adds_second_cut),
-            Step::TooFar => {}
-        }
-        Ok(())
+        self.0.step(sampler).map_err(Halt::as_critical)
     }
 
     fn centre(&self) -> Option<&Point<T>> {
-        Some(&self.model.centre.point)
+        self.0.centre()
     }
 
     fn stationarity(&self) -> Option<Stationarity> {
-        self.latest
+        self.0.stationarity()
     }
 }

@@ -1,69 +1,51 @@
 //! The cutting-plane models of both components, and the step to the minimum of their difference.
 
 use nso_aggregation::{Bundle, Cut};
-use nso_driver::{Evaluator, Flow, Halt, Real, Sampler, Stationarity};
-use nso_kernels::{axpy, copy, dot, lane_sum, linear, norm};
+use nso_driver::{Evaluator, Flow, Halt, Point, Real, Sampler, Stationarity};
+use nso_kernels::{Rows, axpy, distance, dot, lane_sum, linear, norm};
 use nso_oracle::Component;
+use nso_proximal::{Lesson, Model, Proposal};
 
 use crate::sample::Sample;
 
-/// The place of the centre's cut among those of f₂.
-const CENTRE: usize = 0;
-
-pub(super) struct Model<T> {
+/// f₁ − f₂ as a model of the proximal engine.
+pub(super) struct Difference<T> {
     pub centre: Sample<T>,
+    trial: Sample<T>,
     first: Bundle<T>,
-    /// The cuts of f₂: that at the centre, and then the others from the newest to the oldest.
-    second: Vec<SecondCut<T>>,
-    /// The cut of f₂ that gave the latest direction.
+    second: Bundle<T>,
+    /// Whether f₂ has cuts besides that at the centre.
+    keeps_second: bool,
+    /// For each cut of f₂, the weights of the cuts of f₁ when its problem was last solved.
+    weights: Rows<f64>,
+    /// The slot of the cut of f₂ that gave the latest direction, and what that says.
     winner: usize,
+    pub proposal: Proposal,
+    /// Δ₂: how far the model of −f₂ rises along the step.
+    second_change: f64,
+    /// Whether a null step adds a cut of f₂ only if Δ₂ ≥ 0, as in the paper.
+    pub spares_second: bool,
     /// p = Σλξ₁ − ξ₂ of the latest direction; the step is −tp.
-    pub aggregate: Vec<T>,
+    aggregate: Vec<T>,
     /// Σλξ₁, and at other times a step.
     scratch: Vec<f64>,
 }
 
-#[derive(Clone)]
-struct SecondCut<T> {
-    slope: Vec<T>,
-    error: f64,
-    /// The weights of the cuts of f₁ when this cut's problem was last solved.
-    weights: Vec<f64>,
-}
-
-impl<T> SecondCut<T> {
-    const VACANT: f64 = f64::INFINITY;
-
-    fn is_vacant(&self) -> bool {
-        !self.error.is_finite()
-    }
-}
-
-/// The solution of the subproblem for one t.
-#[derive(Clone, Copy)]
-pub(super) struct Direction {
-    pub t: f64,
-    /// ‖p‖, and the errors of both components added up.
-    pub criticality: Stationarity,
-    /// −(Δ₁ + Δ₂): how far the model falls along the step.
-    pub predicted: f64,
-    /// Δ₂: how far the model of −f₂ rises along the step.
-    pub second_change: f64,
-}
-
-impl<T: Real> Model<T> {
+impl<T: Real> Difference<T> {
     pub fn new(centre: Sample<T>, [first_cuts, second_cuts]: [usize; 2]) -> Flow<Self> {
         let n = centre.x().len();
-        let vacant = SecondCut {
-            slope: vec![T::zero(); n],
-            error: SecondCut::<T>::VACANT,
-            weights: vec![0.0; first_cuts],
-        };
+        let second = Bundle::new(n, second_cuts);
         let mut model = Self {
             centre,
+            trial: Sample::new(n),
             first: Bundle::new(n, first_cuts),
-            second: vec![vacant; second_cuts],
-            winner: CENTRE,
+            weights: Rows::new(second.capacity(), first_cuts),
+            second,
+            keeps_second: second_cuts > 1,
+            winner: 0,
+            proposal: Proposal::new(1.0, 0.0, Stationarity::new(f64::INFINITY, 0.0)),
+            second_change: 0.0,
+            spares_second: false,
             aggregate: vec![T::zero(); n],
             scratch: vec![0.0; n],
         };
@@ -73,66 +55,24 @@ impl<T: Real> Model<T> {
 
     /// The largest norm among the slopes of f₂.
     pub fn steepest_second(&self) -> f64 {
-        self.second
-            .iter()
-            .filter(|cut| !cut.is_vacant())
-            .map(|cut| norm(&cut.slope))
-            .fold(0.0, f64::max)
-    }
-
-    /// Minimizes Δ₁ + Δ₂ + ‖d‖²/2t globally: Δ₂ is a minimum of linear pieces, so this is the best
-    /// of one convex problem for each cut of f₂. An infinite `t` gives the least ‖p‖.
-    pub fn solve(&mut self, sampler: &mut dyn Sampler<T>, t: f64) -> Flow<Direction> {
-        let evaluator = sampler.evaluator();
-        // The QP is warm for the last winner, which usually wins again.
-        let favourite = if self.second[self.winner].is_vacant() {
-            CENTRE
-        } else {
-            self.winner
-        };
-        let (mut best, mut latest) = (favourite, favourite);
-        let mut least = self.solve_for(favourite, t, &evaluator)?;
-        for index in (0..self.second.len()).filter(|&index| index != favourite) {
-            if self.second[index].is_vacant()
-                || (t.is_finite() && self.lower_bound(index, t) >= least)
-            {
-                continue;
-            }
-            latest = index;
-            let value = self.solve_for(index, t, &evaluator)?;
-            if value < least {
-                (best, least) = (index, value);
-            }
-        }
-        // The bundle chooses what to drop by the weights of its last solve.
-        if latest != best {
-            self.solve_for(best, t, &evaluator)?;
-        }
-        self.winner = best;
-
-        let SecondCut { slope, error, .. } = &self.second[best];
-        let (first_error, second_error) = (self.first.aggregate(&mut self.scratch), error.abs());
-        linear(1.0, &self.scratch, -1.0, slope, &mut self.aggregate);
-        let rate = norm(&self.aggregate);
-        Ok(Direction {
-            t,
-            criticality: Stationarity::new(rate, first_error + second_error),
-            predicted: t * rate * rate + first_error - second_error,
-            second_change: second_error + t * dot(slope, &self.aggregate),
-        })
+        let norms = self
+            .second
+            .cuts()
+            .map(|(slot, _)| norm(self.second.slope(slot)));
+        norms.fold(0.0, f64::max)
     }
 
     /// Solves the convex problem of one cut of f₂, and returns a value to rank it by.
-    fn solve_for(&mut self, index: usize, t: f64, evaluator: &Evaluator<T>) -> Flow<f64> {
-        let cut = &mut self.second[index];
-        self.first
-            .solve_towards(t, &cut.slope, || evaluator.check().is_err());
+    fn solve_for(&mut self, slot: usize, t: f64, evaluator: &Evaluator<T>) -> Flow<f64> {
+        (self.first).solve_towards(t, self.second.slope(slot), || evaluator.check().is_err());
         evaluator.check()?;
-        cut.weights.copy_from_slice(self.first.weights());
+        self.weights
+            .row_mut(slot)
+            .copy_from_slice(self.first.weights());
         let error = self.first.aggregate(&mut self.scratch);
-        let square = self.squared_distance_to(index);
+        let square = self.squared_distance_to(slot);
         Ok(if t.is_finite() {
-            self.second[index].error.abs() - error - 0.5 * t * square
+            self.second.table().offset(slot) - error - 0.5 * t * square
         } else {
             square
         })
@@ -140,8 +80,8 @@ impl<T: Real> Model<T> {
 
     /// The dual value of a cut's problem at the weights that solved it last. Any weights give a
     /// lower bound, and these often give one high enough to skip the QP.
-    fn lower_bound(&mut self, index: usize, t: f64) -> f64 {
-        let weights = &self.second[index].weights;
+    fn lower_bound(&mut self, slot: usize, t: f64) -> f64 {
+        let weights = self.weights.row(slot);
         let total: f64 = self.first.cuts().map(|(slot, _)| weights[slot]).sum();
         if total == 0.0 {
             return f64::NEG_INFINITY;
@@ -156,66 +96,144 @@ impl<T: Real> Model<T> {
             );
             error += weights[slot] / total * cut.error().abs();
         }
-        self.second[index].error.abs() - error - 0.5 * t * self.squared_distance_to(index)
+        self.second.table().offset(slot) - error - 0.5 * t * self.squared_distance_to(slot)
     }
 
     /// From `scratch` to the slope of a cut of f₂.
-    fn squared_distance_to(&self, index: usize) -> f64 {
-        let slope = &self.second[index].slope;
+    fn squared_distance_to(&self, slot: usize) -> f64 {
+        let slope = self.second.slope(slot);
         lane_sum(&self.scratch, slope, slope, |a, b, _| (a - b) * (a - b))
     }
 
     /// Drops the cuts of both components whose error exceeds `limit`.
     pub fn drop_cuts_beyond(&mut self, limit: f64) -> Flow<()> {
         self.first.retain(|cut| cut.error().abs() <= limit);
-        for cut in self.second.iter_mut().filter(|cut| cut.error.abs() > limit) {
-            cut.error = SecondCut::<T>::VACANT;
-        }
-        self.add_centre_cuts()
-    }
-
-    pub fn add_cuts(&mut self, trial: &Sample<T>, also_second: bool) {
-        let error = |which| trial.error_at(&self.centre, which);
-        self.first
-            .add(&trial.first.slope, Cut::new(error(Component::First), 0.0));
-        let (at_centre, others) = self.second.split_at_mut(CENTRE + 1);
-        if also_second && at_centre[CENTRE].slope != trial.second.slope {
-            put_first(others, &trial.second.slope, error(Component::Second));
-        }
-    }
-
-    /// Swaps `trial` with the centre, and updates every error.
-    pub fn move_to(&mut self, trial: &mut Sample<T>) -> Flow<()> {
-        let step = &mut self.scratch;
-        linear(1.0, trial.x(), -1.0, self.centre.x(), step);
-        self.first
-            .move_centre(step, 0.0, trial.first.value - self.centre.first.value);
-        for cut in &mut self.second {
-            cut.error += trial.second.value - self.centre.second.value - dot(&cut.slope, step);
-        }
-        std::mem::swap(&mut self.centre, trial);
+        self.second.retain(|cut| cut.error().abs() <= limit);
         self.add_centre_cuts()
     }
 
     fn add_centre_cuts(&mut self) -> Flow<()> {
-        put_first(&mut self.second, &self.centre.second.slope, 0.0);
-        self.winner = CENTRE;
-        let slot = self.first.add(&self.centre.first.slope, Cut::new(0.0, 0.0));
-        slot.map(drop).ok_or_else(|| {
-            Halt::stalled(
-                "The subgradient of f₁ is so large that its square overflows; scale f down.",
-            )
-        })
+        if !self.keeps_second {
+            self.second.clear();
+        }
+        let first = self.first.add(&self.centre.first.slope, Cut::new(0.0, 0.0));
+        let second = replace(
+            &mut self.second,
+            &self.centre.second.slope,
+            Cut::new(0.0, 0.0),
+        );
+        self.winner = first.and(second).ok_or_else(|| {
+            Halt::stalled("A subgradient is so large that its square overflows; scale f down.")
+        })?;
+        Ok(())
     }
 }
 
-/// Puts a cut of f₂ at the front, in place of one with the same slope or else of the last.
-fn put_first<T: Real>(cuts: &mut [SecondCut<T>], slope: &[T], error: f64) {
-    let known = cuts.iter().position(|cut| cut.slope == slope);
-    let Some(replaced) = known.or(cuts.len().checked_sub(1)) else {
-        return;
-    };
-    cuts[..=replaced].rotate_right(1);
-    copy(slope, &mut cuts[0].slope);
-    cuts[0].error = error;
+/// Adds a cut of f₂, in place of one with the same slope or else of the oldest.
+fn replace<T: Real>(bundle: &mut Bundle<T>, slope: &[T], cut: Cut) -> Option<usize> {
+    let known = bundle.cuts().find(|&(slot, _)| bundle.slope(slot) == slope);
+    if let Some((slot, _)) = known {
+        bundle.table_mut().qp_mut().remove(slot);
+    }
+    bundle.table_mut().note_use();
+    bundle.add(slope, cut)
+}
+
+impl<T: Real> Model<T> for Difference<T> {
+    fn centre(&self) -> &Point<T> {
+        &self.centre.point
+    }
+
+    /// Minimizes Δ₁ + Δ₂ + ‖d‖²/2t globally: Δ₂ is a minimum of linear pieces, so this is the best
+    /// of one convex problem for each cut of f₂. An infinite `t` gives the least ‖p‖.
+    fn solve(&mut self, evaluator: &Evaluator<T>, t: f64) -> Flow<f64> {
+        // The QP is warm for the last winner, which usually wins again.
+        let (favourite, mut latest, mut least) = (self.winner, self.winner, f64::INFINITY);
+        let others = (0..self.second.capacity()).filter(|&slot| slot != favourite);
+        for slot in [favourite].into_iter().chain(others) {
+            let is_first = least == f64::INFINITY;
+            if self.second.table().qp().kind(slot).is_none()
+                || (!is_first && t.is_finite() && self.lower_bound(slot, t) >= least)
+            {
+                continue;
+            }
+            latest = slot;
+            let value = self.solve_for(slot, t, evaluator)?;
+            if value < least || is_first {
+                (self.winner, least) = (slot, value);
+            }
+        }
+        // The bundle chooses what to drop by the weights of its last solve.
+        if latest != self.winner {
+            self.solve_for(self.winner, t, evaluator)?;
+        }
+
+        let (slope, second_error) = (
+            self.second.slope(self.winner),
+            self.second.table().offset(self.winner),
+        );
+        let first_error = self.first.aggregate(&mut self.scratch);
+        linear(1.0, &self.scratch, -1.0, slope, &mut self.aggregate);
+        let rate = norm(&self.aggregate);
+        self.second_change = second_error + t * dot(slope, &self.aggregate);
+        // −(Δ₁ + Δ₂) is how far the model falls.
+        let descent = t * rate * rate + first_error - second_error;
+        self.proposal = Proposal::new(
+            t,
+            descent,
+            Stationarity::new(rate, first_error + second_error),
+        );
+        self.proposal.has_room = self.first.table().has_room();
+        Ok(descent)
+    }
+
+    fn propose(&mut self, t: f64) -> Proposal {
+        (self.trial.point).move_to(self.centre.x(), -t, &self.aggregate);
+        self.proposal
+    }
+
+    fn evaluate(&mut self, sampler: &mut dyn Sampler<T>) -> Flow<f64> {
+        self.trial.evaluate(sampler)?;
+        Ok(self.centre.f() - self.trial.f())
+    }
+
+    fn update(&mut self, _: &mut dyn Sampler<T>, is_serious: bool) -> Flow<Option<Lesson>> {
+        let Self { centre, trial, .. } = self;
+        let length = distance(trial.x(), centre.x());
+        let [first, second] = [Component::First, Component::Second]
+            .map(|which| Cut::new(trial.error_at(centre, which), length));
+        if is_serious {
+            linear(1.0, trial.x(), -1.0, centre.x(), &mut self.scratch);
+            (self.first).move_centre(
+                &self.scratch,
+                length,
+                trial.first.value - centre.first.value,
+            );
+            (self.second).move_centre(
+                &self.scratch,
+                length,
+                trial.second.value - centre.second.value,
+            );
+            std::mem::swap(centre, trial);
+            self.add_centre_cuts()?;
+        } else {
+            self.first.add(&trial.first.slope, first);
+            let is_wanted = self.keeps_second && !(self.spares_second && self.second_change < 0.0);
+            if is_wanted && centre.second.slope != trial.second.slope {
+                replace(&mut self.second, &trial.second.slope, second);
+            }
+        }
+        Ok(Some(Lesson::new(
+            is_serious,
+            first.error(),
+            first.error().abs(),
+        )))
+    }
+
+    /// Both components are convex, so no cut is ever wrong.
+    fn forget_cuts(&mut self) {}
+
+    fn plain_stationarity(&self) -> Option<Stationarity> {
+        None
+    }
 }

@@ -2,10 +2,9 @@
 
 use nso_driver::{Flow, Real, Sampler, Stationarity};
 use nso_kernels::{distance, norm};
+use nso_proximal::{Lesson, Model, Proposal, Rules, Verdict};
 
-use super::model::{Direction, Model};
-use super::{Control, Step};
-use crate::sample::Sample;
+use super::model::Difference;
 
 /// m: the share of the predicted fall that makes a step serious.
 const DESCENT: f64 = 0.2;
@@ -31,7 +30,8 @@ pub(super) struct Published {
 }
 
 impl Published {
-    pub fn new<T: Real>(model: &Model<T>) -> Self {
+    pub fn new<T: Real>(model: &mut Difference<T>) -> Self {
+        model.spares_second = true;
         let count = model.centre.x().len();
         let n = count as f64;
         let decrease = match count {
@@ -54,7 +54,7 @@ impl Published {
         }
     }
 
-    fn t_min<T: Real>(&self, model: &Model<T>) -> f64 {
+    fn t_min<T: Real>(&self, model: &Difference<T>) -> f64 {
         self.decrease * SHORT_STEP
             / (2.0 * (norm(&model.centre.first.slope) + model.steepest_second()))
     }
@@ -64,10 +64,14 @@ impl Published {
     }
 }
 
-impl<T: Real> Control<T> for Published {
-    fn direction(&mut self, model: &mut Model<T>, sampler: &mut dyn Sampler<T>) -> Flow<Direction> {
-        let accuracy = sampler.accuracy();
-        let conclude = |criticality| Err(accuracy.conclude(criticality).as_critical());
+impl<T: Real> Rules<T, Difference<T>> for Published {
+    fn direction(
+        &mut self,
+        model: &mut Difference<T>,
+        sampler: &mut dyn Sampler<T>,
+    ) -> Flow<Option<Proposal>> {
+        let (accuracy, evaluator) = (sampler.accuracy(), sampler.evaluator());
+        let conclude = |criticality| Err(accuracy.conclude(criticality));
         let t_min = self.t_min(model);
         if self.trials == 0 {
             let apart = distance(&model.centre.first.slope, &model.centre.second.slope);
@@ -78,19 +82,21 @@ impl<T: Real> Control<T> for Published {
         }
         loop {
             self.trials += 1;
-            let direction = model.solve(sampler, self.t)?;
+            model.solve(&evaluator, self.t)?;
+            let criticality = model.proposal.stationarity;
             if self.trials > MOST_TRIALS {
-                return conclude(direction.criticality);
+                return conclude(criticality);
             }
-            let length = self.t * direction.criticality.subgradient_norm();
+            let length = self.t * criticality.subgradient_norm();
             if length >= self.decrease * t_min * self.tolerance {
-                return Ok(direction);
+                return Ok(Some(model.propose(self.t)));
             }
             model.drop_cuts_beyond(PROXIMITY)?;
-            let nearest = model.solve(sampler, f64::INFINITY)?.criticality;
+            model.solve(&evaluator, f64::INFINITY)?;
+            let nearest = model.proposal.stationarity;
             if nearest.subgradient_norm() < self.tolerance {
                 let gain = |certificate: &Stationarity| certificate.possible_gain(accuracy.reach());
-                return conclude(std::cmp::min_by(nearest, direction.criticality, |a, b| {
+                return conclude(std::cmp::min_by(nearest, criticality, |a, b| {
                     gain(a).total_cmp(&gain(b))
                 }));
             }
@@ -98,22 +104,30 @@ impl<T: Real> Control<T> for Published {
         }
     }
 
-    fn judge(&mut self, model: &Model<T>, direction: &Direction, trial: &Sample<T>) -> Step {
-        let fall = model.centre.f() - trial.f();
-        if fall > 0.0 && fall >= DESCENT * direction.predicted {
-            self.trials = 0;
-            return Step::Serious;
-        }
-        let is_long = direction.t * direction.criticality.subgradient_norm() > SHORT_STEP;
-        if !trial.f().is_finite() {
-            self.t *= 1.0 - self.decrease;
-        } else if trial.f() > self.start_value && is_long {
-            self.t -= self.decrease * (self.t - self.t_min(model));
+    fn judge(&self, model: &Difference<T>, proposal: &Proposal, gain: f64) -> Verdict {
+        let is_long = proposal.t * proposal.stationarity.subgradient_norm() > SHORT_STEP;
+        if gain > 0.0 && gain >= DESCENT * proposal.descent {
+            Verdict::Serious
+        } else if !gain.is_finite() || (model.centre.f() - gain > self.start_value && is_long) {
+            Verdict::TooFar
         } else {
-            return Step::Null {
-                adds_second_cut: direction.second_change >= 0.0,
-            };
+            Verdict::Null
         }
-        Step::TooFar
+    }
+
+    fn adapt(
+        &mut self,
+        model: &Difference<T>,
+        _: &Proposal,
+        gain: f64,
+        lesson: Option<Lesson>,
+    ) -> f64 {
+        match lesson {
+            Some(lesson) if lesson.is_serious => self.trials = 0,
+            Some(_) => {}
+            None if gain.is_finite() => self.t -= self.decrease * (self.t - self.t_min(model)),
+            None => self.t *= 1.0 - self.decrease,
+        }
+        self.t
     }
 }

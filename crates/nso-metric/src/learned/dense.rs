@@ -2,7 +2,7 @@
 //!
 //! All vectors are images, in whose variables H is the identity and the step was −tp̂.
 
-use nso_kernels::{axpby, dot, linear, norm};
+use nso_kernels::{axpby, dot, norm};
 
 use super::scales::{Difference, Scales};
 use crate::factor::Factor;
@@ -59,17 +59,23 @@ impl Dense {
     pub fn learn(
         &mut self,
         scales: &mut Scales,
-        [before, after]: [&[f64]; 2],
+        [image, change]: [&[f64]; 2],
+        growth: f64,
         is_smooth: bool,
     ) -> Change<'_> {
-        scales.observe(Difference(before, &self.zeros), Difference(after, before));
-        linear(1.0, after, -1.0, before, &mut self.b);
-        let (change, length) = (norm(&self.b), norm(before));
+        scales.observe(
+            Difference(image, &self.zeros),
+            Difference(change, &self.zeros),
+        );
+        self.b.copy_from_slice(change);
+        let (change, length) = (norm(change), norm(image));
         let is_informative = (change + length).is_finite() && length >= SHORTEST;
         if is_informative {
             match change > KINK_RATIO * length && !is_smooth {
                 true => self.dilate(change),
-                false => self.fit_secant(before, length),
+                // On a smooth stretch the secant is exact, and a growth of t must not add to it.
+                false if is_smooth => self.fit_secant(image, length, growth),
+                false => self.fit_secant(image, length, growth.min(1.0)),
             }
             self.factor.shear(&self.a, &self.b);
         }
@@ -92,10 +98,12 @@ impl Dense {
 
     /// The BFGS update in product form. `b` holds û; with both in units of the `length` of p̂, the
     /// step is the unit vector a.
-    fn fit_secant(&mut self, before: &[f64], length: f64) {
-        axpby(-1.0 / length, before, 0.0, &mut self.a);
+    fn fit_secant(&mut self, image: &[f64], length: f64, growth: f64) {
+        axpby(-1.0 / length, image, 0.0, &mut self.a);
+        let length = length / growth;
         let measured = dot(&self.a, &self.b) / length;
-        let curvature = measured.max(LEAST_CURVATURE);
+        // A step that had to be shortened must not be lengthened again.
+        let curvature = measured.max(if growth < 1.0 { 1.0 } else { LEAST_CURVATURE });
         let trust = if measured < curvature {
             (1.0 - curvature) / (1.0 - measured)
         } else {

@@ -18,7 +18,9 @@ use scales::{Difference, Scales};
 ///
 /// // Both variables move alike, but only the slope of the first one jumps: it sits on a kink.
 /// let mut metric = LearnedMetric::new(2);
-/// while !metric.observe([&[0.0, 0.0], &[1.0, 1.0]], [&[-1.0, 0.5], &[1.0, 0.501]]) {}
+/// for _ in 0..20 {
+///     metric.observe([&[0.0, 0.0], &[1.0, 1.0]], [&[-1.0, 0.5], &[1.0, 0.501]]);
+/// }
 /// assert!(metric.diagonal()[0] < 0.1 * metric.diagonal()[1]);
 /// ```
 #[derive(Clone, Debug)]
@@ -107,12 +109,20 @@ impl LearnedMetric {
         }
     }
 
-    /// Teaches the dense form a [`step`](Self::step) from a slope with the image `before`, that
-    /// led to one with the image `after`. A step that `is_smooth` is known to have crossed no kink.
-    /// Returns how B has changed.
-    pub fn learn(&mut self, [before, after]: [&[f64]; 2], is_smooth: bool) -> Change<'_> {
+    /// Teaches the dense form a [`step`](Self::step) for the `image` p̂, over which the image of the
+    /// slope has changed by `change`. Returns how B has changed.
+    ///
+    /// The next step will have `growth` times the t. A step that `is_smooth` is known to have
+    /// crossed no kink.
+    pub fn learn(
+        &mut self,
+        image: &[f64],
+        change: &[f64],
+        growth: f64,
+        is_smooth: bool,
+    ) -> Change<'_> {
         match &mut self.dense {
-            Some(dense) => dense.learn(&mut self.scales, [before, after], is_smooth),
+            Some(dense) => dense.learn(&mut self.scales, [image, change], growth, is_smooth),
             None => Change::default(),
         }
     }

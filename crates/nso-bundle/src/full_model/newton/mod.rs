@@ -1,13 +1,16 @@
 //! The bundle-Newton method.
 
 mod hessian;
-mod iteration;
+mod model;
 mod pieces;
 
-use nso_driver::{Flow, Invalid, Iteration, Point, Profile, Real, Sampler, Setup, Solver};
+use nso_driver::{
+    Flow, Invalid, Iteration, Point, Profile, Real, Sampler, Setup, Solver, Stationarity,
+};
+use nso_proximal::{Control, Engine, Model, ProximalLoop};
 
 use super::ProximalBundle;
-use iteration::NewtonLoop;
+use model::Quadratics;
 
 /// `bundle-newton`: a bundle method whose pieces are quadratic (Lukšan and Vlček).
 ///
@@ -62,6 +65,45 @@ impl<T: Real> Solver<T> for BundleNewton {
     }
 
     fn start(&self, sampler: &mut dyn Sampler<T>, start: Point<T>) -> Flow<Box<dyn Iteration<T>>> {
-        Ok(Box::new(NewtonLoop::new(self, sampler, start)?))
+        let n = start.x().len();
+        let settings = self.proximal.engine(n);
+        let control = settings.control(&start).with_line_search();
+        let last_phase = settings.begin(sampler, start.clone())?;
+        let model = Quadratics::new(sampler, start, self.pieces_for(n), settings.locality(0))?;
+        Ok(Box::new(Phases {
+            newton: Engine::new(model, control),
+            last_phase,
+        }))
+    }
+}
+
+/// The engine on quadratic pieces until it asks for a certificate, and then on cutting planes.
+struct Phases<T> {
+    newton: Engine<Quadratics<T>, Control>,
+    last_phase: ProximalLoop<T>,
+}
+
+impl<T: Real> Iteration<T> for Phases<T> {
+    fn step(&mut self, sampler: &mut dyn Sampler<T>) -> Flow<()> {
+        if self.newton.model.is_done {
+            return self.last_phase.step(sampler);
+        }
+        match self.newton.step(sampler) {
+            Err(halt) if halt.is_conclusion() => self.newton.model.is_done = true,
+            flow => flow?,
+        }
+        if self.newton.model.is_done {
+            self.last_phase
+                .restart(sampler, self.newton.model.centre())?;
+        }
+        Ok(())
+    }
+
+    fn centre(&self) -> Option<&Point<T>> {
+        self.last_phase.centre()
+    }
+
+    fn stationarity(&self) -> Option<Stationarity> {
+        self.last_phase.stationarity()
     }
 }

@@ -1,0 +1,76 @@
+//! The proximity control of the default method.
+
+use super::{Change, ProximalTrial, Proximity};
+
+/// The metric also lengthens steps that went well, so t need not grow tenfold as Kiwiel's does.
+const MOST_GROWTH: f64 = 3.0;
+/// Interpolation shortens a step at most this many times, as the metric may shorten it too.
+const MOST_FALL: f64 = 5.0;
+/// A rise of this many times the predicted descent means that the step was far too long.
+const OVERSHOOT: f64 = 1e3;
+
+#[derive(Clone, Debug, Default)]
+pub(super) struct Adaptive {
+    steps: usize,
+    /// Steps of each kind in a row.
+    serious_steps: usize,
+    null_steps: usize,
+    /// How often t has been halved since the last serious step.
+    halvings: i32,
+}
+
+impl Adaptive {
+    pub fn restarted(&self) -> Self {
+        Self {
+            steps: self.steps,
+            ..Self::default()
+        }
+    }
+
+    pub fn judge(&mut self, trial: &ProximalTrial) -> Change {
+        self.steps += 1;
+        match trial.is_serious {
+            true => self.after_serious_step(trial),
+            false => self.after_null_step(trial),
+        }
+    }
+
+    fn after_serious_step(&mut self, trial: &ProximalTrial) -> Change {
+        (self.serious_steps, self.null_steps, self.halvings) = (self.serious_steps + 1, 0, 0);
+        if trial.gain > 0.5 {
+            Change::Scale(Proximity::interpolate(trial.gain, MOST_GROWTH))
+        } else if self.serious_steps > 3 && trial.share_of_t > 1e-3 {
+            Change::Scale(1.5)
+        } else {
+            Change::Keep
+        }
+    }
+
+    fn after_null_step(&mut self, trial: &ProximalTrial) -> Change {
+        (self.serious_steps, self.null_steps) = (0, self.null_steps + 1);
+        if trial.remaining > 0.5 {
+            // The cuts do not cut, as where f is concave, so the same step would recur.
+            self.null_steps = 0;
+            // Where the cuts alone hold the step, t first has to fall to where it matters.
+            let to_matter = trial.share_of_t.clamp(1.0 / MOST_FALL.powi(3), 1.0);
+            Change::BackOff(to_matter * Proximity::interpolate(trial.gain.min(0.0), MOST_FALL))
+        } else if trial.gain < -OVERSHOOT && trial.locality > OVERSHOOT {
+            Change::Scale(0.1)
+        } else if trial.gain > -3.0 && trial.is_finishing {
+            // Null steps complete the model. A smaller t would only slow the slide along its kinks.
+            Change::Keep
+        } else if trial.locality.max(-trial.gain) > 1.0 && self.null_steps >= self.patience() {
+            // While the cuts hold the step in place t has no effect, so it falls ever faster.
+            (self.halvings, self.null_steps) = ((self.halvings + 1).min(4), 0);
+            Change::Scale(0.5_f64.powi(self.halvings))
+        } else {
+            Change::Keep
+        }
+    }
+
+    /// Null steps before t is halved. Where there are more kinks than cuts, they mean that the
+    /// aggregate needs time, and a long run is the sign of that.
+    fn patience(&self) -> usize {
+        2 + self.steps.isqrt() / 2
+    }
+}

@@ -1,0 +1,200 @@
+//! Newton's direction for the optimality conditions, with each pair's product held at a target.
+//!
+//! After the pairs are eliminated, each piece has the equation aᵀΔz − C·Δλ = e, for a *compliance*
+//! C and a right side e, and the variables have Δz + ΣaΔλ = −(z + Σλa).
+
+use nso_kernels::{Cholesky, axpy, dot};
+
+use super::program::{OBJECTIVE, Pair, Piece, Program};
+
+/// The least compliance, relative to ‖a‖². It costs the factor as many digits, and the residuals of
+/// the next iteration make up for both.
+const REGULARIZATION: f64 = 1e-11;
+
+#[derive(Default)]
+pub(super) struct Newton {
+    /// For each cut, the sparse system's solution for its slope.
+    responses: Vec<f64>,
+    schur: Vec<f64>,
+    factor: Option<Cholesky>,
+    /// The Schur complement's solution for the objective's indicator, and for the cuts' right sides.
+    border: Vec<f64>,
+    weights: Vec<f64>,
+    /// Δz, and then Δλ of each row.
+    pub change: Vec<f64>,
+}
+
+/// s/λ, which for a group is r/(σ − Σλ).
+fn ratio(pair: &Pair) -> f64 {
+    pair.primal / pair.dual
+}
+
+fn compliance(piece: &Piece) -> f64 {
+    let own = if piece.is_equality {
+        0.0
+    } else {
+        ratio(&piece.pair)
+    };
+    own + (REGULARIZATION * piece.square).max(1e-280)
+}
+
+/// The group of a penalized side.
+fn elastic(piece: &Piece) -> Option<usize> {
+    piece.group.filter(|&group| group != OBJECTIVE)
+}
+
+impl Newton {
+    /// Returns whether both factors exist.
+    pub fn factorize(&mut self, program: &mut Program) -> bool {
+        let (n, cuts, rows) = (program.z.len(), program.cuts, program.rows);
+        (0..n).for_each(|j| *program.kkt.diagonal_mut(j) = 1.0);
+        for index in cuts..program.pieces.len() {
+            let piece = &program.pieces[index];
+            if index < cuts + rows {
+                let group = elastic(piece).map_or(0.0, |group| ratio(&program.groups[group]));
+                *program.kkt.diagonal_mut(n + index - cuts) = -(compliance(piece) + group);
+            } else {
+                let (j, a) = program.bounded(piece.origin);
+                *program.kkt.diagonal_mut(j) += a * a / ratio(&piece.pair);
+            }
+        }
+        if !program.kkt.factorize() {
+            return false;
+        }
+        let size = program.kkt.size();
+        self.responses.clear();
+        for cut in 0..cuts {
+            self.responses.extend_from_slice(program.slope(cut));
+            self.responses.resize((cut + 1) * size, 0.0);
+        }
+        program.kkt.solve(&mut self.responses);
+        self.factorize_schur(program)
+    }
+
+    fn factorize_schur(&mut self, program: &Program) -> bool {
+        let (n, size, cuts) = (
+            program.z.len(),
+            program.kkt.size(),
+            &program.pieces[..program.cuts],
+        );
+        let count = cuts.len();
+        if self.schur.len() != count * count {
+            (self.schur, self.factor) = (vec![0.0; count * count], None);
+        }
+        // Any multiple of the objective's indicator may be added, since its Δλ sum to zero. This
+        // one keeps the matrix definite where the cuts cancel.
+        let lift = cuts
+            .iter()
+            .map(|cut| cut.square)
+            .fold(f64::INFINITY, f64::min);
+        for (i, cut) in cuts.iter().enumerate() {
+            for j in 0..=i {
+                let mut entry = dot(program.slope(i), &self.responses[j * size..][..n]);
+                if cut.group.is_some() && cut.group == cuts[j].group {
+                    entry += elastic(cut).map_or(lift, |group| ratio(&program.groups[group]));
+                }
+                (self.schur[i * count + j], self.schur[j * count + i]) = (entry, entry);
+            }
+            self.schur[i * count + i] += ratio(&cut.pair) + 1e-14 * cut.square;
+        }
+        let factor = self.factor.get_or_insert_with(|| Cholesky::new(count));
+        let mut shifts = (0..8).map(|k| lift * 1e-14 * (100_f64.powi(k) - 1.0));
+        if !shifts.any(|shift| factor.factor(&self.schur, shift)) {
+            return false;
+        }
+        self.border.clear();
+        (self.border).extend(
+            cuts.iter()
+                .map(|cut| f64::from(cut.group == Some(OBJECTIVE))),
+        );
+        factor.forward(&mut self.border);
+        factor.backward(&mut self.border);
+        true
+    }
+
+    /// Finds the direction that brings each pair's product to `target`. If it `corrects` the last
+    /// direction, it also removes that one's second-order term.
+    pub fn direction(&mut self, program: &mut Program, target: f64, corrects: bool) {
+        let (n, size, cuts) = (program.z.len(), program.kkt.size(), program.cuts);
+        // The first change of each pair holds what it would be if the second were zero.
+        let pairs = program.pieces.iter_mut().filter(|piece| !piece.is_equality);
+        for pair in pairs
+            .map(|piece| &mut piece.pair)
+            .chain(&mut program.groups[OBJECTIVE + 1..])
+        {
+            let second_order = if corrects {
+                pair.changes[0] * pair.changes[1]
+            } else {
+                0.0
+            };
+            pair.changes = [(target - second_order) / pair.dual - pair.primal, 0.0];
+        }
+        let right_side = |piece: &Piece| {
+            let group = elastic(piece).map_or(0.0, |group| program.groups[group].changes[0]);
+            group - piece.pair.changes[0] - piece.residual
+        };
+        let (rows, bounds) = program.pieces[cuts..].split_at(program.rows);
+        self.change.clear();
+        self.change
+            .extend(program.residual.iter().map(|entry| -entry));
+        self.change.extend(rows.iter().map(right_side));
+        for bound in bounds {
+            let (j, a) = program.bounded(bound.origin);
+            self.change[j] += a * right_side(bound) / ratio(&bound.pair);
+        }
+        self.weights.clear();
+        self.weights
+            .extend(program.pieces[..cuts].iter().map(right_side));
+
+        program.kkt.solve(&mut self.change);
+        for (cut, weight) in self.weights.iter_mut().enumerate() {
+            *weight = dot(program.slope(cut), &self.change[..n]) - *weight;
+        }
+        if let Some(factor) = &self.factor {
+            factor.forward(&mut self.weights);
+            factor.backward(&mut self.weights);
+        }
+        let of_objective = |v: &[f64]| -> f64 {
+            let members = v
+                .iter()
+                .zip(&program.pieces)
+                .filter(|(_, cut)| cut.group == Some(OBJECTIVE));
+            members.map(|(entry, _)| entry).sum()
+        };
+        let level_change = of_objective(&self.weights) / of_objective(&self.border);
+        axpy(-level_change, &self.border, &mut self.weights);
+        for (weight, response) in self.weights.iter().zip(self.responses.chunks(size)) {
+            axpy(-weight, response, &mut self.change);
+        }
+        program.groups[OBJECTIVE].changes = [level_change, 0.0];
+        self.complete_pairs(program);
+    }
+
+    /// Gives each pair its changes, from Δz and the Δλ of the cuts and rows.
+    fn complete_pairs(&self, program: &mut Program) {
+        let (n, cuts) = (program.z.len(), program.cuts);
+        for index in 0..program.pieces.len() {
+            let piece = program.pieces[index];
+            let change = if index < cuts {
+                self.weights[index]
+            } else if index < cuts + program.rows {
+                self.change[n + index - cuts]
+            } else {
+                let (j, a) = program.bounded(piece.origin);
+                (a * self.change[j] + piece.pair.changes[0] + piece.residual) / ratio(&piece.pair)
+            };
+            let pair = &mut program.pieces[index].pair;
+            pair.changes[1] = change;
+            if !piece.is_equality {
+                pair.changes[0] -= ratio(pair) * change;
+            }
+            if let Some(group) = elastic(&piece) {
+                let pair = &mut program.groups[group];
+                pair.changes = [
+                    pair.changes[0] + ratio(pair) * change,
+                    pair.changes[1] - change,
+                ];
+            }
+        }
+    }
+}

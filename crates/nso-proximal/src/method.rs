@@ -1,0 +1,110 @@
+//! The settings of the engine on a model of cutting planes.
+
+use nso_aggregation::Locality;
+use nso_driver::{Flow, Invalid, Iteration, Point, Profile, Real, Sampler, Setup, Solver};
+
+use crate::storage::Storage;
+use crate::{Control, ProximalLoop};
+
+/// How much of the metric H is learned.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum MetricForm {
+    /// H = I.
+    Identity,
+    /// A scale for each variable.
+    Diagonal,
+    /// A full matrix where time and memory allow, and otherwise a diagonal.
+    #[default]
+    Dense,
+}
+
+/// The proximal bundle method, with bounds and every kind of constraint. Its defaults are those of
+/// `auto`; the other proximal methods are other settings.
+#[derive(Clone, Copy, Debug, Default)]
+#[must_use]
+pub struct Proximal {
+    pub(crate) cuts: Option<usize>,
+    pub(crate) metric: MetricForm,
+    gamma: Option<f64>,
+    published_tolerance: Option<f64>,
+}
+
+impl Proximal {
+    /// Keeps at most this many cuts of the objective, at least 2, and is refused if they exceed the
+    /// limit on memory. Default: as many as time and memory allow.
+    pub fn max_cuts(self, count: usize) -> Self {
+        let cuts = Some(count);
+        Self { cuts, ..self }
+    }
+
+    /// The cuts for a method that has no dense metric to make up for missing ones: 2n + 20, up to
+    /// 200, and fewer where they would hold more than 40 million numbers.
+    pub fn many_cuts(n: usize) -> usize {
+        (2 * n + 20).min(40_000_000 / n.max(1)).clamp(10, 200)
+    }
+
+    /// How much of the metric to learn.
+    pub fn metric(self, metric: MetricForm) -> Self {
+        Self { metric, ..self }
+    }
+
+    /// Fixes γ in the locality measure max(|α|, γs²); zero suits convex functions. Default:
+    /// measured from negative linearization errors.
+    pub fn distance_weight(self, gamma: f64) -> Self {
+        let gamma = Some(gamma);
+        Self { gamma, ..self }
+    }
+
+    /// Follows the [published rules](Control::published), with this absolute tolerance.
+    pub fn published_rules(self, tolerance: f64) -> Self {
+        Self {
+            published_tolerance: Some(tolerance),
+            ..self
+        }
+    }
+
+    /// The rules of a run from `start`.
+    pub fn control<T: Real>(&self, start: &Point<T>) -> Control {
+        let control = match self.published_tolerance {
+            Some(tolerance) => Control::published(start, tolerance),
+            None => Control::adaptive(start),
+        };
+        match self.gamma {
+            Some(0.0) => control.trusting_old_cuts(),
+            _ => control,
+        }
+    }
+
+    /// The locality measure of a run with this many sides of nonlinear constraints.
+    pub fn locality(&self, sides: usize) -> Locality {
+        match self.gamma {
+            Some(gamma) => Locality::fixed(gamma, gamma),
+            None => Locality::measured(sides),
+        }
+    }
+
+    /// Begins a run that the caller steps and may [`tilt`](ProximalLoop::tilt). `start` needs its
+    /// value, subgradient and Jacobian.
+    pub fn begin<T: Real>(
+        &self,
+        sampler: &mut dyn Sampler<T>,
+        start: Point<T>,
+    ) -> Flow<ProximalLoop<T>> {
+        ProximalLoop::new(self, sampler, start)
+    }
+}
+
+impl<T: Real> Solver<T> for Proximal {
+    fn profile(&self, setup: &Setup) -> Result<Profile, Invalid> {
+        let cuts = self.cuts.unwrap_or(2);
+        Invalid::unless(cuts >= 2, "max_cuts", cuts, "at least 2")?;
+        Invalid::unless_nonnegative("distance_weight", self.gamma.unwrap_or(0.0))?;
+        let profile = Profile::new("proximal").with_bounds().with_constraints();
+        Ok(profile.needing_memory(Storage::least_memory::<T>(self, setup)))
+    }
+
+    fn start(&self, sampler: &mut dyn Sampler<T>, start: Point<T>) -> Flow<Box<dyn Iteration<T>>> {
+        Ok(Box::new(self.begin(sampler, start)?))
+    }
+}

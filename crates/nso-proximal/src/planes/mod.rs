@@ -1,0 +1,322 @@
+//! The model of cutting planes, for the objective and for each side of each nonlinear constraint.
+
+mod bend;
+mod nonlinear;
+mod penalty;
+
+use nso_aggregation::{Cut, Role, TrialCut};
+use nso_driver::{Evaluator, Flow, Halt, Multipliers, Point, Real, Sampler, Stationarity};
+use nso_kernels::{Row, axpby, axpy, distance, dot, lane_sum};
+
+use crate::subproblem::{Subproblem, sign};
+use crate::{Lesson, Model, Proposal, Proximal};
+use bend::Bend;
+use nonlinear::Nonlinear;
+
+/// The relative error that a slope may have, as differences do, without passing for concavity.
+const INEXACT: f64 = 1e-6;
+/// Against this share of the step size the objective counts for nothing.
+const PROJECTING: f64 = 1e-30;
+
+pub(crate) struct CuttingPlanes<T> {
+    pub centre: Point<T>,
+    pub trial: Point<T>,
+    pub subproblem: Subproblem<T>,
+    nonlinear: Nonlinear,
+    /// The penalty function as it has fallen, step by step: σ changes, so its values cannot be
+    /// compared.
+    merit: f64,
+    /// The centres in a row from which the step has paid the price of a side, and not met it.
+    pub centres_in_violation: usize,
+    /// The last proposal, the share of its step that the trial point takes, and the gain there.
+    proposal: Proposal,
+    fraction: f64,
+    gain: f64,
+    is_corrected: bool,
+    /// By side, those of the last proposal that had all its cuts. After a certificate the cuts are
+    /// forgotten, and the steps that confirm it have too few.
+    multipliers: Vec<f64>,
+    has_all_cuts: bool,
+}
+
+impl<T: Real> CuttingPlanes<T> {
+    pub fn new(method: &Proximal, evaluator: &Evaluator<T>, start: Point<T>) -> Flow<Self> {
+        let (n, subproblem) = (start.x().len(), Subproblem::new(method, evaluator));
+        let mut model = Self {
+            // A copy has room for the constraints.
+            trial: match start.constraints() {
+                [] => Point::new(n),
+                _ => start.clone(),
+            },
+            nonlinear: Nonlinear::new(&subproblem.sides, n),
+            multipliers: subproblem.sides.multiplier.clone(),
+            has_all_cuts: true,
+            subproblem,
+            merit: start.f(),
+            centres_in_violation: 0,
+            proposal: Proposal::new(1.0, 0.0, Stationarity::new(f64::INFINITY, 0.0)),
+            fraction: 1.0,
+            gain: 0.0,
+            is_corrected: false,
+            centre: start,
+        };
+        model.start_afresh(evaluator)?;
+        Ok(model)
+    }
+
+    /// Drops every cut, after the caller has replaced the centre.
+    pub fn start_afresh(&mut self, evaluator: &Evaluator<T>) -> Flow<()> {
+        self.subproblem.bundle.clear();
+        self.subproblem.sides.move_to(evaluator, &self.centre);
+        self.nonlinear.penalty.forget();
+        (self.centres_in_violation, self.has_all_cuts) = (0, true);
+        match (self.subproblem).add(Cut::new(0.0, 0.0), 1.0, Row::dense(self.centre.g())) {
+            true => Ok(()),
+            false => Err(Halt::stalled(
+                "The subgradient is so large that its square overflows; scale f down.",
+            )),
+        }
+    }
+
+    /// Goes on with f(x) + `slope`ᵀx in place of f.
+    pub fn tilt(&mut self, slope: &[T]) {
+        let centre = &mut self.centre;
+        centre.set_value(centre.f() + dot(slope, centre.x()));
+        axpy(1.0, slope, centre.buffers().1);
+        centre.confirm_subgradient();
+        self.subproblem.tilt(slope);
+    }
+
+    /// Evaluates the nearest point, in the metric, that satisfies the model of the constraints.
+    /// Returns whether there is one, and all is finite there.
+    pub fn project(&mut self, sampler: &mut dyn Sampler<T>, t: f64) -> Flow<bool> {
+        let (t, subproblem) = (PROJECTING * t, &mut self.subproblem);
+        subproblem.sides.make_hard();
+        // Its multipliers are on another scale than those before and after.
+        subproblem.bundle.table_mut().qp_mut().release_constraints();
+        let descent = subproblem.solve(&sampler.evaluator(), &self.centre, t)?;
+        subproblem.propose(t, 0.0, (self.centre.x(), self.trial.x_mut()));
+        subproblem.bundle.table_mut().qp_mut().release_constraints();
+        self.gain = 0.0;
+        Ok(!descent.is_nan() && self.measure_trial(sampler)?)
+    }
+
+    pub fn multipliers(&self) -> Option<Multipliers> {
+        (!self.multipliers.is_empty()).then(|| self.subproblem.sides.report(&self.multipliers))
+    }
+
+    /// Whether nonlinear constraints enter the merit.
+    pub fn is_penalized(&self) -> bool {
+        self.subproblem.sides.heeds_nonlinear_rows()
+    }
+
+    fn centre_penalty(&self) -> f64 {
+        match self.is_penalized() {
+            true => self.nonlinear.penalty.at(&self.subproblem.sides.values),
+            false => 0.0,
+        }
+    }
+
+    /// Returns whether all is finite at the trial point.
+    fn measure_trial(&mut self, sampler: &mut dyn Sampler<T>) -> Flow<bool> {
+        let is_finite = sampler.evaluate(&mut self.trial)?;
+        if is_finite && self.is_penalized() {
+            let (sides, points) = (&self.subproblem.sides, [&self.centre, &self.trial]);
+            self.nonlinear.measure(&sampler.evaluator(), sides, points);
+        }
+        Ok(is_finite)
+    }
+
+    /// The slope of f along the step to the trial point, at one of its ends.
+    fn slope_at(&self, end: &Point<T>) -> f64 {
+        lane_sum(end.g(), self.trial.x(), self.centre.x(), |g, y, x| {
+            g * (y - x)
+        })
+    }
+
+    /// Whether the Lagrangian has bent smoothly on the way to the trial point.
+    fn is_smooth_step(&self) -> bool {
+        let slopes = [&self.centre, &self.trial].map(|end| self.slope_at(end));
+        let objective = Bend::new(self.trial.f() - self.centre.f(), slopes, 0.0);
+        (self
+            .nonlinear
+            .with_constraints(&self.subproblem.sides, objective))
+        .is_smooth()
+    }
+
+    fn move_to_trial(&mut self, evaluator: &Evaluator<T>, added: TrialCut) {
+        let Self {
+            centre,
+            trial,
+            subproblem,
+            nonlinear,
+            ..
+        } = self;
+        let (length, sides) = (added.cut().distance(), &mut subproblem.sides);
+        subproblem.bundle.retain(|cut| nonlinear.keeps(cut, length));
+        subproblem
+            .bundle
+            .move_to_trial(added, |cut| match cut.role() {
+                Role::Objective => trial.f() - centre.f(),
+                Role::Constraint => {
+                    let (side, row) = (cut.source(), cut.source() / 2);
+                    sign(side) * (trial.constraints()[row] - centre.constraints()[row])
+                }
+                _ => 0.0,
+            });
+        let has_paid = (0..sides.values.len()).any(|side| sides.is_saturated(side));
+        self.centres_in_violation = if has_paid {
+            self.centres_in_violation + 1
+        } else {
+            0
+        };
+        self.merit -= self.gain;
+        self.has_all_cuts |= self.gain > 0.0;
+        std::mem::swap(centre, trial);
+        sides.move_to(evaluator, centre);
+    }
+}
+
+impl<T: Real> Model<T> for CuttingPlanes<T> {
+    fn centre(&self) -> &Point<T> {
+        &self.centre
+    }
+
+    fn merit(&self) -> f64 {
+        if self.is_penalized() {
+            self.merit
+        } else {
+            self.centre.f()
+        }
+    }
+
+    fn solve(&mut self, evaluator: &Evaluator<T>, t: f64) -> Flow<f64> {
+        if !self.is_penalized() {
+            return self.subproblem.solve(evaluator, &self.centre, t);
+        }
+        let (penalty, mut descent) = (&mut self.nonlinear.penalty, f64::NAN);
+        // Hard sides contradict each other only by rounding. If so, all get a price.
+        for prices_all in [false, true] {
+            if descent.is_nan() {
+                penalty.price(&mut self.subproblem.sides, &self.centre, prices_all);
+                descent = self.subproblem.solve(evaluator, &self.centre, t)?;
+            }
+        }
+        penalty.cover(&self.subproblem.sides);
+        Ok(descent + self.centre_penalty())
+    }
+
+    fn propose(&mut self, t: f64) -> Proposal {
+        let (penalty, points) = (self.centre_penalty(), (self.centre.x(), self.trial.x_mut()));
+        self.proposal = self.subproblem.propose(t, penalty, points);
+        (self.fraction, self.is_corrected) = (1.0, false);
+        if self.has_all_cuts && !self.proposal.descent.is_nan() {
+            (self.multipliers).copy_from_slice(&self.subproblem.sides.multiplier);
+        }
+        self.proposal
+    }
+
+    fn evaluate(&mut self, sampler: &mut dyn Sampler<T>) -> Flow<f64> {
+        let predicted = self.proposal.descent;
+        if predicted.is_nan() || !self.measure_trial(sampler)? {
+            return Ok(f64::NEG_INFINITY);
+        }
+        self.gain = self.centre.f() - self.trial.f();
+        if self.is_penalized() {
+            self.gain = (self.nonlinear).gain(&self.subproblem, &self.trial, self.gain, predicted);
+        }
+        Ok(self.gain)
+    }
+
+    fn correct(&mut self, sampler: &mut dyn Sampler<T>) -> Flow<bool> {
+        let (fall, proposal) = (self.centre.f() - self.trial.f(), self.proposal);
+        if !(self.is_penalized()
+            && (self.nonlinear).shift_linearizations(&mut self.subproblem, fall, proposal.descent))
+        {
+            return Ok(false);
+        }
+        let evaluator = sampler.evaluator();
+        if (self
+            .subproblem
+            .solve(&evaluator, &self.centre, proposal.t)?)
+        .is_nan()
+        {
+            self.solve(&evaluator, proposal.t)?;
+            return Ok(false);
+        }
+        self.propose(proposal.t);
+        (self.proposal, self.is_corrected) = (proposal, true);
+        Ok(true)
+    }
+
+    fn backtrack(&mut self, fraction: f64, enough: f64) -> bool {
+        let slope = self.slope_at(&self.trial);
+        let cut = Cut::new(self.gain + slope, distance(self.centre.x(), self.trial.x()));
+        let locality = self.subproblem.bundle.table().locality().measure(cut);
+        let must_move = !self.is_penalized() && locality - slope / self.fraction > enough;
+        if must_move {
+            axpby(
+                1.0 - fraction,
+                self.centre.x(),
+                fraction,
+                self.trial.x_mut(),
+            );
+            self.fraction *= fraction;
+        }
+        must_move
+    }
+
+    fn update(&mut self, sampler: &mut dyn Sampler<T>, is_serious: bool) -> Flow<Option<Lesson>> {
+        let is_smooth = self.subproblem.is_dense() && self.is_smooth_step();
+        let Some(added) = (self.subproblem).add_trial([&self.centre, &self.trial], is_smooth)
+        else {
+            return Ok(None);
+        };
+        let (cut, accuracy) = (added.cut(), sampler.accuracy());
+        let noise =
+            100.0 * accuracy.rounding() + INEXACT * self.proposal.descent + accuracy.negligible();
+        let locality = self.subproblem.bundle.table_mut().locality_mut();
+        locality.observe(cut, noise);
+        let mut lesson = Lesson::new(is_serious, cut.error(), locality.measure(cut));
+        if self.is_penalized() {
+            self.nonlinear.observe(&mut self.subproblem, cut.distance());
+        }
+        if is_serious {
+            self.move_to_trial(&sampler.evaluator(), added);
+        } else if self.is_penalized() {
+            (self.nonlinear).add_cuts(
+                &mut self.subproblem,
+                &self.trial,
+                cut.distance(),
+                &mut lesson,
+            );
+            if self.is_corrected {
+                // The model knows nothing of the first trial point, and would propose it again.
+                lesson.misfit = self.proposal.descent - self.gain;
+            }
+        }
+        let table = self.subproblem.bundle.table_mut();
+        table.localize(cut.distance(), is_serious, |cut| match cut.role() {
+            Role::Constraint => self.nonlinear.noise(cut),
+            _ => noise,
+        });
+        Ok(Some(lesson))
+    }
+
+    fn adapt(&mut self, growth: f64, lesson: Option<Lesson>) {
+        let has_moved = lesson.is_some_and(|lesson| lesson.is_serious);
+        self.nonlinear.penalty.settle(has_moved);
+        if lesson.is_some() {
+            self.subproblem.learn([&self.centre, &self.trial], growth);
+        }
+    }
+
+    fn forget_cuts(&mut self) {
+        (self.subproblem.bundle).retain(|cut| cut.distance() == 0.0);
+        self.has_all_cuts = false;
+    }
+
+    fn forget_metric(&mut self, may_turn_dense: bool) {
+        self.subproblem.forget_metric(may_turn_dense);
+    }
+}

@@ -1,0 +1,103 @@
+//! How many cuts to keep, and in which metric. Nothing else in the engine depends on size.
+
+use nso_aggregation::Bundle;
+use nso_driver::{Real, Setup};
+
+use crate::{MetricForm, Proximal};
+
+/// Up to this size the n² operations of a dense step take less time than the QP.
+const SMALL: usize = 300;
+/// Beyond this size a dense metric takes too long to learn and to apply.
+const LARGEST_DENSE: usize = 1500;
+/// The QP is factored anew after each change of a dense metric. With this many active constraints
+/// that costs as much as ten products with the largest such metric.
+const MOST_CONSTRAINT_SLOTS: usize = 400;
+/// The numbers that the cuts of long vectors should hold: about a second-level cache.
+const CACHED_ENTRIES: usize = 200_000;
+/// With fewer cuts than this the evaluations rise faster than the work for each falls.
+const FEW_CUTS: usize = 8;
+/// The centre's cut, the aggregate and the new cut.
+const FEWEST_CUTS: usize = 3;
+/// The n-vectors of a run besides its cuts: points, subgradients, the metric and scratch. Bounds
+/// and constraints take as many again.
+const WORKING_VECTORS: f64 = 14.0;
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Storage {
+    /// The slots for the objective's cuts, and for those of constraints and bounds.
+    pub cuts: usize,
+    pub constraint_slots: usize,
+    /// The steps of a round after which the metric turns dense, if it ever does.
+    pub steps_before_dense: Option<usize>,
+}
+
+impl Storage {
+    /// The storage that pays best, or else the richest that fits the limit on memory. The linear
+    /// rows have this many `nonzeros`.
+    pub fn plan<T: Real>(method: &Proximal, setup: &Setup, nonzeros: usize) -> Self {
+        let n = setup.n;
+        // A vertex needs n + 1 cuts, and as many again wait to become active.
+        let cuts = match n {
+            ..=SMALL => (2 * n + 10).min(120),
+            _ => (CACHED_ENTRIES / n).clamp(FEW_CUTS, 50),
+        };
+        // Many large problems are solved before a dense metric could have learned much.
+        let steps_before_dense = (method.metric == MetricForm::Dense && n <= LARGEST_DENSE)
+            .then_some(if n <= SMALL { 0 } else { n / 4 });
+        let mut storage = Self {
+            cuts: method.cuts.unwrap_or(cuts),
+            constraint_slots: 0,
+            steps_before_dense,
+        };
+        storage.constraint_slots = storage.slots_for_constraints(setup, nonzeros);
+        while storage.memory::<T>(setup) > setup.max_memory as f64 {
+            if storage.steps_before_dense.take().is_some() {
+                storage.constraint_slots = storage.slots_for_constraints(setup, nonzeros);
+            } else if storage.constraint_slots > storage.cuts.min(cuts).max(FEW_CUTS) {
+                storage.constraint_slots -= storage.constraint_slots.div_ceil(10);
+            } else if method.cuts.is_none() && storage.cuts > FEWEST_CUTS {
+                storage.cuts -= 1;
+            } else {
+                break;
+            }
+        }
+        storage
+    }
+
+    /// The bytes of the cuts that the caller insists on.
+    pub fn least_memory<T: Real>(method: &Proximal, setup: &Setup) -> f64 {
+        (method.cuts).map_or(0.0, |cuts| Bundle::<T>::memory(setup.n, cuts))
+    }
+
+    /// At most n constraints bind at once, and as many again wait. A nonlinear one may have as many
+    /// cuts as the objective. Bounds take slots only in a dense metric.
+    fn slots_for_constraints(&self, setup: &Setup, nonzeros: usize) -> usize {
+        let n = setup.n;
+        let has_bounds = setup.has_bounds && self.steps_before_dense.is_some();
+        let mut half_spaces = 2 * (setup.linear_rows + usize::from(has_bounds) * n);
+        let mut nonlinear = 2 * setup.nonlinear_constraints;
+        if n > LARGEST_DENSE {
+            // A slot is a dense vector, so long sparse rows are better left to the interior method.
+            half_spaces = half_spaces.min((2 * nonzeros / n).max(2 * FEW_CUTS));
+            nonlinear = nonlinear.min((20 * CACHED_ENTRIES / n).max(2 * FEW_CUTS));
+        }
+        let rows = (half_spaces + nonlinear)
+            .min(2 * n + 10)
+            .min(MOST_CONSTRAINT_SLOTS);
+        rows + if nonlinear > 0 { self.cuts } else { 0 }
+    }
+
+    pub fn capacity(&self) -> usize {
+        self.cuts.saturating_add(self.constraint_slots)
+    }
+
+    pub fn memory<T: Real>(&self, setup: &Setup) -> f64 {
+        let (n, capacity) = (setup.n as f64, self.capacity());
+        let is_constrained = setup.has_bounds || setup.has_constraints();
+        let vectors = WORKING_VECTORS * if is_constrained { 2.0 } else { 1.0 };
+        let dense = (self.steps_before_dense).map_or(0.0, |_| n + capacity as f64 + 10.0);
+        Bundle::<T>::memory(setup.n, capacity)
+            + 8.0 * n * (vectors + dense)
+            + 700.0 * capacity as f64
+    }
+}

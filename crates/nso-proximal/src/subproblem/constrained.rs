@@ -1,0 +1,263 @@
+//! The subproblem under bounds and constraints.
+//!
+//! The sides that bind take slots beside the cuts, and one warm-started QP finds all weights. In a
+//! diagonal metric the bounds need no slots, since the step is simply clipped. Where more rows
+//! bind than there are slots, an interior point method takes the whole problem.
+
+use nso_aggregation::{Bundle, ProximalStep, QpStatus, Role};
+use nso_driver::{Evaluator, Flow, Point, Real};
+use nso_kernels::{axpy, copy, norm};
+
+use super::working_set::WorkingSet;
+use super::{Sides, Solution, Subproblem};
+use crate::interior::Interior;
+use crate::storage::Storage;
+
+/// Each round adds up to n sides, so more rounds than this mean that the slots are too few.
+const MOST_ROUNDS: usize = 50;
+/// Each round of refinement gains as many digits as the QP has, which may be few.
+const MOST_REFINEMENTS: usize = 3;
+
+pub(super) struct Constrained {
+    working_set: WorkingSet,
+    slots: usize,
+    clipped: ProximalStep,
+    /// Whether `clipped` finds the steps. Until a side is violated they are those of the free problem.
+    is_clipping: bool,
+    interior: Interior,
+    is_interior: bool,
+    /// The sides with weight in the last solution.
+    pub binding: usize,
+}
+
+impl Constrained {
+    pub fn new<T: Real>(bundle: &Bundle<T>, sides: &Sides, storage: &Storage, bytes: f64) -> Self {
+        Self {
+            working_set: WorkingSet::new(sides),
+            slots: storage.constraint_slots,
+            clipped: ProximalStep::new(bundle),
+            is_clipping: false,
+            interior: Interior::new(bytes),
+            is_interior: false,
+            binding: 0,
+        }
+    }
+
+    pub fn clipping(&mut self) -> Option<&mut ProximalStep> {
+        self.is_clipping.then_some(&mut self.clipped)
+    }
+
+    /// Whether the sides that bind would fit into slots, with room to spare.
+    fn has_room(&self, binding: usize) -> bool {
+        4 * binding <= 3 * self.slots
+    }
+
+    /// Whether the metric may turn dense, in which case clipping ends.
+    pub fn admit_dense(&mut self) -> bool {
+        let is_admitted = !self.is_interior && self.has_room(self.binding);
+        self.is_clipping &= !is_admitted;
+        is_admitted
+    }
+}
+
+enum Outcome {
+    Found(Solution),
+    /// More sides bind than there are slots.
+    Overflow,
+}
+
+impl<T: Real> Subproblem<T> {
+    /// Sets the step, its numbers and the multipliers.
+    pub(super) fn solve_constrained(
+        &mut self,
+        evaluator: &Evaluator<T>,
+        centre: &Point<T>,
+        t: f64,
+    ) -> Flow<()> {
+        for (side, &penalty) in self.sides.penalty.iter().enumerate() {
+            self.bundle.table_mut().qp_mut().set_penalty(side, penalty);
+        }
+        let solution = loop {
+            if self.state().is_interior {
+                break self.solve_from_inside(evaluator, centre, t)?;
+            }
+            match self.solve_in_slots(evaluator, centre, t)? {
+                Outcome::Found(solution) => break solution,
+                Outcome::Overflow => self.make_way(),
+            }
+        };
+        self.state().binding = self.sides.multiplier.iter().filter(|&&m| m > 0.0).count();
+        self.solution = Some(solution);
+        Ok(())
+    }
+
+    fn state(&mut self) -> &mut Constrained {
+        self.constrained
+            .as_mut()
+            .expect("the problem has constraints")
+    }
+
+    /// Gives up the dense metric, whose bounds take slots; or else the slots altogether.
+    fn make_way(&mut self) {
+        self.bundle.retain(|cut| cut.role() != Role::HalfSpace);
+        if self.metric.is_dense() {
+            self.metric.turn_diagonal();
+            self.share_diagonal();
+        } else {
+            self.state().is_interior = true;
+        }
+    }
+
+    fn solve_in_slots(
+        &mut self,
+        evaluator: &Evaluator<T>,
+        centre: &Point<T>,
+        t: f64,
+    ) -> Flow<Outcome> {
+        for _ in 0..MOST_ROUNDS {
+            self.share_slacks(evaluator, centre);
+            let solution = self.solve_present(evaluator, centre, t)?;
+            let Self {
+                sides,
+                bundle,
+                metric,
+                step,
+                constrained,
+                ..
+            } = self;
+            let state = constrained.as_mut().expect("the problem has constraints");
+            let (at, with_bounds) = ((evaluator, centre), !state.is_clipping);
+            let working_set = &mut state.working_set;
+            if solution.curvature.is_nan()
+                || !working_set.find_violated((sides, bundle), at, step, with_bounds)
+            {
+                let is_blurred = working_set.is_blurred;
+                self.gather_multipliers();
+                return Ok(Outcome::Found(if is_blurred {
+                    Solution::NONE
+                } else {
+                    solution
+                }));
+            }
+            if !(metric.is_dense() || state.is_clipping) {
+                state.is_clipping = true;
+                copy(metric.diagonal(), state.clipped.metric_mut());
+                if working_set.has_violated_bound(sides) {
+                    continue;
+                }
+            }
+            if !working_set.add_violated((sides, bundle), at, metric) {
+                break;
+            }
+        }
+        evaluator.check()?;
+        Ok(Outcome::Overflow)
+    }
+
+    fn share_slacks(&mut self, evaluator: &Evaluator<T>, centre: &Point<T>) {
+        let slack =
+            |cut: nso_aggregation::Cut| self.sides.slack_of(evaluator, centre.x(), cut.source());
+        self.bundle.table_mut().set_slacks(slack);
+    }
+
+    /// Finds the step for the sides that are in the bundle.
+    fn solve_present(
+        &mut self,
+        evaluator: &Evaluator<T>,
+        centre: &Point<T>,
+        t: f64,
+    ) -> Flow<Solution> {
+        let interrupt = || evaluator.check().is_err();
+        let clipping = self.constrained.as_mut().and_then(Constrained::clipping);
+        let (status, solution) = if let Some(clipped) = clipping {
+            if let Some(bounds) = evaluator.bounds() {
+                clipped.set_bounds(centre.x(), bounds.lower(), bounds.upper());
+            }
+            let status = clipped.solve(&mut self.bundle, t, interrupt);
+            self.step.copy_from_slice(clipped.direction());
+            let solution = Solution {
+                curvature: clipped.length().powi(2) / t,
+                norm: clipped.aggregate_norm(),
+                error: clipped.error(),
+            };
+            (status, solution)
+        } else {
+            let status = self.bundle.solve(t, interrupt);
+            if self.metric.is_dense() {
+                (status, self.refined_dense_step(t))
+            } else {
+                let squares = self.bundle.step(t, None, &mut self.step);
+                (status, self.diagonal_solution(t, squares))
+            }
+        };
+        evaluator.check()?;
+        if matches!(status, QpStatus::Unbounded | QpStatus::Empty) {
+            self.bundle.table_mut().qp_mut().release_constraints();
+            return Ok(Solution::NONE);
+        }
+        Ok(solution)
+    }
+
+    /// Constraints must hold at the step to more digits than the weights can carry.
+    fn refined_dense_step(&mut self, t: f64) -> Solution {
+        let solution = self.dense_step(t);
+        if (self.bundle.table().active()).all(|(_, cut, _)| cut.role() == Role::Objective) {
+            return solution;
+        }
+        for _ in 0..MOST_REFINEMENTS {
+            if !self.bundle.refine_images(&self.step, t, &mut self.image) {
+                break;
+            }
+            axpy(1.0, &self.image, &mut self.aggregate);
+            self.metric.step(t, &self.image, &mut self.scratch);
+            axpy(1.0, &self.scratch, &mut self.step);
+            if norm(&self.scratch) <= f64::EPSILON.sqrt() * norm(&self.step) {
+                break;
+            }
+        }
+        self.dense_solution(t)
+    }
+
+    fn gather_multipliers(&mut self) {
+        let Sides {
+            multiplier, rows, ..
+        } = &mut self.sides;
+        multiplier.fill(0.0);
+        for (_, cut, weight) in self.bundle.table().active() {
+            if cut.role() != Role::Objective {
+                multiplier[cut.source()] += weight;
+            }
+        }
+        if let Some(clipped) = self.constrained.as_mut().and_then(Constrained::clipping) {
+            for (j, sides) in multiplier[2 * *rows..].chunks_exact_mut(2).enumerate() {
+                let signed = clipped.bound_multiplier(j);
+                sides[usize::from(signed < 0.0)] += signed.abs();
+            }
+        }
+    }
+
+    fn solve_from_inside(
+        &mut self,
+        evaluator: &Evaluator<T>,
+        centre: &Point<T>,
+        t: f64,
+    ) -> Flow<Solution> {
+        // The interior method has every side's linearization already.
+        (self.bundle).retain(|cut| cut.role() == Role::Objective || !cut.is_at_centre());
+        self.share_slacks(evaluator, centre);
+        let state = self
+            .constrained
+            .as_mut()
+            .expect("the problem has constraints");
+        let found = state.interior.solve(
+            (&mut self.bundle, &mut self.sides),
+            (evaluator, centre),
+            (t, self.metric.diagonal()),
+            &mut self.step,
+        )?;
+        let rows = &self.sides.multiplier[..2 * self.sides.rows];
+        let binding = rows.iter().filter(|&&multiplier| multiplier > 0.0).count();
+        state.is_interior = found.is_none() || !state.has_room(2 * binding);
+        Ok(found.unwrap_or(Solution::NONE))
+    }
+}

@@ -1,0 +1,131 @@
+//! How the subproblem's metric learns, and changes its form.
+//!
+//! It learns from the Lagrangian, so it holds the curvature and the kinks of the constraints too.
+
+use nso_aggregation::{Role, TrialCut};
+use nso_driver::{Point, Real};
+use nso_kernels::{axpy, copy, linear};
+
+use super::constrained::Constrained;
+use super::{Subproblem, transform};
+
+impl<T: Real> Subproblem<T> {
+    pub fn is_dense(&self) -> bool {
+        self.metric.is_dense()
+    }
+
+    /// Adds the objective's cut at the `trial` point, and notes how the slope has changed on the way.
+    ///
+    /// A step that `is_smooth` gives the dense metric a secant, from the centre's slope. At a kink
+    /// the change counts from the aggregate, since it is then the normal of that kink.
+    pub fn add_trial(
+        &mut self,
+        [centre, trial]: [&Point<T>; 2],
+        is_smooth: bool,
+    ) -> Option<TrialCut> {
+        if self.is_dense() {
+            transform(&self.metric, trial.g(), Some(&mut self.image));
+        }
+        let (points, rise) = ([centre.x(), trial.x()], trial.f() - centre.f());
+        let added = self
+            .bundle
+            .add_trial(points, rise, (trial.g(), &self.image))?;
+        self.is_smooth = is_smooth;
+        let centre_image = self.bundle.centre_image().filter(|_| is_smooth);
+        if self.is_held() || is_smooth && centre_image.is_none() {
+            self.lagrangian_change([centre, trial], self.is_dense() && !is_smooth);
+            if self.is_dense() {
+                transform(&self.metric, &self.scratch, Some(&mut self.image));
+            }
+        } else if self.is_dense() {
+            axpy(
+                -1.0,
+                centre_image.unwrap_or(&self.aggregate),
+                &mut self.image,
+            );
+        }
+        Some(added)
+    }
+
+    /// Writes to `scratch` how the subgradient of the Lagrangian has changed, `from_aggregate` or
+    /// else from the centre's.
+    fn lagrangian_change(&mut self, [centre, trial]: [&Point<T>; 2], from_aggregate: bool) {
+        let change = &mut self.scratch;
+        if from_aggregate {
+            copy(trial.g(), change);
+            for (slot, cut, weight) in self.bundle.table().active() {
+                if cut.role() != Role::HalfSpace {
+                    axpy(-weight, self.bundle.slope(slot), change);
+                }
+            }
+        } else {
+            linear(1.0, trial.g(), -1.0, centre.g(), change);
+        }
+        let multipliers = (0..self.sides.nonlinear_rows).map(|i| (i, self.sides.row_multiplier(i)));
+        for (i, multiplier) in multipliers.filter(|&(_, multiplier)| multiplier != 0.0) {
+            trial.jacobian().row(i).add_to(multiplier, change);
+            if !from_aggregate {
+                centre.jacobian().row(i).add_to(-multiplier, change);
+            }
+        }
+        // A variable that a bound holds would look like one on a kink.
+        for (j, change) in change.iter_mut().enumerate() {
+            if self.sides.holds(j) {
+                *change = 0.0;
+            }
+        }
+    }
+
+    /// Teaches the metric the step of the last [`add_trial`](Self::add_trial), whose `ends` may have
+    /// changed places since. t has been multiplied by `growth`.
+    pub fn learn(&mut self, ends: [&Point<T>; 2], growth: f64) {
+        if self.is_dense() {
+            let change = (self.metric).learn(&self.aggregate, &self.image, growth, self.is_smooth);
+            if let Some([a, b]) = change.shear {
+                self.bundle.shear_images(a, b);
+            }
+            if let Some(factors) = change.stretch {
+                self.bundle.stretch_images(factors);
+            }
+        } else if self.learns_metric {
+            let points = ends.map(Point::x);
+            let has_changed = if self.is_held() {
+                self.step.fill(0.0);
+                self.metric.observe(points, [&self.step, &self.scratch])
+            } else {
+                self.metric.observe(points, ends.map(Point::g))
+            };
+            if has_changed {
+                self.share_diagonal();
+            }
+        }
+    }
+
+    pub(super) fn turn_dense_if_due(&mut self) {
+        let is_due = (self.steps_before_dense).is_some_and(|due| self.metric.observations() >= due);
+        if is_due
+            && self.may_turn_dense
+            && !self.metric.is_dense()
+            && (self.constrained.as_mut()).is_none_or(Constrained::admit_dense)
+        {
+            self.bundle.use_images(self.metric.turn_dense());
+        }
+    }
+
+    /// Goes back to H = I.
+    pub fn forget_metric(&mut self, may_turn_dense: bool) {
+        self.may_turn_dense = may_turn_dense;
+        self.metric.reset();
+        self.share_diagonal();
+        self.bundle.table_mut().locality_mut().forget();
+    }
+
+    /// Tells the bundle, or the step that clips it, of a new diagonal metric.
+    pub(super) fn share_diagonal(&mut self) {
+        let clipping = self.constrained.as_mut().and_then(Constrained::clipping);
+        match clipping {
+            Some(step) => step.metric_mut().copy_from_slice(self.metric.diagonal()),
+            None => self.bundle.set_metric(self.metric.diagonal()),
+        }
+    }
+}
