@@ -38,8 +38,8 @@ impl Halt {
     }
 
     /// The objective has failed with its own error.
-    pub fn failure(failure: Failure) -> Self {
-        Self::error(ErrorKind::Objective(failure))
+    pub fn failure(error: impl Into<Failure>) -> Self {
+        Self::error(ErrorKind::Objective(error.into()))
     }
 
     /// The objective's own error, if that is the cause.

@@ -2,7 +2,11 @@
 
 use nso_driver::{Flow, Invalid};
 
+use crate::{Origin, Ray, Step, StepRule};
+
 /// Doubles a step that is known to descend, while f(x + t·d) − f(x) ≤ −c₂·t·rate still holds.
+///
+/// As a [`StepRule`] it starts from t = 1 with the rate w, and fails unless that step descends.
 #[derive(Clone, Copy, Debug)]
 pub struct Expansion {
     threshold: f64,
@@ -69,5 +73,22 @@ impl Expansion {
             (t, change) = (2.0 * t, further);
         }
         Ok(t)
+    }
+}
+
+impl StepRule for Expansion {
+    fn search(&mut self, ray: &mut dyn Ray, origin: &Origin) -> Flow<Step> {
+        let t = origin.longest_step().min(1.0);
+        let value = ray.value(t)?;
+        if !origin.descends(t, value, self.threshold) {
+            return Ok(Step::Failed);
+        }
+        let change_at = |t| Ok(origin.value_on(ray, t)? - origin.value());
+        let first = (t, value - origin.value());
+        Expansion::search(self, first, origin.descent(), change_at).map(Step::Serious)
+    }
+
+    fn validate(&self) -> Result<(), Invalid> {
+        Expansion::validate(self)
     }
 }

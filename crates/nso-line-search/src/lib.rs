@@ -5,6 +5,7 @@ mod expansion;
 mod modified_armijo;
 mod proximity;
 mod rule;
+mod searcher;
 mod serious_null;
 mod wolfe;
 
@@ -13,5 +14,6 @@ pub use expansion::Expansion;
 pub use modified_armijo::{ModifiedArmijo, Relaxation};
 pub use proximity::{ProximalTrial, Proximity};
 pub use rule::{EarlierCut, Origin, Ray, Step, StepRule};
+pub use searcher::Searcher;
 pub use serious_null::SeriousNull;
 pub use wolfe::{WeakWolfe, WolfeStep};

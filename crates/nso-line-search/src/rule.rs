@@ -29,6 +29,8 @@ pub enum Step {
 }
 
 /// The objective along the ray x + t·d.
+///
+/// To end a search with an error of your own, return [`Halt::failure`](nso_driver::Halt::failure).
 pub trait Ray {
     /// f(x + t·d), or +∞ if that is too far.
     fn value(&mut self, t: f64) -> Flow<f64>;
@@ -133,6 +135,14 @@ impl Origin {
     /// The largest t to try.
     pub fn longest_step(&self) -> f64 {
         self.longest_step
+    }
+
+    /// f(x + t·d), or +∞ without an evaluation beyond the longest step.
+    pub(crate) fn value_on(&self, ray: &mut dyn Ray, t: f64) -> Flow<f64> {
+        match t <= self.longest_step {
+            true => ray.value(t),
+            false => Ok(f64::INFINITY),
+        }
     }
 
     /// Whether x + t·d is far enough from x to tell anything new.

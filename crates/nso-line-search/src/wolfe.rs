@@ -2,6 +2,8 @@
 
 use nso_driver::{Flow, Invalid, Point, Real, Sampler};
 
+use crate::{Origin, Ray, Step, StepRule};
+
 /// Enough to cross the range of `f64` in either direction from a sensible first step.
 const MOST_TRIALS: usize = 80;
 /// A bracket this far below a negligible change in f is not worth narrowing.
@@ -11,6 +13,8 @@ const NARROWEST: f64 = 1e-4;
 ///
 /// The slope need only rise, not come near zero as the strong condition asks. That is what a step
 /// across a kink does.
+///
+/// As a [`StepRule`] it takes no null steps: a step that is found or short is serious.
 #[derive(Clone, Copy, Debug)]
 pub struct WeakWolfe {
     descent: f64,
@@ -75,28 +79,36 @@ impl WeakWolfe {
         slope: f64,
         trial: &mut Point<T>,
     ) -> Flow<WolfeStep> {
+        let mut line = Sampled {
+            sampler,
+            origin,
+            direction,
+            trial,
+            slope,
+        };
+        self.bracket(&mut line, origin.f(), slope)
+    }
+
+    /// The search from t = 0, where f has this `value` and `slope`.
+    fn bracket(&self, line: &mut impl Line, value: f64, slope: f64) -> Flow<WolfeStep> {
         let (mut low, mut high, mut t) = (0.0, f64::INFINITY, 1.0);
         for trials in 0..MOST_TRIALS {
-            trial.move_to(origin.x(), t, direction);
-            sampler.value(trial)?;
-            let rise = trial.f() - origin.f();
+            let rise = line.value(t)? - value;
             let descends = rise <= self.descent * t * slope;
             // Steps below the resolution of f say nothing by their value, but their slope does.
             let unresolved = rise == 0.0 && high == f64::INFINITY;
             let trial_slope = match descends || unresolved {
-                true => sampler.slope(trial, direction)?,
+                true => line.slope()?,
                 false => None,
             };
             match trial_slope {
                 Some(new) if new < self.curvature * slope => low = t,
-                Some(_) if descends && sampler.subgradient(trial)? => {
+                Some(_) if descends && line.keep()? => {
                     return Ok(WolfeStep::Found(t));
                 }
                 _ => high = t,
             }
-            let accuracy = sampler.accuracy();
-            let resolution = accuracy.rounding().max(NARROWEST * accuracy.negligible());
-            if (high - low) * -slope <= resolution || high - low <= T::EPS * low {
+            if !line.resolves(low, high) {
                 break;
             }
             t = if high == f64::INFINITY {
@@ -112,12 +124,95 @@ impl WeakWolfe {
                 0.5 * (low + high)
             };
         }
-        if low > 0.0 {
-            trial.move_to(origin.x(), low, direction);
-            if sampler.evaluate(trial)? && trial.f() < origin.f() {
-                return Ok(WolfeStep::Short(low));
-            }
+        if low > 0.0 && line.value(low)? < value && line.keep()? {
+            return Ok(WolfeStep::Short(low));
         }
         Ok(WolfeStep::Failed)
+    }
+}
+
+impl StepRule for WeakWolfe {
+    fn search(&mut self, ray: &mut dyn Ray, origin: &Origin) -> Flow<Step> {
+        let mut line = OnRay { ray, origin };
+        Ok(
+            match self.bracket(&mut line, origin.value(), origin.slope())? {
+                WolfeStep::Found(t) | WolfeStep::Short(t) => Step::Serious(t),
+                WolfeStep::Failed => Step::Failed,
+            },
+        )
+    }
+
+    fn validate(&self) -> Result<(), Invalid> {
+        WeakWolfe::validate(self)
+    }
+}
+
+/// What the bracketing needs beyond a ray.
+trait Line: Ray {
+    /// Completes the latest trial point as the result, and returns whether it is fit for that.
+    fn keep(&mut self) -> Flow<bool>;
+
+    /// Whether a step between these two could tell anything new.
+    fn resolves(&mut self, low: f64, high: f64) -> bool;
+}
+
+/// The line of a run, whose accuracy sets the resolution.
+struct Sampled<'a, T> {
+    sampler: &'a mut dyn Sampler<T>,
+    origin: &'a Point<T>,
+    direction: &'a [T],
+    trial: &'a mut Point<T>,
+    slope: f64,
+}
+
+impl<T: Real> Ray for Sampled<'_, T> {
+    fn value(&mut self, t: f64) -> Flow<f64> {
+        self.trial.move_to(self.origin.x(), t, self.direction);
+        self.sampler.value(self.trial)?;
+        Ok(self.trial.f())
+    }
+
+    fn slope(&mut self) -> Flow<Option<f64>> {
+        self.sampler.slope(self.trial, self.direction)
+    }
+}
+
+impl<T: Real> Line for Sampled<'_, T> {
+    fn keep(&mut self) -> Flow<bool> {
+        self.sampler.subgradient(self.trial)
+    }
+
+    fn resolves(&mut self, low: f64, high: f64) -> bool {
+        let accuracy = self.sampler.accuracy();
+        let resolution = accuracy.rounding().max(NARROWEST * accuracy.negligible());
+        (high - low) * -self.slope > resolution && high - low > T::EPS * low
+    }
+}
+
+/// The line of a step rule, whose origin sets the longest step and the resolution.
+struct OnRay<'a> {
+    ray: &'a mut dyn Ray,
+    origin: &'a Origin,
+}
+
+impl Ray for OnRay<'_> {
+    fn value(&mut self, t: f64) -> Flow<f64> {
+        self.origin.value_on(self.ray, t)
+    }
+
+    fn slope(&mut self) -> Flow<Option<f64>> {
+        self.ray.slope()
+    }
+}
+
+impl Line for OnRay<'_> {
+    fn keep(&mut self) -> Flow<bool> {
+        Ok(true)
+    }
+
+    fn resolves(&mut self, low: f64, high: f64) -> bool {
+        // A bracket that reaches past the longest step would be bisected down to it.
+        let has_room = 2.0 * low < self.origin.longest_step() || high <= self.origin.longest_step();
+        has_room && self.origin.resolves(high - low) && high - low > f64::EPSILON * low
     }
 }

@@ -3,4 +3,5 @@
 mod expansion;
 mod modified_armijo;
 mod rules;
+mod searcher;
 mod wolfe;

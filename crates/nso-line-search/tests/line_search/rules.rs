@@ -1,7 +1,9 @@
 //! The step rules on rays whose trials can be worked out by hand. Each has f(0) = 0 and w = 1.
 
 use nso_driver::Flow;
-use nso_line_search::{Armijo, EarlierCut, Nonmonotone, Origin, Ray, SeriousNull, Step, StepRule};
+use nso_line_search::{
+    Armijo, EarlierCut, Expansion, Nonmonotone, Origin, Ray, SeriousNull, Step, StepRule, WeakWolfe,
+};
 
 struct Recorded {
     function: fn(f64) -> (f64, f64),
@@ -88,6 +90,18 @@ fn a_steep_step_is_doubled_up_to_the_longest() {
         |t| kink(t, 5.0),
     );
     assert_eq!(found.0, Step::Serious(2.0));
+}
+
+#[test]
+fn the_wolfe_search_and_the_expansion_keep_to_the_longest_step() {
+    let origin = origin().with_longest_step(3.0);
+    for (step, trials) in [
+        search(WeakWolfe::paper(), origin, |t| kink(t, 5.0)),
+        search(Expansion::paper(), origin, |t| kink(t, 5.0)),
+    ] {
+        assert_eq!(step, Step::Serious(2.0));
+        assert!(trials.len() <= 3 && trials.iter().all(|&t| t <= 3.0));
+    }
 }
 
 #[test]
