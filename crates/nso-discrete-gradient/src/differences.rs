@@ -23,7 +23,7 @@ const ROWS_TOO_NOISY: &str = "The point looks stationary, but the values of f or
 /// Differences across a kink need not form a subgradient, and can fake a minimum. So one more
 /// value checks them, and once a kink has been met they are taken at a random point just beside
 /// the one asked for, at n + 2 evaluations. Where kinks lie too close together for that, a
-/// discrete gradient is taken.
+/// discrete gradient is taken. Under constraints the point itself is always tried first.
 #[derive(Clone, Debug)]
 pub struct Differences<T = f64> {
     pub(crate) sidestep: Sidestep<T>,

@@ -66,7 +66,10 @@ impl<T: Real> Sidestep<T> {
         // This defers the outputs that need other steps.
         self.step_at_point();
         let has_met_kink = probed(&mut self.probes.outputs).any(|output| output.has_met_kink);
-        if !has_met_kink && self.attempt(source, x, 0.0)? {
+        // Beside the point another piece may be active, whose cut is then a little too high. An
+        // exacting estimate risks that only where it has to.
+        let is_exacting = self.probes.steps.is_exacting();
+        if (is_exacting || !has_met_kink) && self.attempt(source, x, 0.0)? {
             return Ok(true);
         }
         for sidestep in SIDESTEPS {
@@ -78,7 +81,6 @@ impl<T: Real> Sidestep<T> {
                 break;
             }
         }
-        let is_exacting = self.probes.steps.is_exacting();
         for _ in 0..if is_exacting { EXACTING_ATTEMPTS } else { 0 } {
             let distance = self.distance(SIDESTEPS[2]);
             if self.attempt(source, x, distance)? {

@@ -165,8 +165,7 @@ fn a_row_that_starts_flat_is_accurate_once_it_rises() {
     let points = visit(task, &[vec![4.0, 1.0]]).0;
     assert_row(&points[0], 0, &[0.0, 0.0], 0.0);
     assert_row(&points[1], 0, &[8.0, 0.0], 1e-7);
-    // At its minimum the second row passes for a kink, so its gradient is that of a point beside.
-    assert_row(&points[1], 1, &[8.0, 2.0], 1e-5);
+    assert_row(&points[1], 1, &[8.0, 2.0], 2e-7);
 }
 
 #[test]
