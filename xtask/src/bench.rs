@@ -6,20 +6,41 @@ use std::path::Path;
 use anyhow::Result;
 use xshell::{Shell, cmd};
 
-use crate::python::Venv;
+use crate::python::{PACKAGE, Venv};
 use crate::workspace;
 
 const PEERS: &str = "crates/nso-bench/peers";
 
 pub fn run(sh: &Shell, arguments: &[OsString]) -> Result<()> {
-    if arguments.iter().any(|argument| argument == "--peers") {
+    let mentions = |word: &str| {
+        let mut words = arguments.iter().flat_map(|argument| argument.to_str());
+        words.any(|argument| argument.split([',', '=']).any(|part| part == word))
+    };
+    if mentions("--peers") {
         install_peers(sh)?;
+    }
+    let is_whole = mentions("--peers") && !mentions("--suite");
+    if (is_whole || mentions("constrained")) && !mentions("--report-only") {
+        install_package(sh)?;
     }
     let bench = cmd!(
         sh,
         "cargo run --release --package nso-bench -- {arguments...}"
     );
     Ok(bench.quiet().run()?)
+}
+
+/// Tells nso-bench of a Python with a fresh build of our package, unless the user's environment
+/// already does. The Hock–Schittkowski problems exist only in Python.
+fn install_package(sh: &Shell) -> Result<()> {
+    if sh.var_os("NSO_BENCH_PACKAGE_PYTHON").is_none() {
+        let requirements = Path::new("crates/nso-bench/constrained/requirements.txt");
+        let venv = Venv::kept(sh, "constrained-venv", requirements)?;
+        let install = venv.pip_install().args(["--force-reinstall", "--no-deps"]);
+        install.arg(Path::new(".").join(PACKAGE)).run()?;
+        sh.set_var("NSO_BENCH_PACKAGE_PYTHON", venv.executable());
+    }
+    Ok(())
 }
 
 /// Tells nso-bench where the peers are, unless the user's environment already does.

@@ -1,6 +1,7 @@
 #![doc = include_str!("../README.md")]
 
 mod case;
+mod constrained;
 mod machine;
 mod options;
 mod peer;
@@ -60,17 +61,18 @@ impl Bench {
     ) -> Result<()> {
         let options = Options::parse_from(arguments);
         let directory = options.directory();
-        let jobs = if options.report_only {
+        let jobs = if options.report_only || options.wants_only_constrained() {
             Vec::new()
         } else {
             runner::jobs(&options, &self.guests)?
         };
         let mut store = Store::open(&directory)?;
         let mut machine = Machine::load(&directory)?;
+        let mut constrained = constrained::Results::load(&directory)?;
         let mut outcome = Ok(());
         if options.report_only {
             ensure!(
-                !store.is_empty() || machine.is_some(),
+                !store.is_empty() || !constrained.is_empty() || machine.is_some(),
                 "{} holds no results",
                 directory.display()
             );
@@ -78,13 +80,17 @@ impl Bench {
             let machine = machine.get_or_insert_with(Machine::default);
             outcome = runner::run(jobs, &options, &mut store, machine);
             store.compact()?;
+            if options.wants_constrained() {
+                outcome = outcome.and(constrained::run(&options, &mut constrained));
+            }
             if options.wants_kernels() && (options.redo || machine.speeds.is_none()) {
                 machine.measure_speeds(options.quick)?;
             }
             machine.save(&directory)?;
         }
 
-        let report = report::Report::new(&store, &machine.unwrap_or_default(), options.tuning);
+        let machine = machine.unwrap_or_default();
+        let report = report::Report::new(&store, &constrained, &machine, options.tuning);
         println!("{}", report.summary);
         println!("The report is {}", report.write(&directory)?.display());
         if let Some(docs) = &options.publish {

@@ -72,10 +72,23 @@ impl Options {
         self.suite.is_empty() || self.suite.contains(&suite)
     }
 
-    /// A filter on runs leaves the kernels out, unless they are asked for by name.
     pub fn wants_kernels(&self) -> bool {
+        self.wants_whole(Suite::Kernels)
+    }
+
+    pub fn wants_constrained(&self) -> bool {
+        self.wants_whole(Suite::Constrained)
+    }
+
+    /// Then `--part` and `--problem` name that suite's own.
+    pub fn wants_only_constrained(&self) -> bool {
+        self.suite == [Suite::Constrained]
+    }
+
+    /// A filter on runs leaves such a suite out, unless it is asked for by name.
+    fn wants_whole(&self, suite: Suite) -> bool {
         let unfiltered = self.part.is_empty() && self.method.is_empty() && self.problem.is_empty();
-        self.suite.contains(&Suite::Kernels) || (self.suite.is_empty() && unfiltered)
+        self.suite.contains(&suite) || (self.suite.is_empty() && unfiltered)
     }
 }
 

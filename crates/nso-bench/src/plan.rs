@@ -69,6 +69,8 @@ pub(crate) enum Suite {
     DerivativeFree,
     /// The AggSub paper's DC problems
     Dc,
+    /// The default method under constraints, against SLSQP and Clarabel
+    Constrained,
     /// Vector kernels and the methods' own time against the memory bandwidth
     Kernels,
 }

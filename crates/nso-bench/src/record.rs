@@ -8,6 +8,15 @@ use serde::{Deserialize, Serialize};
 /// The version of the stored files.
 pub(crate) const FORMAT: u32 = 1;
 
+/// Refuses a row whose first `field` names another version.
+pub(crate) fn check_format(field: &str) -> Result<()> {
+    ensure!(
+        field == FORMAT.to_string(),
+        "the format is {field:?}, but this version reads format {FORMAT}"
+    );
+    Ok(())
+}
+
 /// The errors (f − f*)/(1 + |f*|) whose first attainment is recorded.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Accuracy {

@@ -106,7 +106,7 @@ pub(crate) fn jobs<'a>(options: &Options, guests: &'a [Guest]) -> Result<Vec<Job
         }
     }
     ensure!(
-        !jobs.is_empty() || options.wants_kernels(),
+        !jobs.is_empty() || options.wants_kernels() || options.wants_constrained(),
         "these options select no run; peers need --peers"
     );
     Ok(jobs)

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, anyhow, ensure};
 
-use crate::record::{FORMAT, Key, Record, check_name};
+use crate::record::{Key, Record, check_format, check_name};
 
 pub(crate) const FILE: &str = "results.csv";
 
@@ -107,11 +107,7 @@ fn parse(bytes: &[u8]) -> Result<BTreeMap<Key, Record>> {
     }
     rows.retain(|row| row.iter().any(|field| !field.is_empty()));
     let record = |row: &csv::StringRecord| {
-        ensure!(
-            row[0] == FORMAT.to_string(),
-            "the format is {:?}, but this version reads format {FORMAT}",
-            &row[0]
-        );
+        check_format(&row[0])?;
         ensure!(
             row.len() == columns.len(),
             "it has {} fields instead of {}",
@@ -132,6 +128,7 @@ fn parse(bytes: &[u8]) -> Result<BTreeMap<Key, Record>> {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::record::FORMAT;
 
     fn record(method: &str, f: f64) -> Record {
         let (method, f) = (method.to_owned(), Some(f));

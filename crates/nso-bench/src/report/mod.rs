@@ -1,6 +1,7 @@
 //! The report, which depends on nothing but the stored results.
 
 mod choosing;
+mod constrained;
 mod dc;
 mod goals;
 mod markdown;
@@ -14,6 +15,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
 
+use crate::constrained::Results;
 use crate::machine::{self, Machine};
 use crate::peer::PEERS;
 use crate::plan::{self, Part, Scope, Suite};
@@ -40,7 +42,7 @@ pub(crate) struct Report {
 }
 
 impl Report {
-    pub fn new(store: &Store, machine: &Machine, tuning: bool) -> Self {
+    pub fn new(store: &Store, constrained: &Results, machine: &Machine, tuning: bool) -> Self {
         let parts = plan::parts(Scope { full: true, tuning });
         let thinned = plan::parts(Scope {
             full: false,
@@ -93,11 +95,16 @@ impl Report {
                 }
             }
         }
+        report.summary = format!("{solved}{goals}");
+        report.page += introduction(Suite::Constrained);
+        for (text, table) in constrained::experiments(constrained) {
+            report.page += &format!("{text}{table}");
+            report.summary += &table.to_string();
+        }
         report.page += introduction(Suite::Kernels);
         if let Some(speeds) = &machine.speeds {
             report.page += &format!("{}{}", tables::kernels(speeds), tables::overheads(speeds));
         }
-        report.summary = format!("{solved}{goals}");
         report
     }
 
@@ -167,7 +174,7 @@ impl Report {
         for plot in &self.plots {
             write_atomically(&folder.join(&plot.file), plot.chart.to_svg()?.as_bytes())?;
         }
-        for file in [store::FILE, machine::FILE]
+        for file in [store::FILE, machine::FILE, crate::constrained::FILE]
             .into_iter()
             .filter(|file| results.join(file).exists())
         {
@@ -219,6 +226,11 @@ fn introduction(suite: Suite) -> &'static str {
             profiles, follow the paper: a run agrees if it ends within 1e-3 of the best of `aggsub`, `dca` and `pbdc`. The paper\n\
             finds AggSub the fastest, and in need of many evaluations. Evaluations here are those of the component called more often.\n\
             Thinned sizes keep one start for each of the 34 pairs of components.\n\n"
+        }
+        Suite::Constrained => {
+            "## Constraints\n\n\
+            `cargo xtask bench --suite constrained` makes these runs of `auto`, and stores them in `constrained.csv`.\n\
+            Counts and ratios of evaluations are geometric means.\n\n"
         }
         Suite::Kernels => {
             "## Kernels\n\n\

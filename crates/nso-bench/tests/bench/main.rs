@@ -90,15 +90,36 @@ fn the_harness_and_the_driver_count_alike() {
 }
 
 #[test]
+fn constrained_runs_are_stored_reported_and_versioned() {
+    let out = tempfile::tempdir().unwrap();
+    for seed in [1, 2, 1] {
+        let arguments = format!("--suite constrained --part kinked --problem seed-{seed}");
+        run(&Bench::new(), out.path(), &arguments).unwrap();
+    }
+    let file = out.path().join("constrained.csv");
+    assert_eq!(read(&file).lines().count(), 1 + 2 * 3);
+    assert!(read(out.path().join("benchmarks.md")).contains("| jacobians | 2 of 2 |"));
+
+    fs::write(&file, read(&file).replace("\n1,", "\n2,")).unwrap();
+    let error = run(&Bench::new(), out.path(), "--report-only").unwrap_err();
+    assert!(format!("{error:#}").contains("reads format 1"), "{error:#}");
+}
+
+#[test]
 fn the_manual_shows_the_published_results() {
     let docs = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../docs");
     let copy = tempfile::tempdir().unwrap();
-    for file in [
+    let files = [
         "benchmarks/results.csv",
+        "benchmarks/constrained.csv",
         "benchmarks/machine.json",
         "choosing.md",
-    ] {
-        let source = docs.join(file);
+    ];
+    for source in files
+        .map(|file| docs.join(file))
+        .into_iter()
+        .filter(|path| path.exists())
+    {
         fs::copy(&source, copy.path().join(source.file_name().unwrap())).unwrap();
     }
     let out = copy.path().to_str().unwrap();
@@ -108,7 +129,7 @@ fn the_manual_shows_the_published_results() {
     for page in ["benchmarks.md", "choosing.md"] {
         assert!(
             read(docs.join(page)) == read(copy.path().join(page)),
-            "docs/{page} is stale: copy results.csv and machine.json from docs/benchmarks to \
+            "docs/{page} is stale: copy the .csv and .json files from docs/benchmarks to \
              target/bench, and run `cargo xtask bench --report-only --publish`"
         );
     }
@@ -123,6 +144,16 @@ fn mistakes_name_their_cause() {
         ("mine", "--problem shorr", "did you mean \"shor\""),
         ("mine", "--method nomad", "peers need --peers"),
         ("mine", "--report-only", "holds no results"),
+        (
+            "mine",
+            "--suite constrained --part class-s",
+            "choose from hock-schittkowski",
+        ),
+        (
+            "mine",
+            "--suite constrained --part idle --problem seed-1",
+            "no problem \"seed-1\"",
+        ),
         ("lmbm", "", "is taken"),
         ("=1+1|<b>", "", "must be letters, digits and hyphens"),
     ] {

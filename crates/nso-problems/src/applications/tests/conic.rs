@@ -52,19 +52,30 @@ impl Program {
 
     /// Adds the largest of `pieces` to the objective.
     pub(super) fn add_maximum(&mut self, pieces: impl IntoIterator<Item = Affine>) {
-        let bound = self.variable(1.0, 0.0);
+        self.above(1.0, pieces);
+    }
+
+    /// A new variable with this `cost` that is at least each of `pieces`.
+    pub(super) fn above(&mut self, cost: f64, pieces: impl IntoIterator<Item = Affine>) -> usize {
+        let bound = self.variable(cost, 0.0);
         for piece in pieces {
             let (constant, mut terms) = scaled(-1.0, &piece);
             terms.push((bound, 1.0));
             self.nonnegative((constant, terms));
         }
+        bound
     }
 
     /// Adds `weight` times the Euclidean norm of `entries` to the objective.
     pub(super) fn add_norm(&mut self, weight: f64, entries: Vec<Affine>) {
         let bound = self.variable(weight, 0.0);
+        self.norm_within((0.0, vec![(bound, 1.0)]), entries);
+    }
+
+    /// Keeps the Euclidean norm of `entries` at most `bound`.
+    pub(super) fn norm_within(&mut self, bound: Affine, entries: Vec<Affine>) {
         self.cones.push(Cone::SecondOrderConeT(entries.len() + 1));
-        self.rows.push((0.0, vec![(bound, 1.0)]));
+        self.rows.push(bound);
         self.rows.extend(entries);
     }
 
@@ -88,21 +99,24 @@ impl Program {
             (0..n).collect(),
             self.curvatures.clone(),
         );
-        let settings = DefaultSettings {
-            verbose: false,
-            tol_gap_abs: 1e-10,
-            tol_gap_rel: 1e-10,
-            tol_feas: 1e-10,
-            ..DefaultSettings::default()
+        let attempt = |tolerance| {
+            let settings = DefaultSettings {
+                verbose: false,
+                tol_gap_abs: tolerance,
+                tol_gap_rel: tolerance,
+                tol_feas: tolerance,
+                ..DefaultSettings::default()
+            };
+            let mut solver =
+                DefaultSolver::new(&p, &self.costs, &a, &b, &self.cones, settings).unwrap();
+            solver.solve();
+            let solution = solver.solution;
+            let status = solution.status;
+            matches!(status, SolverStatus::Solved | SolverStatus::AlmostSolved).then_some(solution)
         };
-        let mut solver =
-            DefaultSolver::new(&p, &self.costs, &a, &b, &self.cones, settings).unwrap();
-        solver.solve();
-        let solution = solver.solution;
-        assert!(matches!(
-            solution.status,
-            SolverStatus::Solved | SolverStatus::AlmostSolved
-        ));
+        // On a rare program rounding derails the last steps. Clarabel's own default is 1e-8.
+        let solution = [1e-10, 1e-9, 1e-8].into_iter().find_map(attempt);
+        let solution = solution.expect("Clarabel solves the program");
         (solution.obj_val, solution.x)
     }
 }

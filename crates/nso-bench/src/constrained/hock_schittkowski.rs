@@ -1,0 +1,129 @@
+//! `auto` against SciPy's SLSQP on the Hock–Schittkowski problems. These exist only in Python, so
+//! `constrained/hock_schittkowski.py` makes the runs of both.
+
+use std::process::{Command, Stdio};
+
+use anyhow::{Context, Result, ensure};
+
+use super::{Part, Run};
+use crate::profile::geometric_mean;
+
+pub(super) const PART: Part = Part {
+    name: NAME,
+    problems,
+    run,
+};
+pub(crate) const NAME: &str = "hock-schittkowski";
+pub(crate) const METHODS: [&str; 2] = ["auto", "scipy-slsqp"];
+
+/// A Python that has our package and `constrained/requirements.txt` installed.
+const PYTHON_VARIABLE: &str = "NSO_BENCH_PACKAGE_PYTHON";
+/// A run has solved a problem if it ends this close to the better of the two.
+const SOLVED: f64 = 1e-5;
+
+fn problems(quick: bool) -> Result<Vec<String>> {
+    if std::env::var_os(PYTHON_VARIABLE).is_none() {
+        eprintln!(
+            "SKIPPED {NAME}: it needs {PYTHON_VARIABLE} to be set; \
+             `cargo xtask bench --suite constrained` does that"
+        );
+        return Ok(Vec::new());
+    }
+    let names = script(&["--list".to_owned()])?;
+    let count = if quick { 10 } else { usize::MAX };
+    Ok(names.lines().take(count).map(str::to_owned).collect())
+}
+
+fn run(problems: &[String]) -> Result<Vec<Run>> {
+    let run =
+        |line| serde_json::from_str(line).with_context(|| format!("the script printed {line:?}"));
+    script(problems)?.lines().map(run).collect()
+}
+
+/// What the script prints.
+fn script(arguments: &[String]) -> Result<String> {
+    let python = std::env::var_os(PYTHON_VARIABLE).unwrap_or_default();
+    let output = Command::new(&python)
+        .args(["-c", include_str!("../../constrained/hock_schittkowski.py")])
+        .args(arguments)
+        .env("OPENBLAS_NUM_THREADS", "1")
+        .stderr(Stdio::inherit())
+        .output()
+        .with_context(|| format!("cannot start {}", python.display()))?;
+    ensure!(
+        output.status.success(),
+        "the script of {NAME} ended with {}",
+        output.status
+    );
+    Ok(String::from_utf8(output.stdout)?)
+}
+
+/// The two [`METHODS`] side by side.
+pub(crate) struct Standings {
+    pub problems: usize,
+    /// The problems that each has not solved.
+    pub misses: [Vec<String>; 2],
+    /// The geometric mean of the first's evaluations over the second's, where both have solved.
+    pub ratio: Option<f64>,
+}
+
+impl Standings {
+    pub fn new(runs: &[Run]) -> Self {
+        let (mut problems, mut misses, mut ratios) = (0, [Vec::new(), Vec::new()], Vec::new());
+        for pair in runs.chunk_by(|a, b| a.problem == b.problem) {
+            problems += 1;
+            let best = pair.iter().filter_map(Run::feasible_f).reduce(f64::min);
+            let costs = METHODS.map(|method| {
+                let has_solved =
+                    |run: &&Run| run.variant == method && run.error_from(best) <= SOLVED;
+                pair.iter()
+                    .find(has_solved)
+                    .map(|run| run.evaluations as f64)
+            });
+            for (misses, _) in misses
+                .iter_mut()
+                .zip(costs)
+                .filter(|(_, cost)| cost.is_none())
+            {
+                misses.push(pair[0].problem.clone());
+            }
+            ratios.extend(costs[0].zip(costs[1]).map(|(ours, theirs)| ours / theirs));
+        }
+        for misses in &mut misses {
+            misses.sort_by_key(String::len);
+        }
+        Self {
+            problems,
+            misses,
+            ratio: geometric_mean(ratios),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_feasible_values_compete_and_only_shared_successes_are_compared() {
+        let runs = [
+            ("a", [(100.0, 0.0, 20), (100.0005, 1e-7, 10)]),
+            ("b", [(1.0, 0.0, 80), (1.0, 0.0, 10)]),
+            ("c", [(1.0, 0.0, 9), (0.0, 1e-5, 1)]),
+            ("d", [(1.0001, 0.0, 9), (1.0, 0.0, 1)]),
+        ];
+        let runs = runs.iter().flat_map(|(problem, pair)| {
+            (pair.iter().zip(METHODS)).map(|(&(f, violation, evaluations), method)| Run {
+                problem: (*problem).to_owned(),
+                variant: method.to_owned(),
+                f: Some(f),
+                violation: Some(violation),
+                evaluations,
+                ..Run::default()
+            })
+        });
+        let standings = Standings::new(&runs.collect::<Vec<_>>());
+        assert_eq!(standings.misses, [["d"], ["c"]]);
+        assert!((standings.ratio.unwrap() - 4.0).abs() < 1e-12);
+    }
+}
