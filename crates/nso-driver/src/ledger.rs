@@ -1,7 +1,5 @@
 //! The books of a run: limits, counts and the best point.
 
-use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
 use nso_kernels::{Real, copy, distance, dot, pass};
@@ -14,7 +12,6 @@ use crate::{Accuracy, Flow, Halt, Invalid, Setup, Status};
 const MOST_BATCH_ENTRIES: usize = 1 << 24;
 
 /// The caller's limits and tolerances.
-#[derive(Clone, Debug)]
 pub(crate) struct Limits {
     pub max_evaluations: u64,
     pub max_iterations: Option<u64>,
@@ -24,7 +21,7 @@ pub(crate) struct Limits {
     pub tolerance: f64,
     pub feasibility_tolerance: f64,
     pub threads: Option<usize>,
-    pub stop: Option<Arc<AtomicBool>>,
+    pub stop: Option<Box<dyn Fn() -> bool + Send + Sync>>,
 }
 
 impl Limits {
@@ -149,7 +146,7 @@ impl<T: Real> Ledger<T> {
 
     /// Halts if time is up or the caller asks.
     pub fn check(&self, now: Instant) -> Flow<()> {
-        if (self.limits.stop.as_ref()).is_some_and(|stop| stop.load(Ordering::Relaxed)) {
+        if (self.limits.stop.as_ref()).is_some_and(|is_asked| is_asked()) {
             return Err(Halt::new(Status::Stopped));
         }
         if now - self.started >= self.limits.max_time {

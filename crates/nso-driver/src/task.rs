@@ -2,7 +2,7 @@
 
 use std::ops::ControlFlow;
 use std::sync::Arc;
-use std::sync::atomic::AtomicBool;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use ndarray::{ArrayBase, Data, Ix1};
@@ -180,8 +180,14 @@ impl<'a, T: Real> Task<'a, T> {
     }
 
     /// Stops before the next evaluation once `flag` is set, by any thread or a signal handler.
-    pub fn stop_flag(mut self, flag: Arc<AtomicBool>) -> Self {
-        self.limits.stop = Some(flag);
+    pub fn stop_flag(self, flag: Arc<AtomicBool>) -> Self {
+        self.stop_when(move || flag.load(Ordering::Relaxed))
+    }
+
+    /// Stops once `is_asked` returns `true`. It is polled before each evaluation and during long
+    /// work between them, so it should be cheap. It replaces a [`stop_flag`](Self::stop_flag).
+    pub fn stop_when(mut self, is_asked: impl Fn() -> bool + Send + Sync + 'static) -> Self {
+        self.limits.stop = Some(Box::new(is_asked));
         self
     }
 

@@ -8,6 +8,7 @@ mod constraint;
 mod convert;
 mod function;
 mod problem;
+mod signals;
 mod solve;
 
 #[pyo3::pymodule]

@@ -11,6 +11,7 @@ use pyo3::types::PyDict;
 use crate::constraint::FeasibleSet;
 use crate::convert::{exception, value_error};
 use crate::function::{Calls, Function};
+use crate::signals::Signals;
 
 /// `nso_solvers._options.Options`.
 #[derive(FromPyObject)]
@@ -73,13 +74,16 @@ pub fn solve<'py>(
     let (first, second) = (functions.0.get(), functions.1.as_ref().map(Bound::get));
     let x0 = x0.as_slice()?.to_vec();
     let (n, mut raised) = (x0.len(), None);
+    let signals = Signals::new();
 
     let outcome = py.detach(|| -> PyResult<_> {
         let task = options.apply(match second {
             Some(second) => Task::new(dc_pair(Calls(first), Calls(second)), x0),
             None => Task::new(Calls(first), x0),
         });
-        let mut task = feasible.apply(task, n).map_err(value_error)?;
+        let mut task = feasible
+            .apply(task.stop_when(signals.poll()), n)
+            .map_err(value_error)?;
         if let Some(callback) = &callback {
             task = task.observe(|progress| match goes_on(callback, progress) {
                 Ok(true) => ControlFlow::Continue(()),
@@ -93,7 +97,7 @@ pub fn solve<'py>(
     })?;
 
     let (report, raised) = match outcome.map_err(Error::into_parts) {
-        Ok(report) => (Some(report), raised),
+        Ok(report) => (Some(report), raised.or(signals.into_raised())),
         Err((ErrorKind::Objective(failure), best)) => (best, Some(exception(failure))),
         Err((kind, best)) => (best, Some(value_error(kind))),
     };

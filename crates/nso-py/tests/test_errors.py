@@ -1,11 +1,13 @@
 """Bad input is named, and an exception loses nothing."""
 
 import signal
+import threading
 import traceback
 
 import numpy as np
 import pytest
 from objectives import START, both, subgradient, value
+from scipy.optimize import LinearConstraint
 
 from nso_solvers import SubgradientError, check_subgradient, minimize
 
@@ -77,6 +79,23 @@ def test_ctrl_c_in_a_callback_keeps_the_best_point():
     with pytest.raises(KeyboardInterrupt) as caught:
         minimize(both, START, jac=True, callback=lambda x: signal.raise_signal(signal.SIGINT))
     assert caught.value.result.nit == 1
+
+
+def test_ctrl_c_is_noticed_while_no_python_code_runs():
+    # The first subproblem has thousands of dense rows, and takes far longer than the delay.
+    rows = np.random.default_rng(0).normal(size=(3000, 1000))
+    timer = threading.Timer(0.05, signal.raise_signal, [signal.SIGINT])
+
+    def fun(x):
+        timer.start()
+        return x.sum(), np.ones(x.size)
+
+    # Only the start may be evaluated, so without the signal the run ends by itself.
+    arguments = {"jac": True, "constraints": LinearConstraint(rows, ub=1e-3)}
+    with pytest.raises(KeyboardInterrupt) as caught:
+        minimize(fun, np.zeros(1000), **arguments, options={"maxfev": 1})
+        timer.join()
+    assert caught.value.result.status == "stopped"
 
 
 def test_the_checker_accepts_a_kink_and_names_a_fault():
