@@ -41,7 +41,7 @@ fn a_maximum_whose_pieces_all_tie_at_the_start() {
     ];
     let within = values_only(|x: &[f64]| largest(rows.map(|row| dot(&row, x))) - 1.0);
     let task = Task::new(values_only(|x: &[f64]| -x[1]), [0.0; 3]).constraint(within);
-    check(task, -8.0 / 9.0, 200);
+    check(task, -8.0 / 9.0, 100);
 }
 
 #[test]
@@ -50,7 +50,7 @@ fn the_corner_of_a_cube_that_is_one_function() {
     check(
         Task::new(minus_sum(), [0.0; 10]).constraint(cube),
         -10.0,
-        600,
+        450,
     );
 }
 
@@ -83,7 +83,7 @@ fn a_kinked_equality_is_never_called_outside_the_bounds() {
         c[0] = x[0].abs() + x[1].abs();
     });
     let task = Task::new(objective, [0.5; 2]).bounds([0.0; 2], [1.0; 2]);
-    check(task.constraints(diamond, [1.0], [1.0]), 2.0 / 3.0, 100);
+    check(task.constraints(diamond, [1.0], [1.0]), 2.0 / 3.0, 60);
 }
 
 #[test]
@@ -107,7 +107,7 @@ fn an_equality_with_a_large_constant_holds_to_rounding() {
 fn the_violation_is_in_the_users_units() {
     let objective = values_only(|x: &[f64]| largest(x.iter().copied()));
     let task = Task::new(objective, [0.0; 2]).linear_constraint([1.0; 2], 1e9, 1e9);
-    let report = check(task, 5e8, 200);
+    let report = check(task, 5e8, 80);
     assert_eq!(report.violation(), (report.x().sum() - 1e9).abs());
 }
 
@@ -211,7 +211,26 @@ fn an_isotonic_fit_under_sparse_rows() {
     }
     let task = Task::new(distance_from(&y), vec![0.0; n]);
     let task = task.linear_constraints(&rises, vec![0.0; n - 1], vec![FREE; n - 1]);
-    check(task, least_isotonic_misfit(&y), 3000);
+    check(task, least_isotonic_misfit(&y), 150);
+}
+
+/// With slopes. The variables differ in size by a factor of 1e8, and the bounds never bind.
+#[test]
+fn a_decay_fit_within_idle_bounds() {
+    let decay = |x: &[f64], t: f64| x[0] * (-t / x[1]).exp();
+    let misfit = |x: &[f64], g: &mut [f64]| -> f64 {
+        g.fill(0.0);
+        let terms = (0..5).map(|k| {
+            let t = 5e-6 * f64::from(k);
+            let residual = decay(x, t) - decay(&[1000.0, 4e-6], t);
+            let slopes = [(-t / x[1]).exp(), decay(x, t) * t / (x[1] * x[1])];
+            axpy(residual.signum(), &slopes, g);
+            residual.abs()
+        });
+        terms.sum()
+    };
+    let task = Task::new(misfit, [800.0, 3e-6]).bounds([0.0, 1e-7], [1e4, 1e-4]);
+    check(task, 0.0, 400);
 }
 
 #[test]
