@@ -16,6 +16,7 @@ pub(crate) struct Subproblem<T> {
     /// Both components at the bundle method's centre.
     pub centre: Sample<T>,
     change: Vec<T>,
+    has_stepped: bool,
     /// The numbers with which the bundle method has concluded, until v changes.
     verdict: Option<Stationarity>,
 }
@@ -106,6 +107,7 @@ impl<T: Real> Subproblem<T> {
             majorant,
             centre,
             change: vec![T::zero(); n],
+            has_stepped: false,
             verdict: None,
         };
         subproblem.follow_centre(sampler)?;
@@ -114,8 +116,9 @@ impl<T: Real> Subproblem<T> {
 
     /// Makes one iteration of the bundle method, and returns how far f fell.
     pub fn step(&mut self, sampler: &mut dyn Sampler<T>) -> Flow<f64> {
-        // Under constraints, a step towards feasibility may go uphill.
-        if !sampler.evaluator().setup().has_constraints() {
+        // The first trial point gets f₂ in any case, so that the driver learns how much f varies. So
+        // does every point under constraints, where a step towards feasibility may go uphill.
+        if self.has_stepped && !sampler.evaluator().setup().has_constraints() {
             self.majorant.to_beat = self.bundle.centre().map_or(f64::INFINITY, Point::f);
         }
         if let Err(halt) = self.bundle.step(&mut View {
@@ -127,6 +130,7 @@ impl<T: Real> Subproblem<T> {
                 _ => return Err(halt),
             }
         }
+        self.has_stepped = true;
         let before = self.centre.f();
         self.follow_centre(sampler)?;
         Ok(before - self.centre.f())

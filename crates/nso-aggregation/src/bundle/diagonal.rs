@@ -161,7 +161,7 @@ impl<T: Real> Bundle<T> {
                 }
             }
         }
-        self.table.qp_mut().update_gram(|_, _, product| product);
+        self.table.qp_mut().accept_gram();
     }
 
     /// Writes the step −tDp of the last weights, from `origin` if there is one, in one pass over

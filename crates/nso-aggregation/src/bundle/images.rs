@@ -1,7 +1,7 @@
 //! A bundle in a dense metric H = BBᵀ. It keeps the *image* ξ̂ = Bᵀξ of each slope, among which the
 //! metric is Euclidean, and never sees B itself.
 
-use nso_kernels::{Real, Rows, axpy, block_update, dot};
+use nso_kernels::{Real, Rows, axpy, block_dots, block_update, dot};
 
 use super::Bundle;
 use crate::Role;
@@ -11,7 +11,7 @@ pub(super) struct Images {
     pub rows: Rows<f64>,
     pub are_used: bool,
     /// Two inner products for each slot.
-    along: Vec<[f64; 2]>,
+    along: [Vec<f64>; 2],
 }
 
 impl<T: Real> Bundle<T> {
@@ -21,7 +21,7 @@ impl<T: Real> Bundle<T> {
         self.images.get_or_insert_with(|| Images {
             rows: Rows::new(capacity, n),
             are_used: false,
-            along: vec![[0.0; 2]; capacity],
+            along: [vec![0.0; capacity], vec![0.0; capacity]],
         });
     }
 
@@ -53,16 +53,15 @@ impl<T: Real> Bundle<T> {
         let Some(Images { rows, along, .. }) = &mut self.images else {
             return;
         };
+        let [along_a, along_b] = along
+            .each_mut()
+            .map(|along| &mut along[..self.table.qp().extent()]);
+        rows.dots(a, along_a);
+        rows.dots(b, along_b);
         for slot in self.table.qp().occupied() {
-            let image = rows.row_mut(slot);
-            along[slot] = [dot(image, a), dot(image, b)];
-            axpy(along[slot][0], b, image);
+            axpy(along_a[slot], b, rows.row_mut(slot));
         }
-        let square = dot(b, b);
-        self.table.qp_mut().update_gram(|i, j, old| {
-            let ([a_i, b_i], [a_j, b_j]) = (along[i], along[j]);
-            old + a_i * b_j + b_i * a_j + square * a_i * a_j
-        });
+        (self.table.qp_mut()).add_rank_two([along_a, along_b], dot(b, b));
     }
 
     /// Follows B ← B·diag(`factors`). The Gram matrix is computed anew, free of old rounding.
@@ -86,7 +85,27 @@ impl<T: Real> Bundle<T> {
         for (slot, cut) in self.table.cuts() {
             change(cut.role, rows.row_mut(slot));
         }
-        (self.table.qp_mut()).set_gram(|i, j| dot(rows.row(i), rows.row(j)));
+        self.listed.clear();
+        self.listed.extend(self.table.qp().occupied());
+        // Two rows by four columns at a time.
+        let slot = |k: usize| self.listed[k.min(self.listed.len() - 1)];
+        for row in (0..self.listed.len()).step_by(2) {
+            let pair = [slot(row), slot(row + 1)];
+            for column in (0..=row + 1).step_by(4) {
+                let four = [0, 1, 2, 3].map(|k| slot(column + k));
+                let tile = block_dots(
+                    four.map(|j| rows.row(j)),
+                    rows.row(pair[0]),
+                    rows.row(pair[1]),
+                );
+                for (i, products) in pair.into_iter().zip(tile) {
+                    for (j, product) in four.into_iter().zip(products) {
+                        self.table.qp_mut().set_product(i, j, product);
+                    }
+                }
+            }
+        }
+        self.table.qp_mut().accept_gram();
     }
 
     /// Writes p̂ = Σλξ̂ for the last weights. The proximal step is −tBp̂.

@@ -1,5 +1,7 @@
 //! The inner products of the slots in use.
 
+use nso_kernels::block_update;
+
 #[derive(Clone, Debug)]
 pub(super) struct Gram {
     entries: Vec<f64>,
@@ -17,19 +19,23 @@ impl Gram {
         }
     }
 
+    #[inline]
     pub fn row(&self, slot: usize) -> &[f64] {
         &self.entries[slot * self.norms.len()..][..self.extent]
     }
 
+    #[inline]
     pub fn get(&self, i: usize, j: usize) -> f64 {
         self.entries[i * self.norms.len() + j]
     }
 
     /// The same, where `None` stands for the zero vector.
+    #[inline]
     pub fn product(&self, i: Option<usize>, j: Option<usize>) -> f64 {
         i.zip(j).map_or(0.0, |(i, j)| self.get(i, j))
     }
 
+    #[inline]
     pub fn set(&mut self, i: usize, j: usize, value: f64) {
         let capacity = self.norms.len();
         if i == j {
@@ -39,6 +45,21 @@ impl Gram {
         } else {
             self.entries[i * capacity + j] = value;
             self.entries[j * capacity + i] = value;
+        }
+    }
+
+    /// Adds aᵢbⱼ + bᵢaⱼ + c·aᵢaⱼ to each entry, in an order that keeps the matrix symmetric.
+    pub fn add_rank_two(&mut self, [a, b]: [&[f64]; 2], c: f64) {
+        let (capacity, extent) = (self.norms.len(), self.extent);
+        for (i, row) in self.entries.chunks_mut(capacity).take(extent).enumerate() {
+            let (a_i, b_i) = (a[i], b[i]);
+            block_update(
+                &mut row[..extent],
+                (&a[..extent], &b[..extent], &b[..extent]),
+                move |old, a_j, b_j, _| old + ((a_i * b_j + b_i * a_j) + c * (a_i * a_j)),
+            );
+            row[i] = if row[i] < 0.0 { 0.0 } else { row[i] };
+            self.norms[i] = row[i].sqrt();
         }
     }
 }

@@ -67,6 +67,7 @@ impl Groups {
     }
 }
 
+#[inline]
 fn index(kind: Option<SlotKind>) -> usize {
     match kind {
         Some(SlotKind::Cut) => 0,
@@ -78,12 +79,14 @@ fn index(kind: Option<SlotKind>) -> usize {
 impl Index<usize> for Groups {
     type Output = Group;
 
+    #[inline]
     fn index(&self, slot: usize) -> &Group {
         &self.groups[index(self.kinds[slot])]
     }
 }
 
 impl IndexMut<usize> for Groups {
+    #[inline]
     fn index_mut(&mut self, slot: usize) -> &mut Group {
         &mut self.groups[index(self.kinds[slot])]
     }

@@ -71,6 +71,7 @@ impl SimplexQp {
     }
 
     /// What the slot holds, or `None` if it is vacant.
+    #[inline]
     pub fn kind(&self, slot: usize) -> Option<SlotKind> {
         self.groups.kinds[slot]
     }
@@ -81,11 +82,13 @@ impl SimplexQp {
     }
 
     /// The inner product of two occupied slots.
+    #[inline]
     pub fn gram(&self, i: usize, j: usize) -> f64 {
         self.gram.get(i, j)
     }
 
     /// The weights by slot: exactly zero for vacant slots and for those outside the support.
+    #[inline]
     pub fn weights(&self) -> &[f64] {
         &self.weights
     }
@@ -181,9 +184,10 @@ impl SimplexQp {
         }
     }
 
-    /// Sets one inner product. Finish with [`update_gram`](Self::update_gram).
+    /// Sets one inner product. Finish with [`accept_gram`](Self::accept_gram).
+    #[inline]
     pub(crate) fn set_product(&mut self, i: usize, j: usize, product: f64) {
-        self.gram.set(
+        (self.gram).set(
             i,
             j,
             if product.is_nan() {
@@ -192,6 +196,22 @@ impl SimplexQp {
                 product
             },
         );
+    }
+
+    /// Adds abᵀ + baᵀ + c·aaᵀ to the Gram matrix, for two vectors by slot.
+    pub(crate) fn add_rank_two(&mut self, vectors: [&[f64]; 2], c: f64) {
+        self.gram.add_rank_two(vectors, c);
+        self.accept_gram();
+    }
+
+    /// After a change of the Gram matrix: vacates the slots that have overflowed.
+    pub(crate) fn accept_gram(&mut self) {
+        self.support.invalidate();
+        for slot in 0..self.gram.extent {
+            if self.kind(slot).is_some() && !self.gram.norms[slot].is_finite() {
+                self.remove(slot);
+            }
+        }
     }
 
     /// Caps the sum of the weights of one [constraint](SlotKind::Penalized), which makes its term

@@ -88,9 +88,9 @@ impl Newton {
             .map(|cut| cut.square)
             .fold(f64::INFINITY, f64::min);
         for (i, cut) in cuts.iter().enumerate() {
-            for j in 0..=i {
+            for (j, other) in cuts[..=i].iter().enumerate() {
                 let mut entry = dot(program.slope(i), &self.responses[j * size..][..n]);
-                if cut.group.is_some() && cut.group == cuts[j].group {
+                if cut.group.is_some() && cut.group == other.group {
                     entry += elastic(cut).map_or(lift, |group| ratio(&program.groups[group]));
                 }
                 (self.schur[i * count + j], self.schur[j * count + i]) = (entry, entry);

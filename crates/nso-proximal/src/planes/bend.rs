@@ -37,7 +37,12 @@ impl Bend {
 
     /// Whether it looks like a quadratic's.
     pub fn is_smooth(&self) -> bool {
+        self.is_smooth_within(1.0)
+    }
+
+    /// The same, with this `share` of the usual allowance.
+    pub fn is_smooth_within(&self, share: f64) -> bool {
         let size = self.ahead.abs() + self.behind.abs();
-        (self.ahead - self.behind).abs() <= SYMMETRIC * size + self.noise
+        (self.ahead - self.behind).abs() <= share * SYMMETRIC * size + self.noise
     }
 }

@@ -135,13 +135,20 @@ impl<T: Real> CuttingPlanes<T> {
     }
 
     /// Whether the Lagrangian has bent smoothly on the way to the trial point.
+    ///
+    /// A step across many kinks looks nearly smooth too. So the more weight the cuts from elsewhere
+    /// have, the closer to a quadratic it must come. That holds only where the step is free: along
+    /// a constraint, the slope changes across it by more than any kink would explain.
     fn is_smooth_step(&self) -> bool {
         let slopes = [&self.centre, &self.trial].map(|end| self.slope_at(end));
         let objective = Bend::new(self.trial.f() - self.centre.f(), slopes, 0.0);
-        (self
-            .nonlinear
-            .with_constraints(&self.subproblem.sides, objective))
-        .is_smooth()
+        let lagrangian = (self.nonlinear).with_constraints(&self.subproblem.sides, objective);
+        let at_centre =
+            (self.subproblem.bundle.table().active()).filter(|(_, cut, _)| cut.is_at_centre());
+        lagrangian.is_smooth_within(match self.subproblem.is_held() {
+            true => 1.0,
+            false => at_centre.map(|(.., weight)| weight).sum(),
+        })
     }
 
     fn move_to_trial(&mut self, evaluator: &Evaluator<T>, added: TrialCut) {
