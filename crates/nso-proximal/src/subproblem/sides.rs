@@ -10,6 +10,8 @@ use nso_kernels::Row;
 /// Nonlinear limits are wider by this share of their tolerance. Otherwise a row whose gradient
 /// vanishes at its limit would turn a violation of 1e-40 into a step and a multiplier.
 const WIDENING: f64 = 1e-3;
+/// A side that the centre violates by less than this share of its tolerance holds as it is.
+const TOLERATED: f64 = 0.25;
 
 /// 1 for an upper limit and −1 for a lower one.
 pub(crate) fn sign(side: usize) -> f64 {
@@ -33,6 +35,8 @@ pub(crate) struct Sides {
     /// For each side of a nonlinear row: s(x), and the price of a violation, which may be infinite.
     pub values: Vec<f64>,
     pub penalty: Vec<f64>,
+    /// By how much its limit is wider for now.
+    widening: Vec<f64>,
     /// For each row: the violation that counts as none.
     pub tolerance: Vec<f64>,
     /// For each side, bounds included: its weight in the last solution.
@@ -50,6 +54,7 @@ impl Sides {
             slack: vec![0.0; 2 * rows],
             values: vec![0.0; 2 * setup.nonlinear_constraints],
             penalty: vec![f64::INFINITY; 2 * setup.nonlinear_constraints],
+            widening: vec![0.0; 2 * setup.nonlinear_constraints],
             tolerance: vec![0.0; rows],
             multiplier: vec![0.0; 2 * (rows + bounds)],
         }
@@ -60,15 +65,22 @@ impl Sides {
         let (nonlinear, linear) = (evaluator.nonlinear_rows(), evaluator.linear_rows());
         for (i, &value) in centre.constraints().iter().enumerate() {
             self.tolerance[i] = nonlinear.tolerance(i);
-            let values = self.values_of(evaluator, i, value);
-            self.values[2 * i..][..2].copy_from_slice(&values);
+            for (side, excess) in (2 * i..).zip(excesses(value, nonlinear.limits(i))) {
+                let tolerated = if excess <= TOLERATED * self.tolerance[i] {
+                    excess
+                } else {
+                    0.0
+                };
+                self.widening[side] = tolerated.max(WIDENING * self.tolerance[i]);
+                self.values[side] = excess - self.widening[side];
+            }
         }
         for (k, row) in linear.matrix().rows().enumerate() {
             let (i, tolerance) = (self.nonlinear_rows + k, linear.tolerance(k, centre.x()));
             // Within rounding a row holds as it is. So dependent equalities stay consistent.
             let rounding = T::EPS * row.magnitude(centre.x());
             let slacks = excesses(row.dot(centre.x()), linear.limits(k)).map(|excess| {
-                if excess <= 0.25 * tolerance {
+                if excess <= TOLERATED * tolerance {
                     (-excess).max(0.0)
                 } else {
                     rounding - excess
@@ -82,7 +94,11 @@ impl Sides {
     /// The sides of the nonlinear row `i` where it has this value.
     pub fn values_of<T: Real>(&self, evaluator: &Evaluator<T>, i: usize, value: f64) -> [f64; 2] {
         let limits = evaluator.nonlinear_rows().limits(i);
-        excesses(value, limits).map(|excess| excess - WIDENING * self.tolerance[i])
+        let [upper, lower] = excesses(value, limits);
+        [
+            upper - self.widening[2 * i],
+            lower - self.widening[2 * i + 1],
+        ]
     }
 
     /// Makes each nonlinear side a hard constraint, linearized at the centre.
