@@ -221,6 +221,23 @@ impl<T: Real> Bundle<T> {
         self.table.error()
     }
 
+    /// Writes each variable's share of the cuts' squared lengths in the metric, added up over the
+    /// cuts. With images, the variables are theirs.
+    pub fn column_shares(&mut self, shares: &mut [f64]) {
+        shares.fill(0.0);
+        let images = self.images.as_ref().filter(|images| images.are_used);
+        let diagonal = self.diagonal.entries();
+        for (slot, _) in self.table.cuts() {
+            let square = self.table.qp().gram(slot, slot).max(f64::MIN_POSITIVE);
+            for (j, share) in shares.iter_mut().enumerate() {
+                *share += match images {
+                    Some(images) => images.rows.row(slot)[j].powi(2),
+                    None => diagonal[j] * self.slopes.row(slot)[j].wide().powi(2),
+                } / square;
+            }
+        }
+    }
+
     /// Whether an aggregate of this length in the metric has lost digits that
     /// [refinement](Self::refine_images) would restore.
     pub fn has_cancelled(&self, length: f64) -> bool {

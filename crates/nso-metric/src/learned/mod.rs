@@ -95,6 +95,15 @@ impl LearnedMetric {
         }
     }
 
+    /// Multiplies √D, or in the dense form B from the right, by the diagonal `factors`.
+    pub fn stretch(&mut self, factors: &[f64]) {
+        match self.dense.as_mut().filter(|_| self.is_dense) {
+            Some(dense) => dense.factor.stretch(|i| factors[i]),
+            None => (self.scales.diagonal_mut().iter_mut().zip(factors))
+                .for_each(|(d, by)| *d *= by * by),
+        }
+    }
+
     /// In the dense form: `image` ← Bᵀξ, for the (index, entry) pairs of a slope ξ.
     pub fn transform(&self, slope: impl Iterator<Item = (usize, f64)>, image: &mut [f64]) {
         if let Some(dense) = &self.dense {

@@ -1,43 +1,23 @@
 //! The sparse linear system of an interior point step.
 //!
 //! ```text
-//! [ I + W   Aᵀ ]
-//! [   A    −C  ]
+//! [ P   Aᵀ ]
+//! [ A  −C  ]
 //! ```
 //!
-//! W and C are positive diagonals, so the matrix is quasi-definite and has an LDLᵀ factor in any
-//! order (Vanderbei, *Symmetric quasidefinite matrices*). The order is chosen for sparsity alone,
-//! which puts dense rows and dense columns last.
+//! P and C are positive diagonals. It is solved by a factor that stays sparse, or else by iteration.
 
-use faer::dyn_stack::{MemBuffer, MemStack};
-use faer::linalg::cholesky::ldlt::factor::LdltRegularization;
-use faer::sparse::linalg::cholesky::{
-    LdltRef, SymbolicCholesky, SymmetricOrdering, factorize_symbolic_cholesky,
-};
-use faer::sparse::{SparseColMatRef, SymbolicSparseColMatRef};
-use faer::{Conj, MatMut, Par, Side};
+use super::conjugate::Conjugate;
+use super::ldl::Ldl;
 
-/// Right-hand sides that are solved together.
-const BATCH: usize = 4;
-
+/// The matrix, as its upper triangle by columns: a diagonal entry for each variable, and then each
+/// row of A followed by its diagonal entry.
 #[derive(Default)]
 pub(super) struct Kkt {
-    /// The upper triangle by columns: a diagonal entry for each variable, and then each row of A
-    /// followed by its diagonal entry.
-    starts: Vec<usize>,
-    indices: Vec<usize>,
-    entries: Vec<f64>,
-    variables: usize,
-    analysis: Option<Analysis>,
-    factor: Vec<f64>,
-}
-
-/// The order and the pattern of the factor, which hold as long as the pattern of A does.
-struct Analysis {
-    indices: Vec<usize>,
-    symbolic: SymbolicCholesky<usize>,
-    signs: Vec<i8>,
-    scratch: Option<MemBuffer>,
+    pub starts: Vec<usize>,
+    pub indices: Vec<usize>,
+    pub entries: Vec<f64>,
+    pub variables: usize,
 }
 
 impl Kkt {
@@ -78,86 +58,91 @@ impl Kkt {
         &mut self.entries[self.starts[index + 1] - 1]
     }
 
-    /// Finds the order, unless the pattern is the last one. Returns the bytes that the matrix and
-    /// its factor take, before the factor is allocated.
-    pub fn analyze(&mut self) -> f64 {
-        if (self.analysis.as_ref()).is_none_or(|analysis| analysis.indices != self.indices) {
-            let order = SymmetricOrdering::Amd;
-            let symbolic =
-                factorize_symbolic_cholesky(self.pattern(), Side::Upper, order, Default::default());
-            let sign = |index: usize| if index < self.variables { 1 } else { -1 };
-            self.analysis = symbolic.ok().map(|symbolic| Analysis {
-                indices: self.indices.clone(),
-                symbolic,
-                signs: (0..self.size()).map(sign).collect(),
-                scratch: None,
-            });
+    pub fn diagonal(&self, index: usize) -> f64 {
+        self.entries[self.starts[index + 1] - 1]
+    }
+}
+
+/// A factor may hold this many numbers for each entry of the matrix, and a million besides. Chains,
+/// trees and plane grids need far fewer. Rows that link the variables at random fill the factor
+/// in, which takes long and cannot be interrupted; but they are the ones on which iteration is quick.
+const MOST_FILL: usize = 20;
+const FREE_FILL: usize = 1_000_000;
+
+#[derive(Default)]
+pub(super) struct KktSolver {
+    /// The pattern for which the choice was made.
+    indices: Vec<usize>,
+    factor: Option<Ldl>,
+    iteration: Conjugate,
+}
+
+impl KktSolver {
+    /// Chooses how to solve, with at most this many `bytes` for a factor.
+    pub fn analyze(&mut self, kkt: &Kkt, bytes: f64) {
+        if self.indices != kkt.indices {
+            self.indices.clone_from(&kkt.indices);
+            let most = (MOST_FILL * kkt.entries.len() + FREE_FILL).min(bytes as usize / 16);
+            self.factor = Ldl::analyze(kkt, most);
         }
-        let words = |analysis: &Analysis| 2 * analysis.symbolic.len_val() + 6 * self.entries.len();
-        (self.analysis.as_ref()).map_or(f64::INFINITY, |analysis| 8.0 * words(analysis) as f64)
     }
 
-    fn pattern(&self) -> SymbolicSparseColMatRef<'_, usize> {
-        let size = self.size();
-        SymbolicSparseColMatRef::new_checked(size, size, &self.starts, None, &self.indices)
-    }
-
-    /// Returns whether the factor exists.
-    pub fn factorize(&mut self) -> bool {
-        let Some(mut analysis) = self.analysis.take() else {
-            return false;
-        };
-        let Analysis {
-            symbolic,
-            signs,
-            scratch,
-            ..
-        } = &mut analysis;
-        let scratch = scratch.get_or_insert_with(|| {
-            let for_factor =
-                symbolic.factorize_numeric_ldlt_scratch::<f64>(Par::Seq, Default::default());
-            MemBuffer::new(for_factor.or(symbolic.solve_in_place_scratch::<f64>(BATCH, Par::Seq)))
-        });
-        let mut factor = std::mem::take(&mut self.factor);
-        factor.resize(symbolic.len_val(), 0.0);
-        // A pivot that rounding has given the wrong sign drops its row or variable for this step.
-        let regularization = LdltRegularization {
-            dynamic_regularization_signs: Some(signs),
-            dynamic_regularization_delta: 1e30,
-            dynamic_regularization_epsilon: 1e-300,
-        };
-        let matrix = SparseColMatRef::new(self.pattern(), &self.entries);
-        let stack = MemStack::new(scratch);
-        let is_done = symbolic
-            .factorize_numeric_ldlt(
-                &mut factor,
-                matrix,
-                Side::Upper,
-                regularization,
-                Par::Seq,
-                stack,
-                Default::default(),
-            )
-            .is_ok();
-        (self.analysis, self.factor) = (Some(analysis), factor);
-        is_done
-    }
-
-    /// Solves in place for right-hand sides that lie one after another.
-    pub fn solve(&mut self, columns: &mut [f64]) {
-        let size = self.size();
-        if let Some(Analysis {
-            symbolic,
-            scratch: Some(scratch),
-            ..
-        }) = &mut self.analysis
-        {
-            for batch in columns.chunks_mut(BATCH * size) {
-                let count = batch.len() / size;
-                let batch = MatMut::from_column_major_slice_mut(batch, size, count);
-                let factor = LdltRef::new(symbolic, &self.factor);
-                factor.solve_in_place_with_conj(Conj::No, batch, Par::Seq, MemStack::new(scratch));
+    /// Takes in new entries. Returns whether the system can be solved.
+    pub fn factorize(&mut self, kkt: &Kkt) -> bool {
+        match &mut self.factor {
+            Some(factor) => factor.factorize(kkt),
+            None => {
+                self.iteration.precondition(kkt);
+                true
             }
+        }
+    }
+
+    /// Solves in place for right sides that lie one after another. If `interrupt` says so, the
+    /// result is unfinished.
+    pub fn solve(&mut self, kkt: &Kkt, columns: &mut [f64], interrupt: &dyn Fn() -> bool) {
+        match &mut self.factor {
+            Some(factor) => factor.solve(columns, interrupt),
+            None => (columns.chunks_mut(kkt.size()))
+                .for_each(|column| self.iteration.solve(kkt, column, interrupt)),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use nso_kernels::{SplitMix64, distance, norm};
+
+    use super::*;
+
+    #[test]
+    fn the_factor_and_the_iteration_both_recover_a_planted_solution() {
+        let (n, rows, mut random) = (40, 90, SplitMix64::new(1));
+        let mut kkt = Kkt::default();
+        kkt.reset(n);
+        for i in 0..rows {
+            let columns = [i % 10, 10 + i % 13, 23 + i % 17];
+            kkt.push_row(columns.map(|j| (j, random.symmetric())).into_iter());
+        }
+        for index in 0..kkt.size() {
+            *kkt.diagonal_mut(index) *= 10_f64.powf(random.symmetric());
+        }
+        let planted: Vec<f64> = (0..kkt.size()).map(|_| random.symmetric()).collect();
+        let mut right_side: Vec<f64> = (0..kkt.size())
+            .map(|index| kkt.diagonal(index) * planted[index])
+            .collect();
+        for i in 0..rows {
+            for (j, a) in kkt.row(i) {
+                right_side[j] += a * planted[n + i];
+                right_side[n + i] += a * planted[j];
+            }
+        }
+        for (bytes, has_factor, accuracy) in [(1e9, true, 1e-13), (0.0, false, 1e-5)] {
+            let (mut solver, mut solution) = (KktSolver::default(), right_side.clone());
+            solver.analyze(&kkt, bytes);
+            assert!(solver.factorize(&kkt) && solver.factor.is_some() == has_factor);
+            solver.solve(&kkt, &mut solution, &|| false);
+            assert!(distance(&solution, &planted) <= accuracy * norm(&planted));
         }
     }
 }

@@ -10,7 +10,9 @@
 //! side is one with r ≥ 0; a hard side has no group. Sparse rows go into a sparse factor, bounds
 //! onto its diagonal, and the few dense cuts into a Schur complement.
 
+mod conjugate;
 mod kkt;
+mod ldl;
 mod newton;
 mod program;
 
@@ -57,8 +59,10 @@ impl Interior {
             program, newton, ..
         } = self;
         program.load((bundle, sides), (evaluator, centre), metric);
-        let bytes = program.kkt.analyze() + program.memory();
-        evaluator.claim_memory("auto", self.other_memory + bytes)?;
+        let bytes = self.other_memory + program.memory();
+        evaluator.claim_memory("auto", bytes)?;
+        (newton.solver).analyze(&program.kkt, evaluator.setup().max_memory as f64 - bytes);
+        let interrupt = &|| evaluator.check().is_err();
         program.start();
 
         // Mehrotra's predictor and corrector (On the implementation of a primal-dual interior
@@ -66,18 +70,24 @@ impl Interior {
         let mut progress = program.measure();
         for _ in 0..MOST_ITERATIONS {
             evaluator.check()?;
-            if progress.is_solved(GAP) || !newton.factorize(program) {
+            if progress.is_solved(GAP) || !newton.factorize(program, interrupt) {
                 break;
             }
-            newton.direction(program, 0.0, false);
+            newton.direction(program, 0.0, false, interrupt);
             let predicted = program.gap_after(program.longest_step());
             let centring = (predicted / progress.gap).powi(3).min(1.0);
-            newton.direction(program, centring * progress.gap / program.pairs(), true);
+            newton.direction(
+                program,
+                centring * progress.gap / program.pairs(),
+                true,
+                interrupt,
+            );
             if !program.advance(&newton.change, (0.995 * program.longest_step()).min(1.0)) {
                 break;
             }
             progress = program.measure();
         }
+        evaluator.check()?;
         Ok(progress
             .is_feasible
             .then(|| program.unload((bundle, sides), step)))

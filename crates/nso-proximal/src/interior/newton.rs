@@ -5,6 +5,7 @@
 
 use nso_kernels::{Cholesky, axpy, dot};
 
+use super::kkt::KktSolver;
 use super::program::{OBJECTIVE, Pair, Piece, Program};
 
 /// The least compliance, relative to ‖a‖². It costs the factor as many digits, and the residuals of
@@ -13,6 +14,7 @@ const REGULARIZATION: f64 = 1e-11;
 
 #[derive(Default)]
 pub(super) struct Newton {
+    pub solver: KktSolver,
     /// For each cut, the sparse system's solution for its slope.
     responses: Vec<f64>,
     schur: Vec<f64>,
@@ -45,7 +47,7 @@ fn elastic(piece: &Piece) -> Option<usize> {
 
 impl Newton {
     /// Returns whether both factors exist.
-    pub fn factorize(&mut self, program: &mut Program) -> bool {
+    pub fn factorize(&mut self, program: &mut Program, interrupt: &dyn Fn() -> bool) -> bool {
         let (n, cuts, rows) = (program.z.len(), program.cuts, program.rows);
         (0..n).for_each(|j| *program.kkt.diagonal_mut(j) = 1.0);
         for index in cuts..program.pieces.len() {
@@ -58,7 +60,7 @@ impl Newton {
                 *program.kkt.diagonal_mut(j) += a * a / ratio(&piece.pair);
             }
         }
-        if !program.kkt.factorize() {
+        if !self.solver.factorize(&program.kkt) {
             return false;
         }
         let size = program.kkt.size();
@@ -67,7 +69,8 @@ impl Newton {
             self.responses.extend_from_slice(program.slope(cut));
             self.responses.resize((cut + 1) * size, 0.0);
         }
-        program.kkt.solve(&mut self.responses);
+        self.solver
+            .solve(&program.kkt, &mut self.responses, interrupt);
         self.factorize_schur(program)
     }
 
@@ -114,7 +117,13 @@ impl Newton {
 
     /// Finds the direction that brings each pair's product to `target`. If it `corrects` the last
     /// direction, it also removes that one's second-order term.
-    pub fn direction(&mut self, program: &mut Program, target: f64, corrects: bool) {
+    pub fn direction(
+        &mut self,
+        program: &mut Program,
+        target: f64,
+        corrects: bool,
+        interrupt: &dyn Fn() -> bool,
+    ) {
         let (n, size, cuts) = (program.z.len(), program.kkt.size(), program.cuts);
         // The first change of each pair holds what it would be if the second were zero.
         let pairs = program.pieces.iter_mut().filter(|piece| !piece.is_equality);
@@ -146,7 +155,7 @@ impl Newton {
         self.weights
             .extend(program.pieces[..cuts].iter().map(right_side));
 
-        program.kkt.solve(&mut self.change);
+        self.solver.solve(&program.kkt, &mut self.change, interrupt);
         for (cut, weight) in self.weights.iter_mut().enumerate() {
             *weight = dot(program.slope(cut), &self.change[..n]) - *weight;
         }

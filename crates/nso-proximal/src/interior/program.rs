@@ -191,10 +191,10 @@ impl Program {
         self.rows = self.pieces.len() - self.cuts;
     }
 
-    /// The bytes of the iterate and of Newton's vectors.
+    /// The bytes of the sparse matrix, the iterate and Newton's vectors.
     pub fn memory(&self) -> f64 {
         let vectors = (self.cuts + 4) * (self.scale.len() + self.kkt.size());
-        (8 * vectors + size_of_val(&self.pieces[..])) as f64
+        (8 * (vectors + 3 * self.kkt.entries.len()) + size_of_val(&self.pieces[..])) as f64
     }
 
     /// The variable of a bound's side, and its coefficient.

@@ -17,6 +17,8 @@ use crate::storage::Storage;
 const MOST_ROUNDS: usize = 50;
 /// Each round of refinement gains as many digits as the QP has, which may be few.
 const MOST_REFINEMENTS: usize = 3;
+/// This many restore all sixteen digits.
+const MOST_EQUILIBRATIONS: usize = 8;
 
 pub(super) struct Constrained {
     working_set: WorkingSet,
@@ -77,12 +79,18 @@ impl<T: Real> Subproblem<T> {
         for (side, &penalty) in self.sides.penalty.iter().enumerate() {
             self.bundle.table_mut().qp_mut().set_penalty(side, penalty);
         }
+        let mut equilibrations = 0..MOST_EQUILIBRATIONS;
         let solution = loop {
             if self.state().is_interior {
                 break self.solve_from_inside(evaluator, centre, t)?;
             }
             match self.solve_in_slots(evaluator, centre, t)? {
-                Outcome::Found(solution) => break solution,
+                Outcome::Found(solution) => {
+                    let is_spoiled = solution.curvature.is_nan() && equilibrations.next().is_some();
+                    if !(is_spoiled && self.equilibrate()) {
+                        break solution;
+                    }
+                }
                 Outcome::Overflow => self.make_way(),
             }
         };

@@ -4,10 +4,13 @@
 
 use nso_aggregation::{Role, TrialCut};
 use nso_driver::{Point, Real};
-use nso_kernels::{axpy, copy, linear};
+use nso_kernels::{axpy, copy, linear, norm_inf};
 
 use super::constrained::Constrained;
 use super::{Subproblem, transform};
+
+/// One equilibration lowers the dominant squares by this factor, and so gains two digits.
+const TRIM: f64 = 0.01;
 
 impl<T: Real> Subproblem<T> {
     pub fn is_dense(&self) -> bool {
@@ -99,6 +102,33 @@ impl<T: Real> Subproblem<T> {
                 self.share_diagonal();
             }
         }
+    }
+
+    /// Shortens the steps of the variables that dominate the inner products of the active cuts.
+    ///
+    /// Badly scaled variables make constraints look parallel, so that rounding spoils the step; and
+    /// a variable that they hold still teaches the metric nothing. Returns `false`, and does
+    /// nothing, if all variables are alike.
+    pub(super) fn equilibrate(&mut self) -> bool {
+        let shares = &mut self.scratch;
+        self.bundle.column_shares(shares);
+        let cap = TRIM * norm_inf(shares);
+        if !(self.learns_metric
+            && shares
+                .iter()
+                .any(|&share| share > 0.0 && share < TRIM * cap))
+        {
+            return false;
+        }
+        shares
+            .iter_mut()
+            .for_each(|share| *share = (cap / *share).min(1.0).sqrt());
+        self.metric.stretch(shares);
+        match self.is_dense() {
+            true => self.bundle.stretch_images(&self.scratch),
+            false => self.share_diagonal(),
+        }
+        true
     }
 
     pub(super) fn turn_dense_if_due(&mut self) {
