@@ -27,6 +27,7 @@ pub struct Proximal {
     pub(crate) cuts: Option<usize>,
     pub(crate) metric: MetricForm,
     gamma: Option<f64>,
+    searches_line: bool,
     published_tolerance: Option<f64>,
 }
 
@@ -56,6 +57,15 @@ impl Proximal {
         Self { gamma, ..self }
     }
 
+    /// Backtracks from a null step whose cut would hardly change the model. Default: t is lowered
+    /// instead.
+    pub fn with_line_search(self) -> Self {
+        Self {
+            searches_line: true,
+            ..self
+        }
+    }
+
     /// Follows the [published rules](Control::published), with this absolute tolerance.
     pub fn published_rules(self, tolerance: f64) -> Self {
         Self {
@@ -68,7 +78,8 @@ impl Proximal {
     pub fn control<T: Real>(&self, start: &Point<T>) -> Control {
         let control = match self.published_tolerance {
             Some(tolerance) => Control::published(start, tolerance),
-            None => Control::adaptive(start),
+            None if self.searches_line => Control::adaptive(start, self.metric).with_line_search(),
+            None => Control::adaptive(start, self.metric),
         };
         match self.gamma {
             Some(0.0) => control.trusting_old_cuts(),

@@ -35,7 +35,9 @@ pub struct ProximalBundle {
 impl Default for ProximalBundle {
     fn default() -> Self {
         Self {
-            engine: Proximal::default().metric(MetricForm::Diagonal),
+            engine: Proximal::default()
+                .metric(MetricForm::Diagonal)
+                .with_line_search(),
             cuts: None,
             is_paper: false,
         }

@@ -2,8 +2,10 @@
 
 use super::{Change, ProximalTrial, Proximity};
 
-/// The metric also lengthens steps that went well, so t need not grow tenfold as Kiwiel's does.
-const MOST_GROWTH: f64 = 3.0;
+/// Kiwiel lets t grow tenfold. A dense metric lengthens good steps too, and so takes half of that
+/// in logarithm.
+const MOST_GROWTH: f64 = 10.0;
+const MOST_SHARED_GROWTH: f64 = 3.0;
 /// Interpolation shortens a step at most this many times, as the metric may shorten it too.
 const MOST_FALL: f64 = 5.0;
 /// A rise of this many times the predicted descent means that the step was far too long.
@@ -11,6 +13,8 @@ const OVERSHOOT: f64 = 1e3;
 
 #[derive(Clone, Debug, Default)]
 pub(super) struct Adaptive {
+    /// Whether a dense metric also changes the length of steps.
+    is_shared: bool,
     steps: usize,
     /// Steps of each kind in a row.
     serious_steps: usize,
@@ -20,10 +24,17 @@ pub(super) struct Adaptive {
 }
 
 impl Adaptive {
+    pub fn new(is_shared: bool) -> Self {
+        Self {
+            is_shared,
+            ..Self::default()
+        }
+    }
+
     pub fn restarted(&self) -> Self {
         Self {
             steps: self.steps,
-            ..Self::default()
+            ..Self::new(self.is_shared)
         }
     }
 
@@ -38,7 +49,12 @@ impl Adaptive {
     fn after_serious_step(&mut self, trial: &ProximalTrial) -> Change {
         (self.serious_steps, self.null_steps, self.halvings) = (self.serious_steps + 1, 0, 0);
         if trial.gain > 0.5 {
-            Change::Scale(Proximity::interpolate(trial.gain, MOST_GROWTH))
+            let most = if self.is_shared {
+                MOST_SHARED_GROWTH
+            } else {
+                MOST_GROWTH
+            };
+            Change::Scale(Proximity::interpolate(trial.gain, most))
         } else if self.serious_steps > 3 && trial.share_of_t > 1e-3 {
             Change::Scale(1.5)
         } else {
@@ -47,6 +63,7 @@ impl Adaptive {
     }
 
     fn after_null_step(&mut self, trial: &ProximalTrial) -> Change {
+        let follows_serious_step = self.serious_steps > 0;
         (self.serious_steps, self.null_steps) = (0, self.null_steps + 1);
         if trial.remaining > 0.5 {
             // The cuts do not cut, as where f is concave, so the same step would recur.
@@ -56,6 +73,9 @@ impl Adaptive {
             Change::BackOff(to_matter * Proximity::interpolate(trial.gain.min(0.0), MOST_FALL))
         } else if trial.gain < -OVERSHOOT && trial.locality > OVERSHOOT {
             Change::Scale(0.1)
+        } else if trial.gain < -1.0 && follows_serious_step && !self.is_shared {
+            // So large a rise shows that t has just grown too far.
+            Change::Scale(Proximity::interpolate(trial.gain, 4.0))
         } else if trial.gain > -3.0 && trial.is_finishing {
             // Null steps complete the model. A smaller t would only slow the slide along its kinks.
             Change::Keep

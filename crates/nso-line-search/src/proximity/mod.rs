@@ -89,7 +89,13 @@ enum Change {
 impl Proximity {
     /// A rule that grows t after any good step, and waits longer before it shrinks t as a run goes on.
     pub fn adaptive(t: f64) -> Self {
-        Self::new(t, Rule::Adaptive(Adaptive::default()))
+        Self::new(t, Rule::Adaptive(Adaptive::new(false)))
+    }
+
+    /// A gentler [`adaptive`](Self::adaptive) rule, for use beside a metric that also learns how
+    /// long steps may be.
+    pub fn beside_metric(t: f64) -> Self {
+        Self::new(t, Rule::Adaptive(Adaptive::new(true)))
     }
 
     /// The rule of Kiwiel, *Proximity control in bundle methods for convex nondifferentiable
