@@ -3,7 +3,7 @@
 use nso_aggregation::{QpStatus, SimplexQp, SlotKind};
 use nso_kernels::{SplitMix64, axpy, dot, norm};
 
-use crate::reference::{proximal_step, random_vector};
+use crate::reference::{Cuts, penalized_step, random_vector};
 
 /// A QP beside the vectors that it describes.
 struct Case {
@@ -55,16 +55,26 @@ impl Case {
     }
 
     fn assert_agrees_with_clarabel(&mut self) {
+        self.assert_agrees_under(&[]);
+    }
+
+    /// With these `penalties` on the first constraints.
+    fn assert_agrees_under(&mut self, penalties: &[f64]) {
+        (penalties.iter().enumerate()).for_each(|(k, &sigma)| self.qp.set_penalty(k, sigma));
         let p = self.solve();
-        let data = |kind| -> Vec<_> {
+        let data = |kind| -> Cuts {
             self.slots(kind)
                 .map(|j| (self.vectors[j].clone(), self.linear[j]))
                 .collect()
         };
-        let (_, primal) = proximal_step(
+        let penalized: Vec<_> = (penalties.iter().enumerate())
+            .map(|(k, &sigma)| (sigma, data(SlotKind::Penalized(k))))
+            .collect();
+        let (_, primal) = penalized_step(
             &vec![1.0; p.len()],
             &data(SlotKind::Cut),
             &data(SlotKind::Inequality),
+            &penalized,
         );
         let dual = 0.5 * dot(&p, &p) + dot(self.qp.weights(), &self.linear);
         assert!((dual + primal).abs() < 1e-8, "{dual} against {}", -primal);
@@ -151,6 +161,29 @@ fn churn(seed: u64, family: Family, linear_scale: f64, check: fn(&mut Case)) {
         };
         case.set(slot, kind, vector, linear_scale * random.symmetric().abs());
         check(&mut case);
+    }
+}
+
+#[test]
+fn penalized_constraints_agree_with_clarabel_as_cuts_and_penalties_change() {
+    for seed in 0..24 {
+        let mut random = SplitMix64::new(seed);
+        let family = [GENERIC, DUPLICATE, DEPENDENT, INTEGER][seed as usize % 4];
+        let (n, capacity) = (1 + seed as usize % 7, 16);
+        let mut case = Case::new(n, capacity);
+        for change in 0..2 * capacity {
+            let (slot, old) = (change % capacity, random.bits() as usize % capacity);
+            let new = random_vector(&mut random, n);
+            let vector = family(&mut random, new, &case.vectors[old], &case.vectors[0]);
+            // A negative term is a constraint that the centre violates.
+            let (kind, term) = match (slot % 5, random.symmetric()) {
+                (0, term) => (SlotKind::Cut, term.abs()),
+                (1, term) => (SlotKind::Inequality, term.abs()),
+                (k, term) => (SlotKind::Penalized(k - 2), term),
+            };
+            case.set(slot, kind, vector, term);
+            case.assert_agrees_under(&[(); 3].map(|()| 10_f64.powf(random.symmetric())));
+        }
     }
 }
 
