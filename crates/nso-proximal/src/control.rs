@@ -5,7 +5,7 @@ use nso_kernels::norm;
 use nso_line_search::{ProximalTrial, Proximity};
 
 use crate::schedule::{Next, Schedule};
-use crate::{Lesson, MetricForm, Model, Proposal, Rules, Verdict};
+use crate::{Lesson, Model, Proposal, Rules, Verdict};
 
 /// The length of the first step, relative to max(1, ‖x‖).
 const FIRST_STEP: f64 = 0.1;
@@ -33,14 +33,10 @@ pub struct Control {
 }
 
 impl Control {
-    /// The rules of the default method, for a model with this form of `metric`.
-    pub fn adaptive<T: Real>(start: &Point<T>, metric: MetricForm) -> Self {
+    /// The rules of the default method.
+    pub fn adaptive<T: Real>(start: &Point<T>) -> Self {
         let t = FIRST_STEP * norm(start.x()).max(1.0) / norm(start.g());
-        let proximity = match metric {
-            MetricForm::Dense => Proximity::beside_metric(t),
-            _ => Proximity::adaptive(t),
-        };
-        Self::new(start, proximity, None)
+        Self::new(start, Proximity::adaptive(t), None)
     }
 
     /// The rules of Mäkelä's proximal bundle method: a first step of length one, Kiwiel's proximity
@@ -197,6 +193,7 @@ impl<T: Real, M: Model<T>> Rules<T, M> for Control {
             ProximalTrial::new(lesson.is_serious, proposal.descent, gain, lesson.locality);
         trial.remaining += lesson.misfit / proposal.descent;
         trial.share_of_t = proposal.share_of_t();
+        trial.has_dense_metric = proposal.has_dense_metric;
         trial.variation = proposal.stationarity.possible_gain(1.0);
         trial.is_finishing = proposal.has_room
             && trial.share_of_t < 0.2

@@ -161,6 +161,8 @@ pub struct Proposal {
     pub stationarity: Stationarity,
     /// Whether the model can take further active cuts without merging any.
     pub has_room: bool,
+    /// Whether H is a learned dense matrix.
+    pub has_dense_metric: bool,
     /// A t above this would hardly lengthen the step, since the model has curvature of its own.
     pub most_t: f64,
 }
@@ -173,6 +175,7 @@ impl Proposal {
             descent,
             stationarity,
             has_room: true,
+            has_dense_metric: false,
             most_t: f64::INFINITY,
         }
     }

@@ -78,8 +78,8 @@ impl Proximal {
     pub fn control<T: Real>(&self, start: &Point<T>) -> Control {
         let control = match self.published_tolerance {
             Some(tolerance) => Control::published(start, tolerance),
-            None if self.searches_line => Control::adaptive(start, self.metric).with_line_search(),
-            None => Control::adaptive(start, self.metric),
+            None if self.searches_line => Control::adaptive(start).with_line_search(),
+            None => Control::adaptive(start),
         };
         match self.gamma {
             Some(0.0) => control.trusting_old_cuts(),

@@ -7,7 +7,7 @@ use nso_aggregation::Bundle;
 use nso_driver::{
     Flow, Halt, Invalid, Iteration, Point, Profile, Real, Sampler, Setup, Solver, Stationarity,
 };
-use nso_proximal::{Control, Engine, MetricForm, Proximal};
+use nso_proximal::{Control, Engine, Proximal};
 
 use crate::sample::Sample;
 use model::Difference;
@@ -89,7 +89,7 @@ impl<T: Real> Solver<T> for Pbdc {
             let rules = Published::new(&mut model);
             Box::new(Critical(Engine::new(model, rules)))
         } else {
-            let rules = Control::adaptive(&start, MetricForm::Identity).trusting_old_cuts();
+            let rules = Control::adaptive(&start).trusting_old_cuts();
             Box::new(Critical(Engine::new(model, rules)))
         })
     }

@@ -13,8 +13,6 @@ const OVERSHOOT: f64 = 1e3;
 
 #[derive(Clone, Debug, Default)]
 pub(super) struct Adaptive {
-    /// Whether a dense metric also changes the length of steps.
-    is_shared: bool,
     steps: usize,
     /// Steps of each kind in a row.
     serious_steps: usize,
@@ -24,17 +22,10 @@ pub(super) struct Adaptive {
 }
 
 impl Adaptive {
-    pub fn new(is_shared: bool) -> Self {
-        Self {
-            is_shared,
-            ..Self::default()
-        }
-    }
-
     pub fn restarted(&self) -> Self {
         Self {
             steps: self.steps,
-            ..Self::new(self.is_shared)
+            ..Self::default()
         }
     }
 
@@ -49,7 +40,7 @@ impl Adaptive {
     fn after_serious_step(&mut self, trial: &ProximalTrial) -> Change {
         (self.serious_steps, self.null_steps, self.halvings) = (self.serious_steps + 1, 0, 0);
         if trial.gain > 0.5 {
-            let most = if self.is_shared {
+            let most = if trial.has_dense_metric {
                 MOST_SHARED_GROWTH
             } else {
                 MOST_GROWTH
@@ -73,7 +64,7 @@ impl Adaptive {
             Change::BackOff(to_matter * Proximity::interpolate(trial.gain.min(0.0), MOST_FALL))
         } else if trial.gain < -OVERSHOOT && trial.locality > OVERSHOOT {
             Change::Scale(0.1)
-        } else if trial.gain < -1.0 && follows_serious_step && !self.is_shared {
+        } else if trial.gain < -1.0 && follows_serious_step && !trial.has_dense_metric {
             // So large a rise shows that t has just grown too far.
             Change::Scale(Proximity::interpolate(trial.gain, 4.0))
         } else if trial.gain > -3.0 && trial.is_finishing {

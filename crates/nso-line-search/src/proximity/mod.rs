@@ -32,6 +32,8 @@ pub struct ProximalTrial {
     pub variation: f64,
     /// Whether the run is after its last digits, with a model that holds every kink it has met.
     pub is_finishing: bool,
+    /// Whether a dense metric also learns how long steps may be, so that t should change more gently.
+    pub has_dense_metric: bool,
 }
 
 impl ProximalTrial {
@@ -46,6 +48,7 @@ impl ProximalTrial {
             share_of_t: 1.0,
             variation: predicted,
             is_finishing: false,
+            has_dense_metric: false,
         }
     }
 }
@@ -89,13 +92,7 @@ enum Change {
 impl Proximity {
     /// A rule that grows t after any good step, and waits longer before it shrinks t as a run goes on.
     pub fn adaptive(t: f64) -> Self {
-        Self::new(t, Rule::Adaptive(Adaptive::new(false)))
-    }
-
-    /// A gentler [`adaptive`](Self::adaptive) rule, for use beside a metric that also learns how
-    /// long steps may be.
-    pub fn beside_metric(t: f64) -> Self {
-        Self::new(t, Rule::Adaptive(Adaptive::new(true)))
+        Self::new(t, Rule::Adaptive(Adaptive::default()))
     }
 
     /// The rule of Kiwiel, *Proximity control in bundle methods for convex nondifferentiable

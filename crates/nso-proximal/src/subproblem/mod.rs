@@ -143,6 +143,7 @@ impl<T: Real> Subproblem<T> {
             Stationarity::new(solution.norm, error),
         );
         proposal.has_room = self.bundle.table().has_room();
+        proposal.has_dense_metric = self.is_dense();
         proposal
     }
 
