@@ -43,8 +43,8 @@ fn geometric_mean(values: impl ExactSizeIterator<Item = f64>) -> f64 {
 fn solves_the_small_problems_and_says_so() {
     let outcomes: Vec<_> = Set::Small.problems().iter().map(run).collect();
     let count = |test: fn(&&(f64, Status)) -> bool| outcomes.iter().filter(test).count();
-    assert!(count(|(error, _)| *error <= 1e-4) >= 47);
-    assert!(count(|(error, status)| *error <= 1e-4 && *status == Status::Converged) >= 45);
+    assert!(count(|(error, _)| *error <= 1e-4) >= 49);
+    assert!(count(|(error, status)| *error <= 1e-4 && *status == Status::Converged) >= 49);
 }
 
 #[test]
@@ -99,6 +99,15 @@ fn old_cuts_of_a_nonconvex_function_fake_no_minimum() {
 fn a_full_bundle_does_not_hold_a_bad_step_in_place() {
     let problem = Problem::find("brown-2", Some(20_000)).unwrap();
     assert!(evaluations_to(1e-3, &problem, problem.objective()) <= 400.0);
+}
+
+#[test]
+fn a_short_run_goes_on_while_its_model_promises_a_gain() {
+    let (error, status) = run(&Problem::find("chained-lq", Some(1_000_000)).unwrap());
+    assert!(
+        error <= 1e-6 && status == Status::Converged,
+        "{status} at {error:e}"
+    );
 }
 
 #[test]

@@ -111,7 +111,13 @@ impl Schedule {
                 *creeping += usize::from(proposal.descent <= CREEPING * negligible);
                 let is_solved = is_solved || (falls_short && *creeping > 1);
                 // The longer a run has taken, the longer its last digits may take.
-                let is_stuck = *creeping > 10 + self.steps / 5
+                let patience = match proposal.descent > SURPRISE * negligible {
+                    // The model still promises a gain that would refute the stop. It gets as many steps as a
+                    // certificate would.
+                    true => certifying_steps(self.steps),
+                    false => 10 + self.steps / 5,
+                };
+                let is_stuck = *creeping > patience
                     || self.watch.idle_steps() > 200 + self.n + StallWatch::tie_allowance(self.n);
                 if !(is_solved || is_stuck) {
                     Next::Evaluate
@@ -146,9 +152,8 @@ impl Schedule {
         next
     }
 
-    /// A certificate may add a third to the run.
     fn certify(&mut self, f: f64) -> Next {
-        let steps_left = 50 + self.steps / 3;
+        let steps_left = certifying_steps(self.steps);
         (self.phase, self.phase_start) = (Phase::Certifying { steps_left }, f);
         Next::ForgetMetric
     }
@@ -166,4 +171,9 @@ impl Schedule {
         self.phase_start = f;
         Next::ForgetCuts
     }
+}
+
+/// A certificate may add a third to a run of so many `steps`.
+fn certifying_steps(steps: usize) -> usize {
+    50 + steps / 3
 }
