@@ -1,5 +1,9 @@
 #![doc = include_str!("../README.md")]
 
+mod confirmed;
+
+pub use confirmed::Confirmed;
+
 use nso_dc::DcAuto;
 use nso_discrete_gradient::ByDifferences;
 use nso_driver::{Flow, Invalid, Iteration, Point, Profile, Real, Sampler, Setup, Solver};

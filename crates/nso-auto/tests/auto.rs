@@ -71,7 +71,7 @@ fn needs_half_the_evaluations_of_the_best_peer() {
 }
 
 #[test]
-fn needs_a_third_of_the_values_that_cma_es_does() {
+fn needs_a_fifth_of_the_values_that_cma_es_does() {
     // To error 1e-3 at n = 50. CMA-ES missed the last within 50,000.
     let cma_es = [
         9820., 22989., 5946., 5056., 6658., 14744., 41552., 28942., 14508., 50000.,
@@ -84,7 +84,7 @@ fn needs_a_third_of_the_values_that_cma_es_does() {
             values_only(move |x: &[f64]| objective.value(x)),
         ) / peer
     });
-    assert!(geometric_mean(ratios) <= 1.0 / 3.0);
+    assert!(geometric_mean(ratios) <= 0.2);
 }
 
 #[test]

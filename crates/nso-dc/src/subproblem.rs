@@ -17,6 +17,8 @@ pub(crate) struct Subproblem<T> {
     pub centre: Sample<T>,
     change: Vec<T>,
     has_stepped: bool,
+    /// That of the latest [`Accuracy`](nso_driver::Accuracy).
+    reach: f64,
     /// The numbers with which the bundle method has concluded, until v changes.
     verdict: Option<Stationarity>,
 }
@@ -108,6 +110,7 @@ impl<T: Real> Subproblem<T> {
             centre,
             change: vec![T::zero(); n],
             has_stepped: false,
+            reach: sampler.accuracy().reach(),
             verdict: None,
         };
         subproblem.follow_centre(sampler)?;
@@ -130,7 +133,7 @@ impl<T: Real> Subproblem<T> {
                 _ => return Err(halt),
             }
         }
-        self.has_stepped = true;
+        (self.has_stepped, self.reach) = (true, sampler.accuracy().reach());
         let before = self.centre.f();
         self.follow_centre(sampler)?;
         Ok(before - self.centre.f())
@@ -180,11 +183,8 @@ impl<T: Real> Subproblem<T> {
 
     /// How close a nearby subgradient of f₁ comes to that of f₂ at the centre.
     pub fn criticality(&self) -> Option<Stationarity> {
-        let own = self.stationarity()?;
-        Some(Stationarity::new(
-            own.subgradient_norm() + self.drift(),
-            own.locality_error(),
-        ))
+        let drift = self.drift();
+        Some(self.stationarity()?.widened(drift, drift * self.reach, 0.0))
     }
 
     /// Changes to the tangent of f₂ at a sample, or else at the centre.

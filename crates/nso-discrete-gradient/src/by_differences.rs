@@ -6,6 +6,7 @@ use nso_driver::{
 };
 
 use crate::Differences;
+use crate::watched::Watched;
 
 /// Runs a method on [`Differences`]: of the objective, and of each constraint that has no Jacobian.
 ///
@@ -56,7 +57,9 @@ impl<T: Real, S: Solver<T>> Solver<T> for ByDifferences<S> {
         let setup = sampler.evaluator().setup();
         let mut differences = match self.differences_objective(&setup) {
             true => Differences::new(setup.n),
-            false if setup.has_jacobians => return self.solver.start(sampler, start),
+            false if setup.has_jacobians => {
+                return Ok(Box::new(Watched::new(self.solver.start(sampler, start)?)));
+            }
             false => Differences::of_constraints(setup.n),
         };
         if !differences.over(sampler).subgradient(&mut start)? {

@@ -57,7 +57,7 @@ impl<T: Real> Chord<T> {
         outputs.iter_mut().for_each(|output| output.ask(None));
         outputs[0].ask(Some(value));
         steps.move_to(&self.ahead, outputs, demand);
-        steps.learn_chord(&self.ahead, &self.span, value - f, &mut outputs[0]);
+        steps.learn_chord(&self.span, value - f, &mut outputs[0]);
         probes.quotients(source, Sweep::Cumulative, &mut self.ahead, skipped)?;
         copy(&probes.outputs[0].gradient, gradient);
 

@@ -1,6 +1,8 @@
 #![doc = include_str!("../README.md")]
 
 mod alone;
+mod averaging;
+mod axes;
 mod by_differences;
 mod chord;
 mod differences;
@@ -12,8 +14,10 @@ mod probes;
 mod sampled;
 mod scale;
 mod sidestep;
+mod sizes;
 mod source;
 mod steps;
+mod watched;
 
 pub use alone::{EstimateError, Estimator, Value};
 pub use by_differences::ByDifferences;

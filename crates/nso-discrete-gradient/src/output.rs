@@ -5,6 +5,9 @@ use nso_driver::{Real, Sweep};
 use crate::noise::REMEMBERED;
 use crate::scale::Scale;
 
+/// A slope this many times the typical one is taken for a jump.
+const SUDDEN: f64 = 1e5;
+
 /// An output, with its latest values and its estimated gradient.
 #[derive(Clone, Debug)]
 pub(crate) struct Output<T> {
@@ -17,6 +20,8 @@ pub(crate) struct Output<T> {
     pub value: f64,
     /// The value at the point where the quotients are taken.
     pub base: f64,
+    /// A probe that differs from that by more than this lies beyond a wall.
+    pub jump: f64,
     /// The value at the latest single probe; +∞ if it is not finite.
     pub seen: f64,
     /// The values at the n probes of the latest sweep.
@@ -49,6 +54,8 @@ pub(crate) struct Doubt {
     pub norm: f64,
     /// The linearization error that comes from taking them beside the point.
     pub locality: f64,
+    /// Whether the estimate proves nothing at all.
+    pub is_void: bool,
 }
 
 impl<T: Real> Output<T> {
@@ -60,6 +67,7 @@ impl<T: Real> Output<T> {
             has_met_kink: false,
             value: 0.0,
             base: 0.0,
+            jump: f64::INFINITY,
             seen: 0.0,
             swept: vec![0.0; n],
             on_line: [0.0; REMEMBERED],
@@ -82,11 +90,37 @@ impl<T: Real> Output<T> {
     }
 
     pub fn see(&mut self, value: f64) {
-        self.seen = if value.is_finite() {
-            value
-        } else {
-            f64::INFINITY
+        self.seen = self.usable(value);
+    }
+
+    /// +∞ for a value that is not finite or lies beyond a wall.
+    pub fn usable(&self, value: f64) -> f64 {
+        match value.is_finite() && (value - self.base).abs() <= self.jump {
+            true => value,
+            false => f64::INFINITY,
+        }
+    }
+
+    /// Sets the rise that marks a wall, for probes at this relative `distance`. It is far more than
+    /// the slopes explain, or else all of the value.
+    pub fn expect_probes_at(&mut self, distance: f64) {
+        let (size, explained) = (
+            self.base.abs().max(1.0),
+            self.scale.slope * distance + self.scale.gross_noise(),
+        );
+        self.jump = match self.limits {
+            // A row's zero says nothing about its size.
+            Some(_) => f64::INFINITY,
+            None if explained > 0.0 => (SUDDEN * explained)
+                .clamp(size / 1e3, size)
+                .max(1e3 * explained),
+            None => size,
         };
+    }
+
+    /// Whether the objective lies higher than its lowest value by all of that value.
+    pub fn is_far_above(&self) -> bool {
+        self.value - self.scale.lowest > self.scale.lowest.abs()
     }
 
     /// Enters the value for a coordinate `j` that the sweep does not move.

@@ -1,7 +1,7 @@
 //! The n quotients of each probed output at one point.
 
 use nso_driver::{Real, Sweep};
-use nso_kernels::{SplitMix64, axpy, scale};
+use nso_kernels::{SplitMix64, axpy, copy, lane_sum, linear, scale};
 
 use crate::noise::{Line, Reading};
 use crate::output::{Output, Turn, probed, resume};
@@ -9,7 +9,9 @@ use crate::source::{Source, allows, inward};
 use crate::steps::Steps;
 
 /// Sweeps at one point, while each shows that its steps were badly chosen.
-const MOST_SWEEPS: usize = 4;
+const MOST_SWEEPS: usize = 6;
+/// Each attempt along the long axes has a tenth of the step, until the next window realigns them.
+const LONG_ATTEMPTS: usize = 4;
 /// A kink that changes the slope by less than this share passes for curvature.
 const SLIGHT_KINK: f64 = 1e-2;
 /// The same for exacting estimates. A step is at most this part of the method's moves, and
@@ -54,14 +56,15 @@ impl<T: Real> Probes<T> {
                 .shared_step(&mut self.outputs, |output| output.base);
             self.aim(source, x, step, skipped);
             for output in probed(&mut self.outputs) {
-                output.doubt.norm = 0.0;
+                (output.doubt.norm, output.doubt.is_void) = (0.0, false);
+                output.expect_probes_at(step);
                 output.gradient.fill(T::zero());
             }
             if !self.sweep(source, kind, x)? {
                 self.reverse_failures(source, kind, x)?;
             }
             let is_empty = x.len() == usize::from(skipped.is_some());
-            if is_empty || !self.steps.learn(x, &mut self.outputs, step) {
+            if is_empty || !self.steps.learn(x, &mut self.outputs, step, &mut self.room) {
                 break;
             }
         }
@@ -106,23 +109,88 @@ impl<T: Real> Probes<T> {
         Ok(())
     }
 
+    /// Corrects the objective's finished quotients at `x` along the long axes, with shorter steps if
+    /// those cross a kink.
+    pub fn probe_long_axes<S: Source<T>>(
+        &mut self,
+        source: &mut S,
+        x: &[T],
+    ) -> Result<(), S::Stop> {
+        let mut step = self.steps.own_step(&self.outputs[0], self.outputs[0].base);
+        self.outputs[0].turn = Turn::Probed;
+        for _ in 0..LONG_ATTEMPTS {
+            if self.correct_along_axes(source, x, step)? {
+                break;
+            }
+            step /= -10.0;
+        }
+        let Self { outputs, steps, .. } = self;
+        let error = steps.error(&outputs[0]);
+        (steps.axes).note_gradient(&outputs[0].gradient, &steps.sizes, error);
+        outputs[0].turn = Turn::Done;
+        Ok(())
+    }
+
+    /// Returns whether one more value, on the other side, bears the result out.
+    fn correct_along_axes<S: Source<T>>(
+        &mut self,
+        source: &mut S,
+        x: &[T],
+        step: f64,
+    ) -> Result<bool, S::Stop> {
+        let Self {
+            outputs,
+            steps,
+            moved: behind,
+            room,
+            ..
+        } = self;
+        let outputs = &mut outputs[..1];
+        let unexplained = |output: &Output<T>, y: &[T]| {
+            output.seen - output.base - lane_sum(&output.gradient, y, x, |g, y, x| g * (y - x))
+        };
+        let mut count = 0.0;
+        copy(x, behind);
+        for (j, axis) in steps.axes.long() {
+            linear(1.0, x, step, axis, room);
+            if source.with_bounds(|bounds| (0..=j).all(|i| allows(bounds, i, room[i]))) {
+                source.probe(room, outputs)?;
+                let change = unexplained(&outputs[0], room) / (room[j] - x[j]).wide();
+                if change.is_finite() {
+                    outputs[0].gradient[j] = outputs[0].gradient[j] + T::of(change);
+                    axpy(-step, axis, behind);
+                    count += 1.0;
+                }
+            }
+        }
+        if count == 0.0 {
+            return Ok(true);
+        }
+        source.probe(behind, outputs)?;
+        let objective = &outputs[0];
+        let signal = count * step.abs() * objective.scale.slope;
+        let allowed = SLIGHT_KINK * signal + 4.0 * (count + 2.0) * objective.noise();
+        Ok(!objective.seen.is_finite() || unexplained(objective, behind).abs() <= allowed)
+    }
+
     /// Writes a random point within the relative `distance` of `x`, inside the bounds.
     pub fn scatter(&mut self, source: &mut impl Source<T>, x: &[T], distance: f64, out: &mut [T]) {
         source.with_bounds(|bounds| {
-            for (j, (out, size)) in out.iter_mut().zip(self.steps.sizes(x)).enumerate() {
+            for (j, (out, size)) in out.iter_mut().zip(self.steps.sizes()).enumerate() {
                 *out = inward(bounds, j, x[j], distance * size * self.random.symmetric());
             }
         });
     }
 
     /// Reads the noise of the probed outputs that need it, along one line.
-    fn measure_noise<S: Source<T>>(&mut self, source: &mut S, x: &[T]) -> Result<(), S::Stop> {
+    pub fn measure_noise<S: Source<T>>(&mut self, source: &mut S, x: &[T]) -> Result<(), S::Stop> {
         for output in probed(&mut self.outputs) {
             if !output.scale.needs_reading(output.base) {
                 output.turn = Turn::Resting;
             }
         }
         if self.outputs.iter().any(Output::is_probed) {
+            probed(&mut self.outputs).for_each(|output| output.expect_probes_at(0.0));
             let mut direction = std::mem::take(&mut self.moved);
             self.scatter(source, x, 1.0, &mut direction);
             axpy(-1.0, x, &mut direction);
@@ -151,8 +219,16 @@ impl<T: Real> Probes<T> {
 
     fn aim(&mut self, source: &mut impl Source<T>, x: &[T], step: f64, skipped: Option<usize>) {
         source.with_bounds(|bounds| {
-            for (j, (moved, size)) in self.moved.iter_mut().zip(self.steps.sizes(x)).enumerate() {
-                *moved = inward(bounds, j, x[j], step * size);
+            for (j, (moved, size)) in self.moved.iter_mut().zip(self.steps.sizes()).enumerate() {
+                *moved = inward(
+                    bounds,
+                    j,
+                    x[j],
+                    (step * size).max(2.0 * T::EPS * x[j].wide().abs()),
+                );
+                if !moved.is_finite() {
+                    *moved = x[j];
+                }
             }
         });
         if let Some(j) = skipped {
@@ -171,7 +247,9 @@ impl<T: Real> Probes<T> {
         let mut is_complete = true;
         for output in probed(&mut self.outputs) {
             let (mut before, noise, mut squared_error) = (output.base, output.noise(), 0.0);
-            for (j, &value) in output.swept.iter().enumerate() {
+            for j in 0..x.len() {
+                let value = output.usable(output.swept[j]);
+                output.swept[j] = value;
                 // The increment as it is represented, not as it was asked for.
                 let increment = (self.moved[j] - x[j]).wide();
                 if !value.is_finite() {
@@ -190,7 +268,7 @@ impl<T: Real> Probes<T> {
     }
 
     /// Probes the other way wherever a value was not finite. If that fails too the entry stays 0,
-    /// and the error becomes infinite.
+    /// the error becomes infinite, and the variable's size shrinks.
     fn reverse_failures<S: Source<T>>(
         &mut self,
         source: &mut S,
@@ -209,8 +287,9 @@ impl<T: Real> Probes<T> {
         }
         self.sweep(source, Sweep::Independent, x)?;
         for output in probed(&mut self.outputs) {
-            if output.swept.iter().any(|value| !value.is_finite()) {
-                output.doubt.norm = f64::INFINITY;
+            for j in (0..x.len()).filter(|&j| !output.swept[j].is_finite()) {
+                (output.doubt.norm, output.doubt.is_void) = (f64::INFINITY, true);
+                self.steps.sizes.shrink(j, x[j]);
             }
         }
         Ok(())
@@ -219,8 +298,8 @@ impl<T: Real> Probes<T> {
 
 /// Gives an output its reading, after which it rests.
 fn take_in<T: Real>(output: &mut Output<T>, reading: Reading) {
-    // A row may well be constant inside its limits and noisy at them.
-    match reading == Reading::default() && output.slack() >= 0.0 {
+    // A row may well be constant inside its limits and noisy at them, and coarse values may tie.
+    match reading == Reading::default() && (output.slack() >= 0.0 || output.limits.is_none()) {
         true => output.scale.postpone_reading(output.base),
         false => output.scale.learn_noise(reading, output.base),
     }

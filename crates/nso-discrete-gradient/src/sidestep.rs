@@ -46,7 +46,7 @@ impl<T: Real> Sidestep<T> {
         (self.probes.steps).move_to(x, &mut self.probes.outputs, demand);
         while resume(&mut self.probes.outputs, Turn::Deferred) {
             if !self.look_for_smooth_place(source, x)? {
-                self.make_do(source, x)?;
+                self.make_do(source)?;
             }
         }
         Ok(())
@@ -109,6 +109,7 @@ impl<T: Real> Sidestep<T> {
         x: &[T],
         distance: f64,
     ) -> Result<bool, S::Stop> {
+        let is_for_objective = self.probes.outputs[0].is_probed();
         self.step_aside(source, x, distance)?;
         (self.probes).quotients(source, Sweep::Independent, &mut self.beside, None)?;
         for output in probed(&mut self.probes.outputs) {
@@ -124,6 +125,9 @@ impl<T: Real> Sidestep<T> {
             return Ok(false);
         }
         self.probes.test_for_kinks(source, &self.beside)?;
+        if is_for_objective && !self.probes.outputs[0].is_probed() {
+            self.probes.probe_long_axes(source, &self.beside)?;
+        }
         Ok(!self.probes.outputs.iter().any(Output::is_probed))
     }
 
@@ -137,6 +141,7 @@ impl<T: Real> Sidestep<T> {
         if distance > 0.0 {
             self.probes.scatter(source, x, distance, &mut self.beside);
             let outputs = &mut self.probes.outputs;
+            probed(outputs).for_each(|output| output.expect_probes_at(distance));
             source.probe(&mut self.beside, outputs)?;
             if probed(outputs).all(|output| output.seen.is_finite()) {
                 probed(outputs).for_each(|output| output.base = output.seen);
@@ -150,12 +155,12 @@ impl<T: Real> Sidestep<T> {
 
     /// For the outputs that met a kink in every attempt. The quotients of a discrete gradient at
     /// least add up to the true change along their path; but such an estimate proves nothing.
-    fn make_do<S: Source<T>>(&mut self, source: &mut S, x: &[T]) -> Result<(), S::Stop> {
+    fn make_do<S: Source<T>>(&mut self, source: &mut S) -> Result<(), S::Stop> {
         let Probes { steps, outputs, .. } = &mut self.probes;
         for output in probed(outputs) {
             // No move of the variables' own size takes this row to its limit. A zero gradient
             // leaves it out of the model, where a wrong one might cut off the solution later.
-            if output.slack() > steps.slopes(x, &output.gradient).sum() {
+            if output.slack() > steps.slopes(&output.gradient).sum() {
                 output.gradient.fill(T::zero());
                 (output.doubt, output.turn) = (Doubt::default(), Turn::Done);
             }
@@ -165,6 +170,7 @@ impl<T: Real> Sidestep<T> {
         }
         for output in probed(&mut self.probes.outputs) {
             output.doubt.norm += norm(&output.gradient);
+
             output.turn = Turn::Done;
         }
         Ok(())

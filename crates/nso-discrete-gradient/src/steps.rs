@@ -6,22 +6,24 @@
 //! So h = √(σr/G), which is the usual √eps for a clean function and long moves.
 
 use nso_driver::Real;
-use nso_kernels::{Row, copy};
+use nso_kernels::{Row, copy, lane_sum};
 
+use crate::axes::Axes;
 use crate::output::{Output, Turn, probed};
+use crate::sizes::Sizes;
 
 /// The longest relative step.
 const LONGEST: f64 = 0.1;
 /// The shortest step changes a typical value by this many times the noise.
 const LEAST_SIGNAL: f64 = 20.0;
-/// No coordinate is taken to be smaller than this.
-const SMALLEST_SIZE: f64 = 1e-9;
 /// A step within this factor of an output's own h costs it at most one digit.
 const MISFIT: f64 = 10.0;
 /// The shortest step under constraints. Two roundings of 2.5e-16 then cost a quotient 1e-7.
 const EXACTING_STEP: f64 = 5e-9;
 /// That floor is at most this part of r, which leaves room for a sidestep of 200 steps.
 const EXACTING_SHARE: f64 = 5e-4;
+/// After a move, the nearest kink lies about this share of its change in f away.
+const KINK_DISTANCE: f64 = 0.3;
 
 /// What the user of the estimates needs of them.
 #[derive(Clone, Copy, Debug)]
@@ -36,9 +38,10 @@ pub(crate) struct Demand {
 /// What a run has shown about the scales of x.
 #[derive(Clone, Debug)]
 pub(crate) struct Steps<T> {
-    /// For each coordinate, the size to assume where it is near zero.
-    least_sizes: Vec<T>,
+    pub sizes: Sizes,
+    pub axes: Axes,
     previous: Vec<T>,
+    previous_value: f64,
     /// `None` before the first point.
     demand: Option<Demand>,
     /// r.
@@ -48,26 +51,44 @@ pub(crate) struct Steps<T> {
 impl<T: Real> Steps<T> {
     pub fn new(n: usize) -> Self {
         Self {
-            least_sizes: vec![T::one(); n],
+            sizes: Sizes::new(n),
+            axes: Axes::new(n),
             previous: vec![T::zero(); n],
+            previous_value: 0.0,
             demand: None,
             stride: 1.0,
         }
     }
 
-    /// sⱼ for each coordinate of `x`.
-    pub fn sizes<'a>(&'a self, x: &'a [T]) -> impl Iterator<Item = f64> + 'a {
-        (x.iter().zip(&self.least_sizes)).map(|(x, least)| x.abs().max(*least).wide())
+    /// sⱼ for each coordinate of the latest point.
+    pub fn sizes(&self) -> impl Iterator<Item = f64> + '_ {
+        self.sizes.sizes.iter().copied()
     }
 
     /// The size of each entry of `gradient`, with the coordinates in units of their sizes.
-    pub fn slopes<'a>(&'a self, x: &'a [T], gradient: &'a [T]) -> impl Iterator<Item = f64> + 'a {
-        (gradient.iter().zip(self.sizes(x))).map(|(g, size)| g.wide().abs() * size)
+    pub fn slopes<'a>(&'a self, gradient: &'a [T]) -> impl Iterator<Item = f64> + 'a {
+        (gradient.iter().zip(self.sizes())).map(|(g, size)| g.wide().abs() * size)
     }
 
     /// The root mean square of `entries`, each relative to the size of its coordinate.
-    pub fn relative_length(&self, x: &[T], entries: impl Iterator<Item = f64>) -> f64 {
-        root_mean_square(entries.zip(self.sizes(x)).map(|(entry, size)| entry / size))
+    pub fn relative_length(&self, entries: impl Iterator<Item = f64>) -> f64 {
+        root_mean_square(entries.zip(self.sizes()).map(|(entry, size)| entry / size))
+    }
+
+    /// The error that noise puts into an output's slopes.
+    pub fn error(&self, output: &Output<T>) -> f64 {
+        output.noise() / self.own_step(output, output.base)
+    }
+
+    /// Gives the probed outputs the size of their terms at `x`. The objective's slopes may cancel
+    /// where its terms do not, so its steepest ones count.
+    fn measure_terms(&self, x: &[T], outputs: &mut [Output<T>]) {
+        for output in probed(outputs) {
+            output.scale.terms = match output.limits {
+                Some(_) => Row::dense(&output.gradient).magnitude(x),
+                None => self.sizes.frame.terms(x),
+            };
+        }
     }
 
     pub fn is_exacting(&self) -> bool {
@@ -79,9 +100,11 @@ impl<T: Real> Steps<T> {
         self.stride.max(self.shortest_stride())
     }
 
-    /// Below this, a shorter step would gain no accuracy that was asked for.
+    /// Below this, a shorter step would gain no accuracy that was asked for. Exacting estimates stop
+    /// sooner, since each must keep its digits.
     pub fn shortest_stride(&self) -> f64 {
-        (self.demand).map_or(0.0, |demand| (100.0 * demand.tolerance).min(1e-2))
+        let tolerances = if self.is_exacting() { 100.0 } else { 3.0 };
+        (self.demand).map_or(0.0, |demand| (tolerances * demand.tolerance).min(1e-2))
     }
 
     /// h for an output with this σ/G, and moves of this length.
@@ -96,7 +119,15 @@ impl<T: Real> Steps<T> {
 
     /// h for this output alone, where its value is `f`.
     pub fn own_step(&self, output: &Output<T>, f: f64) -> f64 {
-        self.step_for(output.scale.blur(f), self.stride())
+        let step = self.step_for(output.scale.blur(f), self.stride());
+        // A flat piece calls for long steps, but the steep ones are as near as ever.
+        let steepest = self.sizes.steepest();
+        match output.limits.is_none() && steepest > 0.0 {
+            true => {
+                step.min(self.step_for(output.scale.noise(f) / steepest, self.sizes.effect.recip()))
+            }
+            false => step,
+        }
     }
 
     /// One h for the probed outputs, where they have this `value`. Those that need a far longer
@@ -116,64 +147,89 @@ impl<T: Real> Steps<T> {
 
     /// Notes the next point that the method asks about.
     pub fn move_to(&mut self, x: &[T], outputs: &mut [Output<T>], demand: Demand) {
+        let objective = &mut outputs[0];
+        let height = (objective.value - objective.scale.lowest).abs();
+        // Under constraints the lowest values may lie far outside them.
+        if objective.is_probed()
+            && (objective.value <= objective.scale.lowest || demand.is_exacting)
+        {
+            objective.scale.lowest = objective.scale.lowest.min(objective.value);
+            self.sizes.frame.move_to(objective.value);
+        }
+        self.sizes.relax();
+        self.sizes.move_to(x);
         if self.demand.replace(demand).is_some() {
             let moves = (x.iter().zip(&self.previous)).map(|(x, old)| (*x - *old).wide());
-            let length = self.relative_length(x, moves);
+            let mut length = self.relative_length(moves);
+            if objective.is_probed() && objective.scale.slope > 0.0 && !demand.is_exacting {
+                // Along a valley a move is long, but the kinks lie as near as it changes f little.
+                let predicted = lane_sum(&objective.gradient, x, &self.previous, |g, x, old| {
+                    g * (x - old)
+                });
+                let change = predicted
+                    .abs()
+                    .max((objective.value - self.previous_value).abs());
+                let error = self.error(objective);
+                (self.axes).note_move([&self.previous, x], &self.sizes.sizes, change, error);
+                length = length.min(KINK_DISTANCE * change / objective.scale.slope);
+            }
             self.stride = length.max(0.5 * self.stride).min(1.0);
-        }
-        copy(x, &mut self.previous);
-        for output in probed(outputs) {
-            let f = output.value;
-            output.scale.least_slope = 0.0;
-            if output.limits.is_none() && f <= *output.scale.first_value.get_or_insert(f) {
-                self.widen_span(output, f.abs());
+            if objective.is_probed() && !demand.is_exacting && height > 0.0 {
+                // After a far trial point, the method may be back among close kinks at once.
+                self.stride = self.stride.min(height / objective.scale.slope);
             }
         }
-    }
-
-    /// The first values may have been near zero by chance, and the sizes too small with them.
-    fn widen_span(&mut self, output: &mut Output<T>, span: f64) {
-        if span > output.scale.span {
-            let factor = T::of(span / output.scale.span);
-            (self.least_sizes.iter_mut()).for_each(|size| *size = (*size * factor).min(T::one()));
-            output.scale.span = span;
+        copy(x, &mut self.previous);
+        self.previous_value = objective.value;
+        for output in probed(outputs) {
+            output.scale.least_slope = 0.0;
         }
+        self.measure_terms(x, outputs);
     }
 
-    /// Notes that an output changes by `change` along a `chord` to `x`. The quotients at x may all
+    /// Notes that an output changes by `change` along a `chord`. The quotients at its end may all
     /// be zero although it is steep, if the one coordinate that matters is not probed.
-    pub fn learn_chord(&self, x: &[T], chord: &[T], change: f64, output: &mut Output<T>) {
-        let length = self.relative_length(x, chord.iter().map(|entry| entry.wide()));
+    pub fn learn_chord(&self, chord: &[T], change: f64, output: &mut Output<T>) {
+        let length = self.relative_length(chord.iter().map(|entry| entry.wide()));
         if length > 0.0 {
-            output.scale.least_slope = change.abs() / (length * x.len() as f64);
+            output.scale.least_slope = change.abs() / (length * chord.len() as f64);
         }
     }
 
     /// Takes in the quotients from a relative `step`. Returns whether they show that step to have
     /// been far too long or too short.
-    pub fn learn(&mut self, x: &[T], outputs: &mut [Output<T>], step: f64) -> bool {
+    pub fn learn(&mut self, x: &[T], outputs: &mut [Output<T>], step: f64, room: &mut [T]) -> bool {
         for output in probed(outputs) {
-            let steepest = self.slopes(x, &output.gradient).fold(0.0, f64::max);
+            let steepest = self.slopes(&output.gradient).fold(0.0, f64::max);
             output.is_drowned = steepest * step <= 5.0 * output.noise();
         }
-        let has_signal = probed(outputs).any(|output| !output.is_drowned);
-        if has_signal && self.learn_sizes(x, outputs) > 100.0 {
+        let objective = &mut outputs[0];
+        if objective.is_probed() {
+            self.sizes.learn(x, objective, step, room);
+            if !self.is_exacting() {
+                self.sizes
+                    .allow_spread(objective.scale.blur(objective.base).sqrt());
+            }
+        }
+        self.sizes.learn_rows(x, &mut outputs[1..]);
+        self.measure_terms(x, outputs);
+        if self.sizes.move_to(x) > MISFIT * MISFIT {
             // Rounding was judged by the old sizes.
-            outputs.iter_mut().for_each(|output| output.scale.forget());
+            outputs.iter_mut().for_each(|output| output.scale.doubt());
             return true;
         }
-        let misfits = probed(outputs).map(|output| self.learn_slope(x, output, step));
+        let misfits = probed(outputs).map(|output| self.learn_slope(output, step));
         misfits.fold(false, |any, misfit| any | misfit)
     }
 
     /// Updates G, and returns whether the `step` was unfit.
-    fn learn_slope(&self, x: &[T], output: &mut Output<T>, step: f64) -> bool {
-        if output.is_drowned && output.slack() > 0.0 {
-            // A row that holds and is flat, such as a hinge, has no slope worth a search.
+    fn learn_slope(&self, output: &mut Output<T>, step: f64) -> bool {
+        if output.is_drowned && (output.slack() > 0.0 || output.is_far_above()) {
+            // A hinge that holds, or a plateau beyond a wall, has no slope worth a search.
             output.gradient.fill(T::zero());
             return false;
         }
-        let seen = root_mean_square(self.slopes(x, &output.gradient)).max(output.noise() / step);
+        let seen = root_mean_square(self.slopes(&output.gradient)).max(output.noise() / step);
         let scale = &mut output.scale;
         let seen = seen.max(scale.least_slope);
         // One far trial point must not make the next steps too short. Exacting steps have a floor.
@@ -184,33 +240,6 @@ impl<T: Real> Steps<T> {
         let fit = self.own_step(output, output.base);
         let is_misfit = fit > 2.0 * MISFIT * step || step > 2.0 * MISFIT * fit;
         (output.is_drowned && fit > 4.0 * step) || (self.is_exacting() && is_misfit)
-    }
-
-    /// A coordinate is no larger than the move that would change every output that depends on it
-    /// by all of its size. Returns the largest factor by which a size shrank.
-    fn learn_sizes(&mut self, x: &[T], outputs: &mut [Output<T>]) -> f64 {
-        for row in probed(outputs).filter(|output| output.limits.is_some()) {
-            // A row is near zero at its limit, so its terms give its size.
-            let terms = Row::dense(&row.gradient).magnitude(x);
-            self.widen_span(row, row.base.abs() + terms);
-        }
-        let mut shrinkage = 1.0_f64;
-        for (j, (least, x)) in self.least_sizes.iter_mut().zip(x).enumerate() {
-            let dependents = outputs.iter().filter(|o| o.gradient[j] != T::zero());
-            let reaches = dependents.map(|output| {
-                let (span, g) = (output.base.abs().max(output.scale.span), output.gradient[j]);
-                match span > 0.0 && (g * *least).wide().abs() > 10.0 * span {
-                    true => 10.0 * span / g.wide().abs(),
-                    false => f64::INFINITY,
-                }
-            });
-            if let Some(reach) = reaches.reduce(f64::max).filter(|reach| reach.is_finite()) {
-                let size = T::of(reach.max(SMALLEST_SIZE));
-                shrinkage = shrinkage.max((x.abs().max(*least) / x.abs().max(size)).wide());
-                *least = size;
-            }
-        }
-        shrinkage
     }
 }
 

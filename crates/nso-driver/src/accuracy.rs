@@ -8,6 +8,8 @@ use crate::{Halt, Status};
 pub struct Stationarity {
     subgradient_norm: f64,
     locality_error: f64,
+    /// What p can gain within reach, if the method has measured that in its frame.
+    slope_gain: Option<f64>,
 }
 
 impl Stationarity {
@@ -16,6 +18,24 @@ impl Stationarity {
         Self {
             subgradient_norm,
             locality_error,
+            slope_gain: None,
+        }
+    }
+
+    /// The same, from a method that has a [`Frame`](crate::Frame), within whose reach p can `gain`
+    /// so much. Its tests then take that in place of ‖p‖ times the [reach](Accuracy::reach).
+    pub fn in_frame(self, gain: f64) -> Self {
+        let slope_gain = Some(gain);
+        Self { slope_gain, ..self }
+    }
+
+    /// The same with errors added: of this `norm` to p, which can `gain` so much in a frame, and of
+    /// `error` to α.
+    pub fn widened(self, norm: f64, gain: f64, error: f64) -> Self {
+        Self {
+            subgradient_norm: self.subgradient_norm + norm,
+            locality_error: self.locality_error + error,
+            slope_gain: self.slope_gain.map(|own| own + gain),
         }
     }
 
@@ -36,12 +56,20 @@ impl Stationarity {
 
     /// The same certificate for a point `distance` away whose value is higher by `rise`.
     pub fn moved(self, distance: f64, rise: f64) -> Self {
-        Self::new(
-            self.subgradient_norm,
-            (self.possible_gain(distance) + rise).max(0.0),
-        )
+        Self {
+            locality_error: (self.possible_gain(distance) + rise).max(0.0),
+            ..self
+        }
     }
 }
+
+/// A gain of this many standard deviations of the noise is hardly ever chance.
+const SIGNIFICANT: f64 = 4.0;
+/// Noise of this share of f would let a certificate leave 2% of f open.
+const DROWNING: f64 = 1e-4;
+/// ‖x‖ says nothing about a variable with a far origin. So stationarity is judged over at most so
+/// many times the distance in which the steepest slopes would change f by its size.
+const FARTHEST_REACH: f64 = 1e3;
 
 /// What counts as small at this stage of a run, in the units of f and x.
 ///
@@ -57,6 +85,8 @@ pub struct Accuracy {
     pub(crate) reach: f64,
     /// How much f is known to vary, which a constant added to f does not change.
     pub(crate) variation: f64,
+    /// The standard deviation of the error in a value.
+    pub(crate) noise: f64,
 }
 
 impl Accuracy {
@@ -65,8 +95,15 @@ impl Accuracy {
         Self {
             f: value,
             variation: start.abs().max(start - value),
+            noise: 0.0,
             ..self
         }
+    }
+
+    /// The same with at least this much `noise`, as in cuts that were made from noisy values.
+    pub fn with_noise(self, noise: f64) -> Self {
+        let noise = self.noise.max(noise);
+        Self { noise, ..self }
     }
 
     /// The caller's relative tolerance.
@@ -79,9 +116,18 @@ impl Accuracy {
         self.reach
     }
 
-    /// The change in f that rounding alone may cause.
+    /// The same in a frame, where x has this `norm` and the steepest slopes have the norm
+    /// `steepness`.
+    pub fn reach_in_frame(&self, norm: f64, steepness: f64) -> f64 {
+        match self.size() / steepness {
+            length if length.is_normal() => norm.max(1.0).clamp(length, FARTHEST_REACH * length),
+            _ => norm.max(1.0),
+        }
+    }
+
+    /// The change in f that rounding or noise alone may cause.
     pub fn rounding(&self) -> f64 {
-        4.0 * self.eps * self.f.abs()
+        SIGNIFICANT * (self.eps * self.f.abs()).max(self.noise)
     }
 
     /// A change in f too small to be worth further work.
@@ -90,17 +136,34 @@ impl Accuracy {
         (self.tolerance * size).max(self.rounding())
     }
 
-    /// The gain that `converged` may leave open: √tolerance·(1 + |f|), or less if f varies less.
+    /// Whether the noise keeps a run from its tolerance.
+    pub fn is_noisy(&self) -> bool {
+        self.noise > self.tolerance * self.size()
+    }
+
+    /// Whether the noise is so large that no certificate could prove anything.
+    pub fn is_drowned(&self) -> bool {
+        self.noise > DROWNING * self.size()
+    }
+
+    /// The gain that a success may leave open: √tolerance·(1 + |f|), or less if f varies less. Noise
+    /// takes the place of the tolerance where it is larger.
     ///
     /// The root is there because ‖p‖ falls only like the root of the error where f is smooth.
     pub fn allowed_gain(&self) -> f64 {
-        (self.tolerance.sqrt() * self.size()).max(self.rounding())
+        let tolerance = self.tolerance.max(SIGNIFICANT * self.noise / self.size());
+        (tolerance.min(1.0).sqrt() * self.size()).max(self.rounding())
+    }
+
+    /// What the aggregate p can gain within reach.
+    pub fn slope_gain(&self, stationarity: Stationarity) -> f64 {
+        (stationarity.slope_gain).unwrap_or(stationarity.subgradient_norm * self.reach)
     }
 
     /// Whether this is enough for `converged`: a convex f cannot fall by more than the
     /// [allowed gain](Self::allowed_gain) within [`reach`](Self::reach).
     pub fn is_stationary(&self, stationarity: Stationarity) -> bool {
-        stationarity.possible_gain(self.reach) <= self.allowed_gain()
+        self.slope_gain(stationarity) + stationarity.locality_error <= self.allowed_gain()
     }
 
     /// Whether the point would still be [stationary](Self::is_stationary) over a hundred times the
@@ -109,10 +172,8 @@ impl Accuracy {
     /// A slope that barely passes may belong to a long, gentle valley whose end lies far beyond the
     /// reach. The margin on α is for subgradients that are only estimates.
     pub fn is_stationary_with_margin(&self, stationarity: Stationarity) -> bool {
-        self.is_stationary(Stationarity::new(
-            100.0 * stationarity.subgradient_norm,
-            2.0 * stationarity.locality_error,
-        ))
+        100.0 * self.slope_gain(stationarity) + 2.0 * stationarity.locality_error
+            <= self.allowed_gain()
     }
 
     /// Whether a method may stop although it might still gain: the point is stationary with a
@@ -121,20 +182,23 @@ impl Accuracy {
         let (negligible, error) = (self.negligible(), stationarity.locality_error);
         self.is_stationary(stationarity)
             && error <= negligible
-            && stationarity.subgradient_norm * self.reach <= 100.0 * negligible
+            && self.slope_gain(stationarity) <= 100.0 * negligible
     }
 
     /// Ends the run: `converged` if [`is_stationary`](Self::is_stationary), otherwise `stalled`.
+    /// With [noise](Self::is_noisy), a success is `noise-limited`.
     pub fn conclude(&self, stationarity: Stationarity) -> Halt {
         let status = match self.is_stationary(stationarity) {
+            true if self.is_noisy() => Status::NoiseLimited,
             true => Status::Converged,
             false => Status::Stalled,
         };
         Halt::with(status, Some(stationarity))
     }
 
-    /// 1 + |f| is the usual measure, but a tiny factor or a huge constant would make it lax.
-    fn size(&self) -> f64 {
+    /// The size of f. 1 + |f| is the usual measure, but a tiny factor or a huge constant would make
+    /// that lax, so it is no more than f has varied.
+    pub fn size(&self) -> f64 {
         (1.0 + self.f.abs()).min(self.variation)
     }
 }

@@ -9,7 +9,7 @@ use nso_oracle::{Component, Objective};
 use crate::constraints::{Functions, List};
 use crate::ledger::{Call, Ledger};
 use crate::point::Knowledge;
-use crate::{Accuracy, Bounds, Flow, Halt, LinearRows, Point, Sampler, Setup};
+use crate::{Accuracy, Bounds, Flow, Frame, Halt, LinearRows, Point, Sampler, Setup};
 
 /// A method's only access to the objective and the constraints.
 ///
@@ -40,6 +40,29 @@ impl<T: Real> Evaluator<'_, T> {
     /// The caller's tolerance for violations, from which that of each row follows.
     pub fn feasibility_tolerance(&self) -> f64 {
         self.ledger.limits.feasibility_tolerance
+    }
+
+    /// Starts a new `frame` from the caller's `x_scale`, or else from the bounds.
+    pub fn guess_lengths(&self, frame: &mut Frame) {
+        let widths = |bounds: &Bounds<T>| {
+            let ranges = bounds.lower.iter().zip(&bounds.upper);
+            let widths = ranges.map(|(lower, upper)| upper.wide() - lower.wide());
+            (widths.map(|width| if width > 0.0 { width.min(1.0) } else { 1.0 })).collect()
+        };
+        let guesses = (self.ledger.limits.x_scale.clone()).or_else(|| self.bounds().map(widths));
+        if let Some(guesses) = guesses {
+            frame.set_guesses(guesses);
+        }
+    }
+
+    /// Tells the driver the standard deviation of the error in values near the best one.
+    pub fn note_noise(&mut self, noise: f64) {
+        self.ledger.measured_noise = noise;
+    }
+
+    /// Tells it by how much one rounding of each variable changes f there.
+    pub fn note_granularity(&mut self, change: f64) {
+        self.ledger.granularity = change;
     }
 
     /// The best point so far and its value.

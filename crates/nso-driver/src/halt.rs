@@ -27,6 +27,11 @@ impl Halt {
         Self::new(Status::Stalled).because(reason)
     }
 
+    /// The values can show no lower point, whatever these last numbers certify.
+    pub fn noise_limited(stationarity: Stationarity) -> Self {
+        Self::with(Status::NoiseLimited, Some(stationarity))
+    }
+
     /// The method has shown that f has no lower bound.
     pub fn unbounded() -> Self {
         Self::new(Status::Unbounded)
@@ -81,11 +86,14 @@ impl Halt {
         }
     }
 
-    /// Whether the method itself has finished (`converged`, `critical` or `stalled`). An outer
-    /// loop may carry on after such a halt, and must pass every other one up.
+    /// Whether the method itself has finished (`converged`, `critical`, `noise-limited` or
+    /// `stalled`). An outer loop may carry on after such a halt, and must pass every other one up.
     pub fn is_conclusion(&self) -> bool {
-        use Status::{Converged, Critical, Stalled};
-        matches!(self.status(), Some(Converged | Critical | Stalled))
+        use Status::{Converged, Critical, NoiseLimited, Stalled};
+        matches!(
+            self.status(),
+            Some(Converged | Critical | NoiseLimited | Stalled)
+        )
     }
 
     /// The numbers behind the verdict, if it has any.

@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 use nso_kernels::{Real, copy, distance, dot, pass};
 use nso_oracle::{Component, Failure};
 
-use crate::constraints::{FeasibleSet, Functions, List, Violation};
+use crate::constraints::{FeasibleSet, Functions, List, Violation, expect_length};
 use crate::{Accuracy, Flow, Halt, Invalid, Setup, Status};
 
 /// Keeps memory O(n), however many points an objective would take at a time.
@@ -20,6 +20,8 @@ pub(crate) struct Limits {
     pub target: f64,
     pub tolerance: f64,
     pub feasibility_tolerance: f64,
+    /// The length of each variable, if the caller knows it.
+    pub x_scale: Option<Vec<f64>>,
     pub threads: Option<usize>,
     pub stop: Option<Box<dyn Fn() -> bool + Send + Sync>>,
 }
@@ -34,12 +36,19 @@ impl Limits {
             target: f64::NEG_INFINITY,
             tolerance: f64::max(1e-7, 100.0 * T::EPS),
             feasibility_tolerance: f64::max(1e-9, 100.0 * T::EPS),
+            x_scale: None,
             threads: None,
             stop: None,
         }
     }
 
-    pub fn validate(&self) -> Result<(), Invalid> {
+    pub fn validate(&self, n: usize) -> Result<(), Invalid> {
+        if let Some(lengths) = &self.x_scale {
+            expect_length("the length of x_scale", lengths.len(), n)?;
+            for (j, &length) in lengths.iter().enumerate() {
+                Invalid::unless_positive(&format!("entry {j} of x_scale"), length)?;
+            }
+        }
         let evaluations = self.max_evaluations;
         Invalid::unless(
             evaluations > 0,
@@ -103,6 +112,12 @@ pub(crate) struct Ledger<T> {
     pub discarded: Vec<T>,
     /// Room for a batch of points and their values.
     pub batch: Vec<T>,
+    /// The measured noise of the values, and the change in f that rounding x causes.
+    pub measured_noise: f64,
+    pub granularity: f64,
+    /// How many values were not finite, and whether any was, other than at the start.
+    pub failures: u64,
+    pub has_second_point: bool,
     /// The first value, feasible or not.
     start_f: Option<f64>,
     /// The first feasible value and the norm of its point.
@@ -134,6 +149,10 @@ impl<T: Real> Ledger<T> {
             uses_subgradients: subgradients,
             discarded: vec![T::zero(); if provides.value { 0 } else { n }],
             batch: vec![T::zero(); batch * (n + 1)],
+            measured_noise: 0.0,
+            granularity: 0.0,
+            failures: 0,
+            has_second_point: false,
             start_f: None,
             origin: None,
             least_variation: 0.0,
@@ -188,7 +207,9 @@ impl<T: Real> Ledger<T> {
 
     /// Whether a point with this value could replace the best one.
     pub fn could_improve(&self, f: f64) -> bool {
-        f.is_finite() && (f < self.best.f || !self.is_feasible())
+        // Coarse values tie over a wide plateau, whose middle a method comes to last.
+        let wins_tie = f == self.best.f && self.measured_noise > 0.0;
+        f.is_finite() && (f < self.best.f || wins_tie || !self.is_feasible())
     }
 
     /// Notes an evaluated point, and halts if it reaches the target or shows f unbounded.
@@ -199,6 +220,9 @@ impl<T: Real> Ledger<T> {
         f: f64,
     ) -> Flow<()> {
         self.note_spread(x, f);
+        self.failures += u64::from(!f.is_finite());
+        self.has_second_point =
+            self.has_second_point || f.is_finite() && self.start_f.is_some() && x != self.best.x;
         if !self.could_improve(f) {
             return Ok(());
         }
@@ -263,6 +287,12 @@ impl<T: Real> Ledger<T> {
         }
     }
 
+    /// The standard deviation of the error in a value.
+    pub fn noise(&self) -> f64 {
+        // Each variable is off by up to half of a rounding, in either direction.
+        self.measured_noise.max(0.25 * self.granularity)
+    }
+
     pub fn accuracy(&self) -> Accuracy {
         let fall = self
             .origin
@@ -273,6 +303,7 @@ impl<T: Real> Ledger<T> {
             f: self.best.f,
             reach: self.best.norm.max(1.0),
             variation: fall.max(self.least_variation),
+            noise: self.noise(),
         }
     }
 }

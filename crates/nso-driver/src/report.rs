@@ -19,6 +19,7 @@ pub struct Report<T = f64> {
     pub(crate) status: Status,
     pub(crate) message: String,
     pub(crate) stationarity: Option<Stationarity>,
+    pub(crate) noise: f64,
     pub(crate) counts: Counts,
     pub(crate) multipliers: Option<Multipliers>,
     pub(crate) elapsed: Duration,
@@ -70,6 +71,12 @@ impl<T: Real> Report<T> {
     /// How close [`x`](Self::x) is to stationary, if the method measures that.
     pub fn stationarity(&self) -> Option<Stationarity> {
         self.stationarity
+    }
+
+    /// The standard deviation of the error in a value near [`f`](Self::f), if the status is
+    /// `noise-limited`.
+    pub fn noise(&self) -> Option<f64> {
+        (self.status == Status::NoiseLimited).then_some(self.noise)
     }
 
     /// Calls of the objective; for a DC pair, of the component called more often.

@@ -16,6 +16,9 @@ use crate::{
 const SUSPECT_SUBGRADIENT: &str = "The subgradient contradicts the values near the best point, \
     and is the likely cause of the stall. Test it with check_subgradient.";
 
+const ONLY_THE_START: &str = "Every probe failed: f was NaN or infinite at each point but the \
+    start. Check that it can be evaluated near there.";
+
 /// A run in progress, for callers who own the loop: [`step`](Self::step) as long as you like,
 /// then [`finish`](Self::finish).
 pub struct Run<'a, T: Real = f64> {
@@ -93,6 +96,7 @@ impl<'a, T: Real> Run<'a, T> {
     /// The report. A run that has not ended by itself gets the status `stopped`.
     pub fn finish(mut self) -> Result<Report<T>, Error<T>> {
         let halt = self.halt.take().unwrap_or(Halt::new(Status::Stopped));
+        let concluded = halt.is_conclusion();
         let (mut status, stationarity, reason) = match halt.0 {
             Cause::Verdict {
                 status,
@@ -101,10 +105,6 @@ impl<'a, T: Real> Run<'a, T> {
             } => (status, stationarity, reason),
             Cause::Error(kind) => return Err(self.fail(*kind)),
         };
-        let concluded = matches!(
-            status,
-            Status::Converged | Status::Critical | Status::Stalled
-        );
         if concluded && !self.problem.ledger.is_feasible() {
             status = Status::Infeasible;
         }
@@ -115,7 +115,10 @@ impl<'a, T: Real> Run<'a, T> {
         if status != Status::Infeasible && !self.problem.ledger.is_feasible() {
             message.push_str(" No point so far satisfies the constraints.");
         }
-        if status == Status::Stalled && self.problem.ledger.uses_subgradients {
+        let ledger = &self.problem.ledger;
+        if concluded && ledger.failures > 0 && !ledger.has_second_point {
+            (status, message) = (Status::Stalled, ONLY_THE_START.to_owned());
+        } else if status == Status::Stalled && ledger.uses_subgradients {
             match self
                 .threads
                 .scope(|| self.problem.evaluator().subgradient_is_suspect())
@@ -188,6 +191,7 @@ impl<'a, T: Real> Run<'a, T> {
         message: String,
         stationarity: Option<Stationarity>,
     ) -> Report<T> {
+        let noise = self.problem.ledger.noise();
         let Ledger {
             best,
             counts,
@@ -203,6 +207,7 @@ impl<'a, T: Real> Run<'a, T> {
             status,
             message,
             stationarity,
+            noise,
             counts,
             multipliers: self.iteration.and_then(|method| method.multipliers()),
             elapsed: started.elapsed(),

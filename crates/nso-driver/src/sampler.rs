@@ -39,8 +39,27 @@ pub trait Sampler<T: Real> {
         false
     }
 
+    /// For a method that is about to end at `centre`: looks for what the
+    /// samples may have hidden, such as a faint slope or noise. `true` means that the method should
+    /// start again from `centre`, whose subgradient may be new. Default: `false`.
+    fn sharpen(&mut self, _centre: &mut Point<T>, _ending: Ending) -> Flow<bool> {
+        Ok(false)
+    }
+
     /// What counts as small now.
     fn accuracy(&mut self) -> Accuracy {
         self.evaluator().accuracy()
     }
+}
+
+/// How a method has come to its end.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Ending {
+    /// With a certificate.
+    Success,
+    /// Without one.
+    Stall,
+    /// It has only tested the point of another method, which is not to be improved in other ways.
+    Test,
 }

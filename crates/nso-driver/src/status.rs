@@ -26,12 +26,19 @@ pub enum Status {
     MaxTime,
     /// The caller stopped the run.
     Stopped,
+    /// The point is as good as noisy or coarse values can show. The report has their
+    /// [noise](crate::Report::noise).
+    NoiseLimited,
 }
 
 impl Status {
-    /// Whether the run got what it was asked for: `converged`, `critical` or `target-reached`.
+    /// Whether the run got what it was asked for: `converged`, `critical`, `noise-limited` or
+    /// `target-reached`.
     pub fn is_success(self) -> bool {
-        matches!(self, Self::Converged | Self::Critical | Self::TargetReached)
+        matches!(
+            self,
+            Self::Converged | Self::Critical | Self::NoiseLimited | Self::TargetReached
+        )
     }
 
     /// The name used on the command line and in files, such as `max-time`.
@@ -47,6 +54,7 @@ impl Status {
             Self::MaxIterations => "max-iterations",
             Self::MaxTime => "max-time",
             Self::Stopped => "stopped",
+            Self::NoiseLimited => "noise-limited",
         }
     }
 
@@ -59,6 +67,10 @@ impl Status {
             Self::Critical => {
                 "Subgradients of the two components cancel here. A critical point need not be a \
                  minimum: other starts may find lower values."
+            }
+            Self::NoiseLimited => {
+                "The point is as good as the noise or rounding in the values can show. For more, \
+                 compute f more exactly, or print more digits."
             }
             Self::TargetReached => "The value reached the target. Lower the target to go on.",
             Self::Stalled => {

@@ -172,6 +172,13 @@ impl<'a, T: Real> Task<'a, T> {
         self
     }
 
+    /// The distance over which each variable matters. `auto` learns that, and takes these as its
+    /// first guess. Default: 1, or the width of the bounds if that is less.
+    pub fn x_scale(mut self, lengths: impl IntoVector<f64>) -> Self {
+        self.limits.x_scale = Some(lengths.into_vector());
+        self
+    }
+
     /// Threads for the method's passes over long vectors. The result does not depend on their
     /// number. Default: one a core.
     pub fn threads(mut self, count: usize) -> Self {
@@ -227,7 +234,7 @@ impl<'a, T: Real> Task<'a, T> {
                 "finite",
             ));
         }
-        self.limits.validate()?;
+        self.limits.validate(n)?;
         (self.feasible).validate(n, self.limits.feasibility_tolerance)?;
         self.functions.validate(n, self.feasible.nonlinear.len())?;
         Ok(Setup {

@@ -1,20 +1,23 @@
 //! The rules that the engine follows unless a method brings its own.
 
-use nso_driver::{Flow, Point, Real, Sampler};
+use nso_driver::{Accuracy, Evaluator, Flow, Point, Real, Sampler};
 use nso_kernels::norm;
 use nso_line_search::{ProximalTrial, Proximity};
 
-use crate::schedule::{Next, Schedule};
+use crate::schedule::{Next, Schedule, Signs};
 use crate::{Lesson, Model, Proposal, Rules, Verdict};
 
 /// The length of the first step, relative to max(1, ‖x‖).
-const FIRST_STEP: f64 = 0.1;
+pub(crate) const FIRST_STEP: f64 = 0.1;
 /// m_L: the share of the predicted descent that makes a step serious.
 const SERIOUS_SHARE: f64 = 0.01;
 /// m_R: the line search ends at a cut that leaves no more than this share of the predicted descent.
 const NULL_SHARE: f64 = 0.5;
 /// Each trial of the line search is at most half as long as the last.
 const MOST_TRIALS: usize = 12;
+/// A step that tests a faint slope may be very long. It gets there by this factor at a time, so that
+/// curvature can refute the slope before a step lands in another valley.
+const LEASH_GROWTH: f64 = 30.0;
 /// A run is after its last digits once it predicts fewer negligible amounts than this.
 const LAST_DIGITS: f64 = 1e4;
 
@@ -30,6 +33,17 @@ pub struct Control {
     trials: usize,
     fraction: f64,
     negligible: f64,
+    /// The gain that makes this step serious, if not a share of its prediction.
+    least_gain: Option<f64>,
+    /// The descent that the last step predicted.
+    descent: f64,
+    /// How many times the size of x a step may be, unless it descends; and whether the last one was cut
+    /// to that.
+    leash: f64,
+    is_held: bool,
+    /// Whether the last step was serious, and whether it or the one before was, with no kink in the way.
+    has_moved: bool,
+    looks_smooth: bool,
 }
 
 impl Control {
@@ -55,6 +69,12 @@ impl Control {
             trials: 0,
             fraction: 1.0,
             negligible: 0.0,
+            least_gain: None,
+            descent: 0.0,
+            leash: 1.0,
+            is_held: false,
+            looks_smooth: false,
+            has_moved: false,
         }
     }
 
@@ -73,6 +93,11 @@ impl Control {
         self
     }
 
+    /// Only tries to refute the success of another method, from the next restart on.
+    pub(crate) fn only_test(&mut self) {
+        self.schedule.only_test();
+    }
+
     /// The step size.
     pub fn t(&self) -> f64 {
         self.proximity.t()
@@ -82,6 +107,29 @@ impl Control {
     pub fn restart(&mut self, merit: f64, t: f64) {
         self.schedule.restart(merit);
         self.proximity.restart(t);
+    }
+
+    /// Near a smooth minimum each step gains several digits, so it is taken although its gain is
+    /// negligible. The error in x is only the root of that in f.
+    fn last_cheap_step<T: Real>(
+        &mut self,
+        model: &mut impl Model<T>,
+        evaluator: &Evaluator<T>,
+        accuracy: &Accuracy,
+    ) -> Flow<Option<Proposal>> {
+        // Not even Newton's method gains more digits in one step than the tolerance has.
+        let is_near = accuracy.tolerance() * self.descent < self.negligible;
+        if !(std::mem::take(&mut self.looks_smooth) && is_near) {
+            return Ok(None);
+        }
+        let (t, level) = (self.t(), self.schedule.level(accuracy));
+        let descent = model.solve(evaluator, t)?;
+        let least = (accuracy.tolerance() * level).max(10.0 * accuracy.rounding());
+        if !(least < descent && descent < level.min(self.descent)) {
+            return Ok(None);
+        }
+        (self.descent, self.is_held) = (descent, false);
+        Ok(Some(model.propose(t)))
     }
 
     /// Starts again from the centre's own cut, and the shortest step that reaches `level`.
@@ -103,22 +151,31 @@ impl<T: Real, M: Model<T>> Rules<T, M> for Control {
     fn direction(&mut self, model: &mut M, sampler: &mut dyn Sampler<T>) -> Flow<Option<Proposal>> {
         let accuracy = sampler.accuracy();
         (self.negligible, self.trials, self.fraction) = (accuracy.negligible(), 0, 1.0);
+        if model.reframe(false) {
+            self.restart(model.merit(), self.descent / model.steepness().powi(2));
+        }
         let (evaluator, level) = (sampler.evaluator(), self.schedule.level(&accuracy));
+        if let Some(proposal) = self.last_cheap_step(model, &evaluator, &accuracy)? {
+            return Ok(Some(proposal));
+        }
         let t = self
             .proximity
-            .reach(level, |t| model.solve(&evaluator, t))?;
-        let proposal = model.propose(t);
+            .reach((level, self.schedule.takes_long_steps()), |t| {
+                model.solve(&evaluator, t)
+            })?;
+        let mut proposal = model.propose(t);
+        (proposal.stationarity, self.descent) =
+            (model.certificate(&proposal, &accuracy), proposal.descent);
 
         let dual_value = 0.5 * (proposal.descent + proposal.stationarity.locality_error());
         let is_solved = accuracy.is_finished(proposal.stationarity)
             || (self.published_tolerance).is_some_and(|least| dual_value <= least);
-        let falls_short = self.proximity.falls_short();
-        let next = (self.schedule).review(
-            &accuracy,
-            model.merit(),
-            &proposal,
-            [is_solved, falls_short],
-        );
+        let signs = Signs {
+            is_solved,
+            falls_short: self.proximity.falls_short(),
+            is_far: model.is_far(&accuracy),
+        };
+        let next = (self.schedule).review(&accuracy, model.merit(), &proposal, signs);
         let (p, alpha) = (
             proposal.stationarity.subgradient_norm(),
             proposal.stationarity.locality_error(),
@@ -133,12 +190,19 @@ impl<T: Real, M: Model<T>> Rules<T, M> for Control {
         );
         let level = self.schedule.level(&accuracy);
         match next {
-            Next::Evaluate => return Ok(Some(proposal)),
+            Next::Evaluate => {
+                self.least_gain = self.schedule.least_gain(&accuracy);
+                self.is_held = !self.schedule.is_descending() && model.hold_within(self.leash);
+                return Ok(Some(proposal));
+            }
+            Next::Conclude(_) if model.reframe(true) => {
+                self.restart(model.merit(), level / model.steepness().powi(2));
+            }
             Next::Conclude(stationarity) => return Err(accuracy.conclude(stationarity)),
             Next::ForgetCuts => self.forget_cuts(model, sampler, level)?,
             Next::ForgetMetric => {
                 model.forget_metric(self.schedule.is_descending());
-                (self.proximity).restart(level / norm(model.centre().g()).powi(2));
+                (self.proximity).restart(level / model.steepness().powi(2));
             }
         }
         Ok(None)
@@ -151,7 +215,8 @@ impl<T: Real, M: Model<T>> Rules<T, M> for Control {
             true => SERIOUS_SHARE,
             false => SERIOUS_SHARE / model.centre().x().len() as f64,
         };
-        let least = (self.schedule.least_gain(self.negligible))
+        let least = self
+            .least_gain
             .unwrap_or(share * self.fraction * proposal.descent);
         match gain {
             f64::NEG_INFINITY => Verdict::TooFar,
@@ -175,11 +240,21 @@ impl<T: Real, M: Model<T>> Rules<T, M> for Control {
     }
 
     fn adapt(&mut self, _: &M, proposal: &Proposal, gain: f64, lesson: Option<Lesson>) -> f64 {
+        if self.is_held && gain >= -self.negligible {
+            self.leash *= LEASH_GROWTH;
+            self.schedule.refund_step();
+        }
         let Some(lesson) = lesson else {
             self.proximity.back_off(0.1);
             return self.t();
         };
 
+        let has_moved =
+            std::mem::replace(&mut self.has_moved, lesson.is_serious) || lesson.is_serious;
+        self.looks_smooth = has_moved
+            && self.schedule.is_descending()
+            && proposal.has_dense_metric
+            && proposal.share_of_t() > 0.9;
         if (gain < 0.0 || self.fraction < 1.0) && self.t() > proposal.most_t {
             self.proximity.back_off(proposal.most_t / self.t());
         }

@@ -1,6 +1,6 @@
 //! The proximal loop, and what it asks of its two parts.
 
-use nso_driver::{Evaluator, Flow, Iteration, Point, Real, Sampler, Stationarity};
+use nso_driver::{Accuracy, Evaluator, Flow, Iteration, Point, Real, Sampler, Stationarity};
 
 /// The proximal bundle iteration, over any [`Model`] of f and any [`Rules`].
 pub struct Engine<M, R> {
@@ -44,6 +44,7 @@ impl<T: Real, M: Model<T>, R: Rules<T, M>> Iteration<T> for Engine<M, R> {
         // 3. The descent test decides between a serious step and a null step. Both add cuts.
         let verdict = rules.judge(model, &proposal, gain);
         let lesson = match verdict {
+            Verdict::TooFar if model.learn_wall(sampler)? => return Ok(()),
             Verdict::TooFar => None,
             _ => model.update(sampler, verdict == Verdict::Serious)?,
         };
@@ -93,9 +94,21 @@ pub trait Model<T: Real> {
         Ok(false)
     }
 
+    /// After a trial point that was too far: whether the model has learned of a wall that keeps the
+    /// next step from it.
+    fn learn_wall(&mut self, _sampler: &mut dyn Sampler<T>) -> Flow<bool> {
+        Ok(false)
+    }
+
     /// Moves the trial point towards the centre, to `fraction` of its distance, unless its cut
     /// would already leave less than `enough` of the predicted descent. Returns whether it moved.
     fn backtrack(&mut self, _fraction: f64, _enough: f64) -> bool {
+        false
+    }
+
+    /// Moves the trial point towards the centre until it is within `leash` times the size of x, and
+    /// says whether that was needed.
+    fn hold_within(&mut self, _leash: f64) -> bool {
         false
     }
 
@@ -110,8 +123,30 @@ pub trait Model<T: Real> {
     /// Keeps the metric, and of the cuts only the centre's own.
     fn forget_cuts(&mut self);
 
-    /// Goes back to H = I and keeps the cuts. From here H stays diagonal unless `may_turn_dense`.
+    /// Goes back to the metric of the frame, and keeps the cuts. From here H stays diagonal unless `may_turn_dense`.
     fn forget_metric(&mut self, _may_turn_dense: bool) {}
+
+    /// Starts again in a new frame if the slopes have shown the present one to be far off, and says
+    /// whether it did. It need not look every time, unless the run `is_ending`.
+    fn reframe(&mut self, _is_ending: bool) -> bool {
+        false
+    }
+
+    /// What the last proposal certifies, judged in the frame.
+    fn certificate(&self, proposal: &Proposal, _accuracy: &Accuracy) -> Stationarity {
+        proposal.stationarity
+    }
+
+    /// Whether x is larger than the reach of that certificate.
+
+    fn is_far(&self, _accuracy: &Accuracy) -> bool {
+        false
+    }
+
+    /// The norm of the centre's subgradient in the frame.
+    fn steepness(&self) -> f64 {
+        nso_kernels::norm(self.centre().g())
+    }
 
     /// What the centre's own subgradient certifies.
     fn plain_stationarity(&self) -> Option<Stationarity> {

@@ -2,16 +2,18 @@
 
 mod control;
 mod engine;
-mod feasibility;
+
 mod interior;
+mod long_steps;
 mod method;
 mod planes;
 mod schedule;
+mod stages;
 mod storage;
 mod subproblem;
-mod violation;
 
 pub use control::Control;
 pub use engine::{Engine, Lesson, Model, Proposal, Rules, Verdict};
-pub use feasibility::ProximalLoop;
+pub use long_steps::LongSteps;
 pub use method::{MetricForm, Proximal};
+pub use stages::ProximalLoop;

@@ -27,6 +27,7 @@ pub struct Proximal {
     pub(crate) cuts: Option<usize>,
     pub(crate) metric: MetricForm,
     gamma: Option<f64>,
+    pub(crate) favours_cuts: bool,
     searches_line: bool,
     published_tolerance: Option<f64>,
 }
@@ -43,6 +44,16 @@ impl Proximal {
     /// 200, and fewer where they would hold more than 40 million numbers.
     pub fn many_cuts(n: usize) -> usize {
         (2 * n + 20).min(40_000_000 / n.max(1)).clamp(10, 200)
+    }
+
+    /// Keeps [many cuts](Self::many_cuts) as far as memory allows, and learns a dense metric only late.
+    /// That suits a run which is [tilted](ProximalLoop::tilt) often: its cuts stay valid, while its
+    /// metric must be learned again.
+    pub fn favouring_cuts(self) -> Self {
+        Self {
+            favours_cuts: true,
+            ..self
+        }
     }
 
     /// How much of the metric to learn.

@@ -1,5 +1,5 @@
 //! When to stop. A round of the method descends, certifies, and confirms; a gain that matters in
-//! either later phase begins a new round.
+//! any later phase begins a new round.
 
 use nso_driver::{Accuracy, StallWatch, Stationarity};
 
@@ -12,6 +12,8 @@ const SURPRISE: f64 = 10.0;
 /// A step creeps if it predicts fewer negligible amounts than this: it would then be serious with
 /// a gain that does not matter.
 const CREEPING: f64 = 100.0;
+/// A slope that can gain no more than this share of the allowed gain is zero to rounding.
+const VANISHED: f64 = 1e-9;
 
 #[derive(Debug)]
 pub(crate) enum Next {
@@ -21,16 +23,33 @@ pub(crate) enum Next {
     Conclude(Stationarity),
 }
 
+/// What the model's last solution has shown.
+#[derive(Clone, Copy)]
+pub(crate) struct Signs {
+    /// It passes the method's stopping test.
+    pub is_solved: bool,
+    /// The model could not predict the level.
+    pub falls_short: bool,
+    /// x is larger than the reach of a certificate, and a valley may be as long.
+    pub is_far: bool,
+}
+
 #[derive(Clone, Copy, Debug)]
 enum Phase {
     /// Works down to a negligible level in the learned metric, and counts the steps that have
     /// crept since the last gain that mattered.
     Descending { creeping: usize },
+    /// Takes long steps while the metric and the cuts still know the way along a valley.
+    Reaching {
+        steps_left: usize,
+        last: Stationarity,
+    },
     /// The learned metric hides the part of the aggregate that points across kinks. So the
     /// certificate is built in a fresh one, by steps that aim at the gain it may leave open.
     Certifying { steps_left: usize },
-    /// If f is not convex, old cuts can fake a certificate. So short steps with new cuts try to
-    /// refute it.
+    /// A faint slope may gain much beyond the reach of a certificate, and if f is not convex, old
+    /// cuts can fake one. So steps with new cuts try to refute it, each as long as it takes to
+    /// promise a gain that matters.
     Confirming {
         steps_left: usize,
         certificate: Stationarity,
@@ -42,6 +61,8 @@ pub(crate) struct Schedule {
     n: usize,
     steps: usize,
     pub confirms: bool,
+    /// Whether it only tries to refute the success of another method, and never descends.
+    only_tests: bool,
     phase: Phase,
     watch: StallWatch,
     /// The value when this phase began, and when this round did.
@@ -55,6 +76,7 @@ impl Schedule {
             n,
             steps: 0,
             confirms: true,
+            only_tests: false,
             phase: Phase::Descending { creeping: 0 },
             watch: StallWatch::new(f),
             phase_start: f,
@@ -64,11 +86,16 @@ impl Schedule {
 
     /// Begins a new round at the value `f`.
     pub fn restart(&mut self, f: f64) {
-        *self = Self {
-            steps: self.steps,
-            confirms: self.confirms,
-            ..Self::new(self.n, f)
-        };
+        (self.phase, self.watch) = (Phase::Descending { creeping: 0 }, StallWatch::new(f));
+        (self.phase_start, self.round_start) = (f, f);
+        if self.only_tests {
+            self.confirm(f, Stationarity::new(f64::INFINITY, 0.0));
+        }
+    }
+
+    /// From the next restart on, only confirms.
+    pub fn only_test(&mut self) {
+        self.only_tests = true;
     }
 
     pub fn is_descending(&self) -> bool {
@@ -78,54 +105,63 @@ impl Schedule {
     /// The least descent that a step should aim at.
     pub fn level(&self, accuracy: &Accuracy) -> f64 {
         match self.phase {
+            _ if self.only_tests => 3.0 * accuracy.allowed_gain(),
             Phase::Descending { .. } => LEVEL * accuracy.negligible(),
             Phase::Certifying { .. } => 0.5 * accuracy.allowed_gain(),
-            Phase::Confirming { .. } => 10.0 * SURPRISE * accuracy.negligible(),
+            Phase::Reaching { .. } | Phase::Confirming { .. } => {
+                10.0 * SURPRISE * accuracy.negligible()
+            }
         }
+    }
+
+    /// Whether the steps are as long as it takes to reach that level.
+    pub fn takes_long_steps(&self) -> bool {
+        matches!(
+            self.phase,
+            Phase::Reaching { .. } | Phase::Confirming { .. }
+        )
     }
 
     /// The gain that moves the centre, if not a share of the predicted one. A certificate belongs
     /// to its centre, which stays unless it is refuted.
-    pub fn least_gain(&self, negligible: f64) -> Option<f64> {
-        matches!(self.phase, Phase::Confirming { .. }).then_some(SURPRISE * negligible)
+    pub fn least_gain(&self, accuracy: &Accuracy) -> Option<f64> {
+        self.takes_long_steps().then(|| match self.only_tests {
+            true => accuracy.allowed_gain(),
+            false => SURPRISE * accuracy.negligible(),
+        })
     }
 
-    /// Decides on the proposal at a centre with value `f`. `is_solved` says that it passes the
-    /// method's stopping test. `falls_short` says that the model could not predict the level.
+    /// Decides on the proposal at a centre with value `f`.
     pub fn review(
         &mut self,
         accuracy: &Accuracy,
         f: f64,
         proposal: &Proposal,
-        [is_solved, falls_short]: [bool; 2],
+        signs: Signs,
     ) -> Next {
         self.steps += 1;
         let (negligible, stationarity) = (accuracy.negligible(), proposal.stationarity);
         let is_stationary = accuracy.is_stationary(stationarity);
+        let is_enclosed = is_stationary
+            && accuracy.slope_gain(stationarity) <= VANISHED * accuracy.allowed_gain();
         let has_gained_on = |value: f64| f < value - SURPRISE * negligible;
-        match &mut self.phase {
+        match self.phase {
             Phase::Descending { creeping } => {
-                if self.watch.note(f, negligible) {
-                    *creeping = 0;
-                }
-                *creeping += usize::from(proposal.descent <= CREEPING * negligible);
-                let is_solved = is_solved || (falls_short && *creeping > 1);
-                // The longer a run has taken, the longer its last digits may take.
-                let patience = match proposal.descent > SURPRISE * negligible {
-                    // The model still promises a gain that would refute the stop. It gets as many steps as a
-                    // certificate would.
-                    true => certifying_steps(self.steps),
-                    false => 10 + self.steps / 5,
-                };
-                let is_stuck = *creeping > patience
-                    || self.watch.idle_steps() > 200 + self.n + StallWatch::tie_allowance(self.n);
-                if !(is_solved || is_stuck) {
+                if !self.ends_descent(accuracy, f, proposal, signs, creeping) {
                     Next::Evaluate
-                } else if is_stationary {
-                    self.confirm(f, stationarity)
+                } else if accuracy.is_drowned() {
+                    Next::Conclude(stationarity)
+                } else if signs.is_far && proposal.has_dense_metric {
+                    self.reach(f, stationarity)
                 } else {
-                    self.certify(f)
+                    self.prove(accuracy, f, stationarity)
                 }
+            }
+            Phase::Reaching { .. } | Phase::Confirming { .. } if f < self.phase_start => {
+                self.descend(f, Next::Evaluate)
+            }
+            Phase::Reaching { steps_left, last } if steps_left == 0 || is_enclosed => {
+                self.prove(accuracy, f, last)
             }
             Phase::Certifying { .. } if has_gained_on(self.phase_start) => {
                 self.descend(f, Next::ForgetMetric)
@@ -135,16 +171,57 @@ impl Schedule {
                 self.descend(f, Next::ForgetMetric)
             }
             Phase::Certifying { steps_left: 0 } => Next::Conclude(stationarity),
-            Phase::Confirming { .. } if f < self.phase_start => self.descend(f, Next::Evaluate),
             Phase::Confirming {
                 steps_left,
                 certificate,
-            } if *steps_left == 0 || is_stationary || falls_short => Next::Conclude(*certificate),
-            Phase::Certifying { steps_left } | Phase::Confirming { steps_left, .. } => {
-                *steps_left -= 1;
+            } if steps_left == 0 || is_enclosed => Next::Conclude(certificate),
+            _ => {
+                self.count_steps(-1);
                 Next::Evaluate
             }
         }
+    }
+
+    /// Does not count the last step against its phase.
+    pub fn refund_step(&mut self) {
+        self.count_steps(1);
+    }
+
+    fn count_steps(&mut self, change: isize) {
+        if let Phase::Reaching { steps_left, .. }
+        | Phase::Certifying { steps_left }
+        | Phase::Confirming { steps_left, .. } = &mut self.phase
+        {
+            *steps_left = steps_left.saturating_add_signed(change);
+        }
+    }
+
+    /// Counts a step of the descent, after so many `creeping` ones.
+    fn ends_descent(
+        &mut self,
+        accuracy: &Accuracy,
+        f: f64,
+        proposal: &Proposal,
+        signs: Signs,
+        creeping: usize,
+    ) -> bool {
+        let negligible = accuracy.negligible();
+        let creeping = if self.watch.note(f, negligible) {
+            0
+        } else {
+            creeping
+        } + usize::from(proposal.descent <= CREEPING * negligible);
+        self.phase = Phase::Descending { creeping };
+        // The longer a run has taken, the longer its last digits may take.
+        let patience = match proposal.descent > SURPRISE * negligible && !accuracy.is_noisy() {
+            // The model still promises a gain that would refute the stop. It gets as many steps as a
+            // certificate would.
+            true => certifying_steps(self.steps),
+            false => 10 + self.steps / 5,
+        };
+        let is_stuck = creeping > patience
+            || self.watch.idle_steps() > 200 + self.n + StallWatch::tie_allowance(self.n);
+        signs.is_solved || (signs.falls_short && creeping > 1) || is_stuck
     }
 
     fn descend(&mut self, f: f64, next: Next) -> Next {
@@ -152,7 +229,18 @@ impl Schedule {
         next
     }
 
-    fn certify(&mut self, f: f64) -> Next {
+    /// n + 1 cuts can enclose a minimum.
+    fn reach(&mut self, f: f64, last: Stationarity) -> Next {
+        let steps_left = (3 + self.n).min(certifying_steps(self.steps));
+        (self.phase, self.phase_start) = (Phase::Reaching { steps_left, last }, f);
+        Next::Evaluate
+    }
+
+    /// Goes on from a descent that has ended with this `stationarity`.
+    fn prove(&mut self, accuracy: &Accuracy, f: f64, stationarity: Stationarity) -> Next {
+        if accuracy.is_stationary(stationarity) {
+            return self.confirm(f, stationarity);
+        }
         let steps_left = certifying_steps(self.steps);
         (self.phase, self.phase_start) = (Phase::Certifying { steps_left }, f);
         Next::ForgetMetric
@@ -163,12 +251,14 @@ impl Schedule {
         if !self.confirms {
             return Next::Conclude(certificate);
         }
-        let steps_left = (3 + StallWatch::tie_allowance(self.n)).min(20 + self.steps / 20);
-        self.phase = Phase::Confirming {
-            steps_left,
-            certificate,
-        };
-        self.phase_start = f;
+        let steps_left = StallWatch::tie_allowance(self.n).min(20 + self.steps / 20);
+        (self.phase, self.phase_start) = (
+            Phase::Confirming {
+                steps_left,
+                certificate,
+            },
+            f,
+        );
         Next::ForgetCuts
     }
 }

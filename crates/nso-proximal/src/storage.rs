@@ -27,6 +27,8 @@ pub(crate) struct Storage {
     /// The slots for the objective's cuts, and for those of constraints and bounds.
     pub cuts: usize,
     pub constraint_slots: usize,
+    /// Further slots, for the walls of the domain.
+    pub wall_slots: usize,
     /// The steps of a round after which the metric turns dense, if it ever does.
     pub steps_before_dense: Option<usize>,
 }
@@ -38,20 +40,27 @@ impl Storage {
         let n = setup.n;
         // A vertex needs n + 1 cuts, and as many again wait to become active.
         let cuts = match n {
+            _ if method.favours_cuts => Proximal::many_cuts(n),
             ..=SMALL => (2 * n + 10).min(120),
             _ => (CACHED_ENTRIES / n).clamp(FEW_CUTS, 50),
         };
         // Many large problems are solved before a dense metric could have learned much.
         let steps_before_dense = (method.metric == MetricForm::Dense && n <= LARGEST_DENSE)
-            .then_some(if n <= SMALL { 0 } else { n / 4 });
+            .then_some(match n {
+                _ if method.favours_cuts => 5 * n,
+                ..=SMALL => 0,
+                _ => n / 4,
+            });
         let mut storage = Self {
             cuts: method.cuts.unwrap_or(cuts),
             constraint_slots: 0,
+            wall_slots: steps_before_dense.map_or(0, |_| cuts),
             steps_before_dense,
         };
         storage.constraint_slots = storage.slots_for_constraints(setup, nonzeros);
         while storage.memory::<T>(setup) > setup.max_memory as f64 {
             if storage.steps_before_dense.take().is_some() {
+                storage.wall_slots = 0;
                 storage.constraint_slots = storage.slots_for_constraints(setup, nonzeros);
             } else if storage.constraint_slots > storage.cuts.min(cuts).max(FEW_CUTS) {
                 storage.constraint_slots -= storage.constraint_slots.div_ceil(10);
@@ -88,7 +97,8 @@ impl Storage {
     }
 
     pub fn capacity(&self) -> usize {
-        self.cuts.saturating_add(self.constraint_slots)
+        self.cuts
+            .saturating_add(self.constraint_slots + self.wall_slots)
     }
 
     pub fn memory<T: Real>(&self, setup: &Setup) -> f64 {

@@ -18,7 +18,7 @@ pub use preset::Preset;
 
 /// Each method as a struct with its settings. Pass one to [`Task::solve`].
 pub mod methods {
-    pub use nso_auto::Auto;
+    pub use nso_auto::{Auto, Confirmed};
     pub use nso_bundle::{
         BundleNewton, DBundle, Lmbm, ProximalBundle, Smdb, SmdbArmijo, SmdbNonmonotone,
     };

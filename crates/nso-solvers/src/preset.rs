@@ -4,7 +4,7 @@ use std::any::Any;
 
 use nso_driver::{Flow, Invalid, Iteration, Point, Profile, Real, Sampler, Setup, Solver};
 
-use crate::methods::ByDifferences;
+use crate::methods::{ByDifferences, Confirmed};
 use crate::{Family, Method};
 
 /// A [`Method`] with its default settings (by `From`) or with [its paper's](Method::paper).
@@ -54,8 +54,11 @@ impl Preset {
         let solver = self.method.settings(self.paper);
         match self.method.family() {
             // These take their own differences.
-            Family::Default | Family::ValuesOnly => solver,
-            _ => Box::new(ByDifferences::where_needed(solver)),
+            Family::Default => solver,
+            Family::ValuesOnly => Box::new(Confirmed::new(solver)),
+            // `critical` claims no minimum.
+            Family::Dc => Box::new(ByDifferences::where_needed(solver)),
+            _ => Box::new(ByDifferences::where_needed(Confirmed::new(solver))),
         }
     }
 }

@@ -14,7 +14,7 @@ pub struct TrialCut {
 }
 
 impl TrialCut {
-    /// The cut as seen from the centre; its distance is the Euclidean length of the step.
+    /// The cut as seen from the centre; its distance is the length of the step.
     pub fn cut(&self) -> Cut {
         self.cut
     }
@@ -22,15 +22,16 @@ impl TrialCut {
 
 impl<T: Real> Bundle<T> {
     /// Adds the objective's cut at the trial point `y`, where f exceeds that at the centre `x` by
-    /// `rise`. A bundle that uses images needs that of the `slope`. `None` if anything overflows.
+    /// `rise`. The step has this `length`, or else its Euclidean one. A bundle that uses images needs
+    /// that of the `slope`. `None` if anything overflows.
     pub fn add_trial(
         &mut self,
         [x, y]: [&[T]; 2],
-        rise: f64,
+        (rise, length): (f64, Option<f64>),
         (slope, image): (&[T], &[f64]),
     ) -> Option<TrialCut> {
         let slot = self.force_room(Role::Objective);
-        let length = self.measure(slot, [x, y], slope);
+        let length = length.unwrap_or(self.measure(slot, [x, y], slope));
         if let Some(images) = self.images.as_mut().filter(|images| images.are_used) {
             copy(image, images.rows.row_mut(slot));
             let extent = self.table.qp().extent().max(slot + 1);

@@ -46,7 +46,7 @@ impl DcAuto {
 
 /// The default method's engine, on subproblems that are convex.
 fn engine() -> Proximal {
-    Proximal::default().distance_weight(0.0)
+    Proximal::default().distance_weight(0.0).favouring_cuts()
 }
 
 impl<T: Real> Solver<T> for DcAuto {

@@ -6,9 +6,11 @@ mod kiwiel;
 use adaptive::Adaptive;
 use kiwiel::Kiwiel;
 
-/// To reach a level, t is raised by this factor, at most so many times: by 65,536 in one iteration.
+/// To reach a level, t is raised by this factor, at most so many times: by 65,536 in one iteration,
+/// or for a method that insists by as much as rounding lets a slope shrink in square.
 const RAISE: f64 = 4.0;
 const MOST_RAISES: usize = 8;
+const MOST_INSISTENT_RAISES: usize = 27;
 /// t stays within this factor of 1, so that its products with slopes and errors stay finite.
 const WIDEST: f64 = 1e250;
 
@@ -128,13 +130,20 @@ impl Proximity {
     /// Raises t for one step, until the model's `descent` for it reaches `level`.
     ///
     /// Without this floor t can collapse, and the run creeps towards a point that is no minimum.
+    /// A method that `insists` raises t as far as it takes to use the faintest slope.
     pub fn reach<E>(
         &mut self,
-        level: f64,
+        (level, insists): (f64, bool),
         mut descent: impl FnMut(f64) -> Result<f64, E>,
     ) -> Result<f64, E> {
         self.boost = (self.boost / RAISE).max(1.0);
-        for raises in 0..=MOST_RAISES {
+        let most_raises = if insists {
+            MOST_INSISTENT_RAISES
+        } else {
+            MOST_RAISES
+        };
+
+        for raises in 0..=most_raises {
             let predicted = descent(self.t())?;
             if predicted.is_nan() && self.boost > 1.0 {
                 // Rounding has spoiled the subproblem, so the level is out of reach.
@@ -143,7 +152,11 @@ impl Proximity {
                 break;
             }
             self.falls_short = predicted < self.demand * level;
-            if !self.falls_short || raises == MOST_RAISES || self.t() > WIDEST {
+            if !self.falls_short
+                || raises == most_raises
+                || insists && self.boost >= RAISE.powi(most_raises as i32)
+                || self.t() > WIDEST
+            {
                 break;
             }
             self.boost *= RAISE;

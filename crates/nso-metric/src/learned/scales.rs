@@ -17,7 +17,7 @@ const IDLE: f64 = 1e-25;
 /// The first steps follow the subgradient and so say little: at first all count as equal.
 const PRIOR_FADING: f64 = 0.9;
 /// No entry of D strays further from 1, so that D and its inverse stay far from overflow.
-const WIDEST: f64 = 1e16;
+const WIDEST: f64 = 1e100;
 
 /// The difference of two vectors, which is never stored.
 #[derive(Clone, Copy)]

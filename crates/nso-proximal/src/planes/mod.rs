@@ -1,20 +1,28 @@
 //! The model of cutting planes, for the objective and for each side of each nonlinear constraint.
 
 mod bend;
+mod framing;
 mod nonlinear;
 mod penalty;
+mod step_shape;
+mod walls;
 
 use nso_aggregation::{Cut, Role, TrialCut};
-use nso_driver::{Evaluator, Flow, Halt, Multipliers, Point, Real, Sampler, Stationarity};
-use nso_kernels::{Row, axpby, axpy, distance, dot, lane_sum};
+use nso_driver::{
+    Accuracy, Evaluator, Flow, Halt, Multipliers, Point, Real, Sampler, Stationarity,
+};
+use nso_kernels::{Row, axpby, axpy, distance, dot};
 
 use crate::subproblem::{Subproblem, sign};
 use crate::{Lesson, Model, Proposal, Proximal};
-use bend::Bend;
+
 use nonlinear::Nonlinear;
+use walls::Walls;
 
 /// The relative error that a slope may have, as differences do, without passing for concavity.
 const INEXACT: f64 = 1e-6;
+/// x is far if the steepest slopes would change f by this many times its size over the size of x.
+const FAR: f64 = 1e3;
 /// Against this share of the step size the objective counts for nothing.
 const PROJECTING: f64 = 1e-30;
 
@@ -23,6 +31,7 @@ pub(crate) struct CuttingPlanes<T> {
     pub trial: Point<T>,
     pub subproblem: Subproblem<T>,
     nonlinear: Nonlinear,
+    walls: Walls<T>,
     /// The penalty function as it has fallen, step by step: σ changes, so its values cannot be
     /// compared.
     merit: f64,
@@ -37,6 +46,13 @@ pub(crate) struct CuttingPlanes<T> {
     /// forgotten, and the steps that confirm it have too few.
     multipliers: Vec<f64>,
     has_all_cuts: bool,
+    /// The frame is reviewed once it has seen this many points.
+    next_review: usize,
+    /// Whether the run has left the floor of a curved valley before that was level. Its walls make
+    /// every length in the frame look short, and so any slope small.
+    pub is_lost_in_valley: bool,
+    /// The steps that missed although the model held the piece that they met, if these are counted.
+    pub curved_misses: Option<usize>,
 }
 
 impl<T: Real> CuttingPlanes<T> {
@@ -49,8 +65,12 @@ impl<T: Real> CuttingPlanes<T> {
                 _ => start.clone(),
             },
             nonlinear: Nonlinear::new(&subproblem.sides, n),
+            walls: Walls::new(n, subproblem.wall_slots),
             multipliers: subproblem.sides.multiplier.clone(),
             has_all_cuts: true,
+            next_review: 0,
+            is_lost_in_valley: false,
+            curved_misses: None,
             subproblem,
             merit: start.f(),
             centres_in_violation: 0,
@@ -70,6 +90,7 @@ impl<T: Real> CuttingPlanes<T> {
         self.subproblem.sides.move_to(evaluator, &self.centre);
         self.nonlinear.penalty.forget();
         (self.centres_in_violation, self.has_all_cuts) = (0, true);
+        self.observe_centre();
         match (self.subproblem).add(Cut::new(0.0, 0.0), 1.0, Row::dense(self.centre.g())) {
             true => Ok(()),
             false => Err(Halt::stalled(
@@ -127,28 +148,15 @@ impl<T: Real> CuttingPlanes<T> {
         Ok(is_finite)
     }
 
-    /// The slope of f along the step to the trial point, at one of its ends.
-    fn slope_at(&self, end: &Point<T>) -> f64 {
-        lane_sum(end.g(), self.trial.x(), self.centre.x(), |g, y, x| {
-            g * (y - x)
-        })
-    }
-
-    /// Whether the Lagrangian has bent smoothly on the way to the trial point.
-    ///
-    /// A step across many kinks looks nearly smooth too. So the more weight the cuts from elsewhere
-    /// have, the closer to a quadratic it must come. That holds only where the step is free: along
-    /// a constraint, the slope changes across it by more than any kink would explain.
-    fn is_smooth_step(&self) -> bool {
-        let slopes = [&self.centre, &self.trial].map(|end| self.slope_at(end));
-        let objective = Bend::new(self.trial.f() - self.centre.f(), slopes, 0.0);
-        let lagrangian = (self.nonlinear).with_constraints(&self.subproblem.sides, objective);
-        let at_centre =
-            (self.subproblem.bundle.table().active()).filter(|(_, cut, _)| cut.is_at_centre());
-        lagrangian.is_smooth_within(match self.subproblem.is_held() {
-            true => 1.0,
-            false => at_centre.map(|(.., weight)| weight).sum(),
-        })
+    /// Moves the trial point to this `fraction` of its distance.
+    fn shorten(&mut self, fraction: f64) {
+        axpby(
+            1.0 - fraction,
+            self.centre.x(),
+            fraction,
+            self.trial.x_mut(),
+        );
+        self.fraction *= fraction;
     }
 
     fn move_to_trial(&mut self, evaluator: &Evaluator<T>, added: TrialCut) {
@@ -225,7 +233,12 @@ impl<T: Real> Model<T> for CuttingPlanes<T> {
 
     fn evaluate(&mut self, sampler: &mut dyn Sampler<T>) -> Flow<f64> {
         let predicted = self.proposal.descent;
-        if predicted.is_nan() || !self.measure_trial(sampler)? {
+        if predicted.is_nan() {
+            return Ok(f64::NEG_INFINITY);
+        }
+        let is_finite = self.measure_trial(sampler)?;
+        self.note_overflow();
+        if !is_finite || self.has_jumped(&sampler.accuracy()) {
             return Ok(f64::NEG_INFINITY);
         }
         self.gain = self.centre.f() - self.trial.f();
@@ -256,35 +269,55 @@ impl<T: Real> Model<T> for CuttingPlanes<T> {
         Ok(true)
     }
 
+    fn learn_wall(&mut self, sampler: &mut dyn Sampler<T>) -> Flow<bool> {
+        let points = [&self.centre, &self.trial];
+        Ok(!self.proposal.descent.is_nan()
+            && self.walls.learn(sampler, &mut self.subproblem, points)?)
+    }
+
     fn backtrack(&mut self, fraction: f64, enough: f64) -> bool {
         let slope = self.slope_at(&self.trial);
         let cut = Cut::new(self.gain + slope, distance(self.centre.x(), self.trial.x()));
         let locality = self.subproblem.bundle.table().locality().measure(cut);
         let must_move = !self.is_penalized() && locality - slope / self.fraction > enough;
         if must_move {
-            axpby(
-                1.0 - fraction,
-                self.centre.x(),
-                fraction,
-                self.trial.x_mut(),
-            );
-            self.fraction *= fraction;
+            self.shorten(fraction);
         }
         must_move
     }
 
+    fn hold_within(&mut self, leash: f64) -> bool {
+        let (frame, ends) = (&self.subproblem.frame, [self.centre.x(), self.trial.x()]);
+        let fraction = leash * frame.norm(ends[0]).max(1.0) / frame.distance(ends);
+        if fraction < 1.0 {
+            self.shorten(fraction);
+        }
+        fraction < 1.0
+    }
+
     fn update(&mut self, sampler: &mut dyn Sampler<T>, is_serious: bool) -> Flow<Option<Lesson>> {
+        if self.curved_misses.is_some()
+            && self.gain < 0.5 * self.proposal.descent
+            && self.holds_trial_piece()
+        {
+            self.curved_misses = self.curved_misses.map(|count| count + 1);
+        }
         let is_smooth = self.subproblem.is_dense() && self.is_smooth_step();
         let Some(added) = (self.subproblem).add_trial([&self.centre, &self.trial], is_smooth)
         else {
             return Ok(None);
         };
+        self.observe_trial(sampler, is_serious);
         let (cut, accuracy) = (added.cut(), sampler.accuracy());
         let noise =
             100.0 * accuracy.rounding() + INEXACT * self.proposal.descent + accuracy.negligible();
         let locality = self.subproblem.bundle.table_mut().locality_mut();
         locality.observe(cut, noise);
         let mut lesson = Lesson::new(is_serious, cut.error(), locality.measure(cut));
+        if cut.error() < 0.0 && cut.error() > -accuracy.negligible() {
+            // A cut may be slightly too high. Shorter steps would only drown in that error.
+            lesson.misfit = 0.0;
+        }
         if self.is_penalized() {
             self.nonlinear.observe(&mut self.subproblem, cut.distance());
         }
@@ -315,15 +348,34 @@ impl<T: Real> Model<T> for CuttingPlanes<T> {
         self.nonlinear.penalty.settle(has_moved);
         if lesson.is_some() {
             self.subproblem.learn([&self.centre, &self.trial], growth);
+            self.walls.come_closer(&mut self.subproblem);
         }
     }
 
     fn forget_cuts(&mut self) {
         (self.subproblem.bundle).retain(|cut| cut.distance() == 0.0);
+        self.subproblem.forget_walls();
         self.has_all_cuts = false;
+        self.subproblem.may_turn_dense = true;
     }
 
     fn forget_metric(&mut self, may_turn_dense: bool) {
         self.subproblem.forget_metric(may_turn_dense);
+    }
+
+    fn reframe(&mut self, is_ending: bool) -> bool {
+        self.review_frame(is_ending)
+    }
+
+    fn certificate(&self, proposal: &Proposal, accuracy: &Accuracy) -> Stationarity {
+        self.certificate_in_frame(proposal, accuracy)
+    }
+
+    fn is_far(&self, accuracy: &Accuracy) -> bool {
+        self.subproblem.learns_metric && self.is_steep(accuracy, FAR)
+    }
+
+    fn steepness(&self) -> f64 {
+        self.subproblem.frame.slope_norm(self.centre.g())
     }
 }

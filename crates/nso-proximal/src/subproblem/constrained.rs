@@ -163,8 +163,10 @@ impl<T: Real> Subproblem<T> {
     }
 
     fn share_slacks(&mut self, evaluator: &Evaluator<T>, centre: &Point<T>) {
-        let slack =
-            |cut: nso_aggregation::Cut| self.sides.slack_of(evaluator, centre.x(), cut.source());
+        let slack = |cut: nso_aggregation::Cut| match self.sides.wall(cut) {
+            Some(_) => cut.error(),
+            None => self.sides.slack_of(evaluator, centre.x(), cut.source()),
+        };
         self.bundle.table_mut().set_slacks(slack);
     }
 
@@ -201,6 +203,7 @@ impl<T: Real> Subproblem<T> {
         evaluator.check()?;
         if matches!(status, QpStatus::Unbounded | QpStatus::Empty) {
             self.bundle.table_mut().qp_mut().release_constraints();
+            self.forget_walls();
             return Ok(Solution::NONE);
         }
         Ok(solution)
@@ -232,8 +235,12 @@ impl<T: Real> Subproblem<T> {
         } = &mut self.sides;
         multiplier.fill(0.0);
         for (_, cut, weight) in self.bundle.table().active() {
-            if cut.role() != Role::Objective {
-                multiplier[cut.source()] += weight;
+            // The walls of the domain have none.
+            if let Some(multiplier) = multiplier
+                .get_mut(cut.source())
+                .filter(|_| cut.role() != Role::Objective)
+            {
+                *multiplier += weight;
             }
         }
         if let Some(clipped) = self.constrained.as_mut().and_then(Constrained::clipping) {
@@ -251,6 +258,7 @@ impl<T: Real> Subproblem<T> {
         t: f64,
     ) -> Flow<Solution> {
         // The interior method has every side's linearization already.
+        self.forget_walls();
         (self.bundle).retain(|cut| cut.role() == Role::Objective || !cut.is_at_centre());
         self.share_slacks(evaluator, centre);
         let state = self

@@ -17,6 +17,10 @@ impl<T: Real> Subproblem<T> {
         self.metric.is_dense()
     }
 
+    pub fn can_be_dense(&self) -> bool {
+        self.steps_before_dense.is_some()
+    }
+
     /// Adds the objective's cut at the `trial` point, and notes how the slope has changed on the way.
     ///
     /// A step that `is_smooth` gives the dense metric a secant, from the centre's slope. At a kink
@@ -30,9 +34,14 @@ impl<T: Real> Subproblem<T> {
             transform(&self.metric, trial.g(), Some(&mut self.image));
         }
         let (points, rise) = ([centre.x(), trial.x()], trial.f() - centre.f());
-        let added = self
-            .bundle
-            .add_trial(points, rise, (trial.g(), &self.image))?;
+        let added = self.bundle.add_trial(
+            points,
+            (
+                rise,
+                self.frame.units().map(|_| self.frame.distance(points)),
+            ),
+            (trial.g(), &self.image),
+        )?;
         self.is_smooth = is_smooth;
         let centre_image = self.bundle.centre_image().filter(|_| is_smooth);
         if self.is_held() || is_smooth && centre_image.is_none() {
@@ -142,10 +151,13 @@ impl<T: Real> Subproblem<T> {
         }
     }
 
-    /// Goes back to H = I.
+    /// Goes back to the diagonal metric of the frame's units.
     pub fn forget_metric(&mut self, may_turn_dense: bool) {
         self.may_turn_dense = may_turn_dense;
         self.metric.reset();
+        if let Some(units) = self.frame.units() {
+            self.metric.stretch(units);
+        }
         self.share_diagonal();
         self.bundle.table_mut().locality_mut().forget();
     }

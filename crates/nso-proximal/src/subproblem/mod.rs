@@ -11,8 +11,8 @@ mod working_set;
 pub(crate) use sides::{Sides, excesses, sign};
 
 use nso_aggregation::{Bundle, Cut, QpStatus, Role};
-use nso_driver::{Evaluator, Flow, Point, Real, Stationarity};
-use nso_kernels::{Row, dot, linear, norm};
+use nso_driver::{Evaluator, Flow, Frame, Point, Real, Stationarity};
+use nso_kernels::{Row, dot, lane_sum, linear, norm};
 use nso_metric::LearnedMetric;
 
 use crate::storage::Storage;
@@ -22,10 +22,13 @@ use constrained::Constrained;
 pub(crate) struct Subproblem<T> {
     pub bundle: Bundle<T>,
     pub sides: Sides,
+    /// The metric starts from its units, and lengths are measured in them.
+    pub frame: Frame,
     metric: LearnedMetric,
-    learns_metric: bool,
+    pub learns_metric: bool,
+    pub wall_slots: usize,
     steps_before_dense: Option<usize>,
-    may_turn_dense: bool,
+    pub may_turn_dense: bool,
     /// All that only bounds and constraints need.
     constrained: Option<Constrained>,
     /// The step d, once it has been computed. Without constraints, a diagonal metric needs none.
@@ -61,7 +64,8 @@ impl<T: Real> Subproblem<T> {
     pub fn new(method: &Proximal, evaluator: &Evaluator<T>) -> Self {
         let (setup, nonzeros) = (evaluator.setup(), evaluator.linear_rows().matrix().stored());
         let (n, storage) = (setup.n, Storage::plan::<T>(method, &setup, nonzeros));
-        let sides = Sides::new(&setup);
+        let (sides, mut frame) = (Sides::new(&setup), Frame::new(n));
+        evaluator.guess_lengths(&mut frame);
         let (mut bundle, mut metric) = (Bundle::new(n, storage.capacity()), LearnedMetric::new(n));
         let table = bundle.table_mut();
         table.divide(storage.cuts);
@@ -81,11 +85,13 @@ impl<T: Real> Subproblem<T> {
                 .then(|| Constrained::new(&bundle, &sides, &storage, storage.memory::<T>(&setup))),
             bundle,
             sides,
+            frame,
             metric,
             learns_metric: method.metric != MetricForm::Identity,
+            wall_slots: storage.wall_slots,
             steps_before_dense: storage.steps_before_dense,
             may_turn_dense: true,
-            step: vector(may_be_dense || is_constrained),
+            step: vec![0.0; n],
             solution: None,
             is_smooth: false,
             aggregate: vector(may_be_dense),
@@ -101,7 +107,11 @@ impl<T: Real> Subproblem<T> {
         self.solution = None;
         if self.constrained.is_some() {
             self.solve_constrained(evaluator, centre, t)?;
-        } else if self.bundle.solve(t, || evaluator.check().is_err()) == QpStatus::Empty {
+        } else if matches!(
+            self.bundle.solve(t, || evaluator.check().is_err()),
+            QpStatus::Empty | QpStatus::Unbounded
+        ) {
+            self.forget_walls();
             self.solution = Some(Solution::NONE);
         }
         evaluator.check()?;
@@ -117,6 +127,10 @@ impl<T: Real> Subproblem<T> {
         )
     }
 
+    pub fn forget_walls(&mut self) {
+        self.bundle.retain(|cut| self.sides.wall(cut).is_none());
+    }
+
     /// Whether a bound or constraint has weight.
     pub fn is_held(&self) -> bool {
         (self.constrained.as_ref()).is_some_and(|constrained| constrained.binding > 0)
@@ -124,6 +138,10 @@ impl<T: Real> Subproblem<T> {
 
     /// Writes the trial point of the last solve. `penalty` is what the model adds to f at the centre.
     pub fn propose(&mut self, t: f64, penalty: f64, (x, y): (&[T], &mut [T])) -> Proposal {
+        if self.solution.is_none() && !self.is_dense() && self.frame.units().is_some() {
+            let squares = self.bundle.step(t, None, &mut self.step);
+            self.solution = Some(self.diagonal_solution(t, squares));
+        }
         let solution = match self.solution {
             None if !self.metric.is_dense() => {
                 let squares = self.bundle.step(t, Some(x), y);
@@ -145,6 +163,19 @@ impl<T: Real> Subproblem<T> {
         proposal.has_room = self.bundle.table().has_room();
         proposal.has_dense_metric = self.is_dense();
         proposal
+    }
+
+    /// ‖p‖ in the frame's units, for the last `proposal`.
+    pub fn aggregate_in_frame(&self, proposal: &Proposal) -> f64 {
+        let plain = proposal.stationarity.subgradient_norm();
+        match self.frame.units().filter(|_| plain.is_finite()) {
+            None => plain,
+            Some(_) if self.is_dense() => self.frame.slope_norm(&self.scratch),
+            Some(units) => {
+                let entry = |d: f64, h: f64, u: f64| (d / proposal.t / h * u).powi(2);
+                lane_sum(&self.step, self.metric.diagonal(), units, entry).sqrt()
+            }
+        }
     }
 
     /// How far the model of the objective falls along a `step` that the last solve gave.

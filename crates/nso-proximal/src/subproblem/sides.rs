@@ -3,7 +3,7 @@
 //! Rows are numbered: first the nonlinear ones, then the linear ones, then one for each variable's
 //! bounds. Side 2i is the upper limit of row i, and side 2i + 1 the lower.
 
-use nso_aggregation::Cut;
+use nso_aggregation::{Cut, Role};
 use nso_driver::{Evaluator, Multipliers, Point, Real, Setup};
 use nso_kernels::Row;
 
@@ -141,6 +141,16 @@ impl Sides {
     /// The variable that a side bounds, unless it belongs to a row.
     pub fn variable(&self, side: usize) -> Option<usize> {
         (side / 2).checked_sub(self.rows)
+    }
+
+    /// The number that the plane `k` of the domain's walls has among the half-spaces.
+    pub fn wall_number(&self, k: usize) -> usize {
+        self.multiplier.len() + k
+    }
+
+    /// Which of those planes a cut is, if any.
+    pub fn wall(&self, cut: Cut) -> Option<usize> {
+        (cut.source().checked_sub(self.wall_number(0))).filter(|_| cut.role() == Role::HalfSpace)
     }
 
     /// The slack of any side.

@@ -76,7 +76,10 @@ impl WorkingSet {
             if cut.role() == Role::HalfSpace
                 || (cut.role() == Role::Constraint && cut.is_at_centre())
             {
-                self.is_present[cut.source()] = is_present;
+                // The walls of the domain are no sides.
+                if let Some(mark) = self.is_present.get_mut(cut.source()) {
+                    *mark = is_present;
+                }
             }
         }
     }

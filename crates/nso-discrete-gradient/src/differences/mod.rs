@@ -1,21 +1,21 @@
 //! A sampler whose subgradients are differences.
 
-use nso_driver::{
-    Accuracy, Evaluator, Flow, Halt, Multipliers, Point, Real, Sampler, Stationarity, Status,
-};
+mod sharpen;
+mod verdict;
+
+use nso_driver::{Accuracy, Ending, Evaluator, Flow, Point, Real, Sampler};
 use nso_kernels::{copy, dot, linear, norm};
 
 use crate::output::{Doubt, Output};
 use crate::sampled::{Wiring, finite};
 use crate::sidestep::Sidestep;
+use crate::steps::Steps;
+use sharpen::Sharpening;
 
 /// A slope is small against the gradient near a minimum, so its step is this much longer.
 const SLOPE_STEP: f64 = 10.0;
-
-const TOO_NOISY: &str = "The point looks stationary, but the values of f are too coarse or too \
-    noisy to show it within the tolerance.";
-const ROWS_TOO_NOISY: &str = "The point looks stationary, but the values of f or of a constraint \
-    are too coarse or too noisy to show it within the tolerance.";
+/// A cut is in error by about this many times the noise of a value, where the method uses it.
+const CUT_NOISE: f64 = 30.0;
 
 /// Subgradients from values, at n + 1 evaluations each: of the objective, and from the same
 /// probes of each constraint that has no Jacobian.
@@ -36,6 +36,12 @@ pub struct Differences<T = f64> {
     lowest: (f64, Vec<Doubt>),
     /// The norm of the objective's latest subgradient, if rows are differenced.
     steepness: f64,
+    /// Whether nothing has been estimated yet.
+    is_new: bool,
+
+    /// σ of the objective at the lowest point, if that is differenced.
+    lowest_noise: f64,
+    sharpening: Sharpening<T>,
 }
 
 impl<T: Real> Differences<T> {
@@ -48,6 +54,9 @@ impl<T: Real> Differences<T> {
             latest: vec![Doubt::default()],
             lowest: (f64::INFINITY, vec![Doubt::default()]),
             steepness: 0.0,
+            is_new: true,
+            lowest_noise: 0.0,
+            sharpening: Sharpening::new(n),
         }
     }
 
@@ -76,70 +85,14 @@ impl<T: Real> Differences<T> {
     /// The shortest distance from `point` over which differences tell anything apart.
     pub fn resolution(&self, point: &Point<T>) -> f64 {
         let steps = &self.sidestep.probes.steps;
-        let squared: f64 = steps.sizes(point.x()).map(|size| size * size).sum();
+
         let blur = self.outputs()[0].scale.blur(point.f());
-        steps.step_for(blur, steps.shortest_stride()) * squared.sqrt()
+        steps.step_for(blur, steps.shortest_stride()) * norm(&steps.sizes.sizes)
     }
 
-    /// Adds the errors of the recent estimates to a certificate that was built from them.
-    pub fn widen(&self, stationarity: Stationarity) -> Stationarity {
-        self.widen_with(stationarity, None)
-    }
-
-    /// Judges a method's conclusion again, with its certificate [widened](Self::widen). Any other
-    /// halt comes back as it is.
-    pub fn judge(&self, halt: Halt, accuracy: Accuracy) -> Halt {
-        self.judge_with(halt, accuracy, || None)
-    }
-
-    /// The errors of a row count by its multiplier, as its gradient does in the certificate.
-    /// Without multipliers, it is taken to bear the whole subgradient of the objective.
-    pub(crate) fn widen_with(
-        &self,
-        stationarity: Stationarity,
-        multipliers: Option<Multipliers>,
-    ) -> Stationarity {
-        let row_weights =
-            (self.wiring.rows.iter().zip(&self.outputs()[1..])).map(|(&i, row)| match multipliers
-                .as_ref()
-                .and_then(|all| all.nonlinear().get(i))
-            {
-                Some(multiplier) => multiplier.abs(),
-                None => self.steepness / norm(&row.gradient),
-            });
-        let (mut length, mut error) = (
-            stationarity.subgradient_norm(),
-            stationarity.locality_error(),
-        );
-        let doubts = self.latest.iter().zip(&self.lowest.1);
-        for (weight, (latest, lowest)) in std::iter::once(1.0).chain(row_weights).zip(doubts) {
-            if weight.is_normal() {
-                length += weight * latest.norm.max(lowest.norm);
-                error += weight * latest.locality.max(lowest.locality);
-            }
-        }
-        Stationarity::new(length, error)
-    }
-
-    pub(crate) fn judge_with(
-        &self,
-        halt: Halt,
-        accuracy: Accuracy,
-        multipliers: impl FnOnce() -> Option<Multipliers>,
-    ) -> Halt {
-        let (Some(status @ (Status::Converged | Status::Critical)), Some(claimed)) =
-            (halt.status(), halt.stationarity())
-        else {
-            return halt;
-        };
-        let has_rows = !self.wiring.rows.is_empty();
-        let widened = self.widen_with(claimed, has_rows.then(multipliers).flatten());
-        let verdict = accuracy.conclude(widened);
-        match accuracy.is_stationary(widened) {
-            true if status == Status::Critical => verdict.as_critical(),
-            true => verdict,
-            false => verdict.because(if has_rows { ROWS_TOO_NOISY } else { TOO_NOISY }),
-        }
+    /// The `accuracy` of values, with the noise that the cuts have.
+    fn of_cuts(&self, accuracy: Accuracy) -> Accuracy {
+        accuracy.with_noise(CUT_NOISE * self.lowest_noise)
     }
 
     fn outputs(&self) -> &[Output<T>] {
@@ -166,6 +119,7 @@ impl<T: Real> Differences<T> {
             self.add_rows(&inner.evaluator());
         }
 
+        self.begin(inner, point);
         let outputs = &mut self.sidestep.probes.outputs;
         outputs[0].ask(lacks_subgradient.then_some(f));
         for (row, &i) in outputs[1..].iter_mut().zip(&self.wiring.rows) {
@@ -194,9 +148,31 @@ impl<T: Real> Differences<T> {
         }
         if f <= self.lowest.0 && inner.evaluator().is_feasible(point) {
             self.lowest.0 = f;
+            if lacks_subgradient {
+                inner.evaluator().note_noise(outputs[0].scale.gross_noise());
+                self.lowest_noise = outputs[0].noise();
+                self.sharpening.unseen = self.sidestep.probes.steps.sizes.unseen();
+            }
             self.lowest.1.copy_from_slice(&self.latest);
         }
         Ok(point.has_subgradient() && point.has_jacobian())
+    }
+
+    fn steps(&mut self) -> &mut Steps<T> {
+        &mut self.sidestep.probes.steps
+    }
+
+    /// At the first point, takes the caller's sizes, and what its subgradient shows if it has one.
+    fn begin(&mut self, inner: &mut dyn Sampler<T>, point: &Point<T>) {
+        if std::mem::take(&mut self.is_new) {
+            let sizes = &mut self.steps().sizes;
+            inner.evaluator().guess_lengths(&mut sizes.frame);
+            if point.has_subgradient() {
+                sizes.frame.move_to(point.f());
+                sizes.frame.observe(point.x(), point.f(), point.g());
+            }
+            sizes.move_to(point.x());
+        }
     }
 
     /// Makes an output of each row that has no gradient.
@@ -225,7 +201,7 @@ impl<T: Real> Differences<T> {
         let f = point.f();
         if !point.has_subgradient() && f.is_finite() && inner.evaluator().bounds().is_none() {
             let steps = &self.sidestep.probes.steps;
-            let length = steps.relative_length(point.x(), direction.iter().map(|d| d.wide()));
+            let length = steps.relative_length(direction.iter().map(|d| d.wide()));
             let step = steps.own_step(&self.outputs()[0], f);
             let t = (SLOPE_STEP * step).min(self.sidestep.longest()).max(step) / length;
             let behind = &mut self.sidestep.beside;
@@ -248,8 +224,14 @@ struct Over<'a, T> {
 impl<T: Real> Sampler<T> for Over<'_, T> {
     fn value(&mut self, point: &mut Point<T>) -> Flow<bool> {
         let is_finite = self.inner.value(point)?;
+        if self.differences.keeps_subgradients || !is_finite {
+            return Ok(is_finite);
+        }
+        // A value so high that the lowest one is lost in its rounding marks a failure.
+        let lowest = self.differences.outputs()[0].scale.lowest;
+        let is_absurd = f64::EPSILON * (point.f() - lowest) > lowest.abs().max(1.0);
         // Setting the value drops a subgradient that came with it.
-        Ok(is_finite && (self.differences.keeps_subgradients || point.set_value(point.f())))
+        Ok(point.set_value(if is_absurd { f64::INFINITY } else { point.f() }))
     }
 
     fn subgradient(&mut self, point: &mut Point<T>) -> Flow<bool> {
@@ -258,6 +240,15 @@ impl<T: Real> Sampler<T> for Over<'_, T> {
 
     fn slope(&mut self, point: &mut Point<T>, direction: &[T]) -> Flow<Option<f64>> {
         self.differences.slope(self.inner, point, direction)
+    }
+
+    fn sharpen(&mut self, centre: &mut Point<T>, ending: Ending) -> Flow<bool> {
+        self.differences.sharpen(self.inner, centre, ending)
+    }
+
+    fn accuracy(&mut self) -> Accuracy {
+        let accuracy = self.inner.accuracy();
+        self.differences.of_cuts(accuracy)
     }
 
     fn has_plain_values(&self) -> bool {

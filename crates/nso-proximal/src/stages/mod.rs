@@ -1,26 +1,21 @@
-//! What the engine does about a centre that is infeasible.
-//!
-//! Steps that lower a penalty function approach the constraints only as fast as they converge, and
-//! may come to rest outside them. So a run has three stages, and all work on the one model.
+//! The stages of a run. All work on the one model, and hand its centre to each other.
+
+mod feasibility;
+mod floor;
+mod valley;
+mod violation;
 
 use nso_driver::{
-    Flow, Halt, Iteration, Multipliers, Point, Real, Sampler, StallWatch, Stationarity,
+    Ending, Flow, Halt, Iteration, Multipliers, Point, Real, Sampler, Stationarity, Status,
 };
-use nso_kernels::{SplitMix64, distance};
 
 use crate::planes::CuttingPlanes;
-use crate::violation::{Violation, side_values};
 use crate::{Control, Engine, Model, Proximal};
+use valley::{Leap, Valley};
 
 /// A price grows tenfold at each centre. One that twelve decades have not made high enough belongs
 /// to a side that these steps cannot meet.
 const MOST_CENTRES_IN_VIOLATION: usize = 12;
-/// The search for the least violation hands back once it has lowered that by this factor.
-const HOPEFUL: f64 = 0.01;
-/// The relative distance from which that search is made a second time.
-const NUDGE: f64 = 0.1;
-/// A run ends after it has come to rest outside the constraints this often.
-const MOST_RESTORATIONS: usize = 20;
 
 /// The state of a [`Proximal`] run, for methods that solve subproblems with it.
 pub struct ProximalLoop<T> {
@@ -32,12 +27,16 @@ pub struct ProximalLoop<T> {
     revisited: f64,
     /// The problem's own values at a point, while the engine sees the violation there.
     shadow: Point<T>,
+    /// Only without rows, which a correction would violate.
+    valley: Option<Valley<T>>,
 }
 
 #[derive(Clone, Copy)]
 enum Stage {
     /// The engine's own steps. Linear rows hold throughout.
     Minimizing,
+    /// The same on the floor of a curved valley.
+    OnTheFloor,
     /// Newton's steps onto the constraints, which keep a `certificate` if they end near by.
     Projecting {
         certificate: Option<Stationarity>,
@@ -60,9 +59,15 @@ impl<T: Real> ProximalLoop<T> {
         } else {
             Point::new(0)
         };
-        let control = method.control(&start);
         let model = CuttingPlanes::new(method, &evaluator, start)?;
+        let control = first_rules(method, &model);
+        let n = model.centre.x().len();
+        let may_meet_valley = model.subproblem.wall_slots > 0
+            && !has_rows
+            && n <= valley::LARGEST
+            && sampler.has_plain_values();
         let mut run = Self {
+            valley: may_meet_valley.then(|| Valley::new(&sampler.evaluator())),
             method: *method,
             engine: Engine::new(model, control),
             stage: Stage::Minimizing,
@@ -88,6 +93,10 @@ impl<T: Real> ProximalLoop<T> {
     /// Goes on from another `centre`, which is nearly optimal, with no cuts.
     pub fn restart(&mut self, sampler: &mut dyn Sampler<T>, centre: &Point<T>) -> Flow<()> {
         self.engine.model.centre.assign(centre);
+        self.start_nearby(sampler)
+    }
+
+    fn start_nearby(&mut self, sampler: &mut dyn Sampler<T>) -> Flow<()> {
         self.start_afresh(sampler)?;
         // The pieces that matter are close, so the first step is a thousandth of the usual one.
         let Engine { model, rules, .. } = &mut self.engine;
@@ -114,8 +123,24 @@ impl<T: Real> ProximalLoop<T> {
                 self.count_restoration()?;
                 self.begin_least_violation(sampler)
             }
+            Ok(()) => match &mut self.valley {
+                Some(valley) => match valley.leap_if_crawling(sampler, &mut self.engine.model)? {
+                    Leap::Curved => self.enter_valley(sampler),
+                    _ => Ok(()),
+                },
+                None => Ok(()),
+            },
             flow => flow,
         }
+    }
+
+    /// After steps whose values were not those of f.
+    fn go_on_from_best(&mut self, sampler: &mut dyn Sampler<T>) -> Flow<()> {
+        let centre = &mut self.engine.model.centre;
+        centre.x_mut().copy_from_slice(sampler.evaluator().best().0);
+        self.stage = Stage::Minimizing;
+        sampler.evaluate(centre)?;
+        self.start_nearby(sampler)
     }
 
     /// Ends the run if the centre is feasible, and is the point that will be reported.
@@ -131,7 +156,7 @@ impl<T: Real> ProximalLoop<T> {
             && sampler.has_plain_values()
             && lowest < model.centre.f() - sampler.accuracy().allowed_gain();
         if !has_climbed {
-            Err(halt)
+            self.end(sampler, halt)
         } else if std::mem::replace(&mut self.revisited, lowest) > lowest {
             self.restart_at_best(sampler)
         } else {
@@ -141,133 +166,24 @@ impl<T: Real> ProximalLoop<T> {
         }
     }
 
-    fn count_restoration(&mut self) -> Flow<()> {
-        self.restorations += 1;
-        match self.restorations > MOST_RESTORATIONS {
-            true => Err(Halt::stalled(
-                "The steps could not bring the constraints within their tolerance.",
-            )),
-            false => Ok(()),
-        }
-    }
-
-    fn begin_projecting(&mut self, certificate: Option<Stationarity>) {
-        // Newton's method needs a few steps, and each piece of a kinked side one more.
-        let steps_left = 10 + StallWatch::tie_allowance(self.engine.model.centre.x().len());
-        self.stage = Stage::Projecting {
-            certificate,
-            steps_left,
-        };
-    }
-
-    /// One of Newton's steps. It is serious if it halves the violation.
-    fn project(
-        &mut self,
-        sampler: &mut dyn Sampler<T>,
-        mut certificate: Option<Stationarity>,
-        steps_left: usize,
-    ) -> Flow<()> {
-        let Engine { model, rules, .. } = &mut self.engine;
-        if steps_left == 0 || !model.project(sampler, rules.t())? {
-            return self.begin_least_violation(sampler);
-        }
-        let (evaluator, sides) = (sampler.evaluator(), &model.subproblem.sides);
-        let in_tolerances = |point| {
-            let values = side_values(&evaluator, point).map(|(side, value)| (side / 2, value));
-            let heeded = values.filter(|(row, _)| sides.heeded.contains(row));
-            heeded
-                .map(|(row, value)| value / sides.tolerance[row])
-                .fold(0.0, f64::max)
-        };
-        let (centre, trial) = (&model.centre, &model.trial);
-        let is_serious = in_tolerances(trial) <= (0.5 * in_tolerances(centre)).max(1.0);
-        if is_serious {
-            let (apart, rise) = (distance(centre.x(), trial.x()), trial.f() - centre.f());
-            certificate = certificate.map(|certificate| certificate.moved(apart, rise));
-        }
-        model.update(sampler, is_serious)?;
-        self.stage = Stage::Projecting {
-            certificate,
-            steps_left: steps_left - 1,
-        };
-        let sides = &model.subproblem.sides;
-        match (2 * sides.heeded.start..2 * sides.heeded.end).any(|side| sides.is_violated(side)) {
-            true => Ok(()),
-            false => self.resume(sampler, certificate),
-        }
-    }
-
-    /// Goes on from a centre that projection has made feasible.
-    fn resume(
-        &mut self,
-        sampler: &mut dyn Sampler<T>,
-        certificate: Option<Stationarity>,
-    ) -> Flow<()> {
-        self.begin_minimizing();
-        let (Engine { model, rules, .. }, accuracy) = (&mut self.engine, sampler.accuracy());
-        if certificate.is_none() {
-            *rules = self.method.control(&model.centre);
-        }
-        rules.restart(model.merit(), rules.t());
-        // A projection that has cost more than next to nothing is worth one more descent.
-        let is_final = |&certificate: &Stationarity| {
-            accuracy.is_stationary(certificate)
-                && (certificate.locality_error() <= accuracy.negligible() || self.restorations > 1)
-        };
-        match certificate.filter(is_final) {
-            Some(certificate) => self.conclude(sampler, accuracy.conclude(certificate)),
-            None => Ok(()),
-        }
-    }
-
-    fn begin_least_violation(&mut self, sampler: &mut dyn Sampler<T>) -> Flow<()> {
+    /// Ends the run, unless sharper samples may show more.
+    fn end(&mut self, sampler: &mut dyn Sampler<T>, halt: Halt) -> Flow<()> {
         let model = &mut self.engine.model;
-        model.subproblem.sides.heeded = 0..0;
-        self.shadow.assign(&model.centre);
-        Violation::new(sampler, &mut self.shadow, [0.0; 2]).show(&mut model.centre);
-        self.stage = Stage::LeastViolation {
-            start: model.centre.f(),
-            has_nudged: false,
+        let ending = match halt.status() {
+            Some(Status::Stalled) => Ending::Stall,
+            _ => Ending::Success,
         };
-        self.start_afresh(sampler)
-    }
-
-    fn lower_violation(
-        &mut self,
-        sampler: &mut dyn Sampler<T>,
-        start: f64,
-        has_nudged: bool,
-    ) -> Flow<()> {
-        let lowest = self.engine.model.centre.f();
-        let mut violation = Violation::new(sampler, &mut self.shadow, [start, lowest]);
-        let has_ended = match self.engine.step(&mut violation) {
-            Err(halt) if !halt.is_conclusion() => return Err(halt),
-            flow => flow.is_err(),
-        };
-        let model = &mut self.engine.model;
-        if model.centre.f() <= HOPEFUL * start {
-            self.restart_at_centre(sampler)
-        } else if !has_ended {
-            Ok(())
-        } else if !has_nudged {
-            // The violation may be stationary at a maximum, as that of a circle is at its centre.
-            let mut random = SplitMix64::new(1);
-            for (y, x) in model.trial.x_mut().iter_mut().zip(model.centre.x()) {
-                *y = *x + T::of(NUDGE * x.wide().abs().max(1.0) * random.symmetric());
-            }
-            if violation.evaluate(&mut model.trial)? {
-                std::mem::swap(&mut model.centre, &mut model.trial);
-            }
-            self.stage = Stage::LeastViolation {
-                start,
-                has_nudged: true,
-            };
-            self.start_afresh(sampler)
-        } else if sampler.evaluator().best_is_feasible() {
-            // The constraints can be met, only not near here.
-            self.restart_at_best(sampler)
+        let leap = (self.valley.as_mut()).map_or(Ok(Leap::NoGain), |valley| {
+            valley.leap_from_end(sampler, model)
+        })?;
+        if leap == Leap::Curved {
+            self.enter_valley(sampler)
+        } else if leap == Leap::Straight {
+            self.go_on_from_best(sampler)
+        } else if model.subproblem.learns_metric && sampler.sharpen(&mut model.centre, ending)? {
+            self.start_nearby(sampler)
         } else {
-            Err(Halt::infeasible())
+            Err(halt)
         }
     }
 
@@ -287,6 +203,7 @@ impl<T: Real> ProximalLoop<T> {
             ));
         }
         model.subproblem.sides.heeded = 0..model.subproblem.sides.rows;
+        model.subproblem.frame.forget();
         self.start_afresh(sampler)?;
         self.begin_minimizing();
         Ok(())
@@ -296,16 +213,27 @@ impl<T: Real> ProximalLoop<T> {
         let Engine { model, rules, .. } = &mut self.engine;
         model.start_afresh(&sampler.evaluator())?;
         model.forget_metric(true);
-        *rules = self.method.control(&model.centre);
-        rules.restart(model.merit(), rules.t());
+        *rules = first_rules(&self.method, model);
         Ok(())
     }
+}
+
+/// The rules of a descent that begins at the model's centre.
+pub(crate) fn first_rules<T: Real>(method: &Proximal, model: &CuttingPlanes<T>) -> Control {
+    let mut rules = method.control(&model.centre);
+    let t = match model.subproblem.learns_metric {
+        true => model.first_step_size(),
+        false => rules.t(),
+    };
+    rules.restart(model.merit(), t);
+    rules
 }
 
 impl<T: Real> Iteration<T> for ProximalLoop<T> {
     fn step(&mut self, sampler: &mut dyn Sampler<T>) -> Flow<()> {
         match self.stage {
             Stage::Minimizing => self.minimize(sampler),
+            Stage::OnTheFloor => self.follow_floor(sampler),
             Stage::Projecting {
                 certificate,
                 steps_left,

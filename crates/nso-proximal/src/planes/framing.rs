@@ -1,0 +1,105 @@
+//! How the model keeps its frame, and measures in it.
+
+use nso_driver::{Accuracy, Real, Sampler, Stationarity};
+
+use super::CuttingPlanes;
+use crate::control::FIRST_STEP;
+use crate::{Model, Proposal};
+
+/// A first step changes f by at most this many times its value, to first order.
+const FARTHEST_FIRST_STEP: f64 = 100.0;
+
+impl<T: Real> CuttingPlanes<T> {
+    /// The step size of a first step: a share of the size of x, unless f would change by far more
+    /// than all of its value on the way, as when the origin lies far off.
+    pub fn first_step_size(&self) -> f64 {
+        let (size, slope) = (
+            self.subproblem.frame.norm(self.centre.x()),
+            self.steepness(),
+        );
+        let plausible = match self.centre.f().abs() / slope {
+            length if length > 0.0 => (FARTHEST_FIRST_STEP * length).max(T::EPS.sqrt() * size),
+            _ => f64::INFINITY,
+        };
+        (FIRST_STEP * size.max(1.0)).min(plausible) / slope
+    }
+
+    /// Whether the steepest slopes would change f by `factor` times its size over the size of x.
+    pub fn is_steep(&self, accuracy: &Accuracy, factor: f64) -> bool {
+        let frame = &self.subproblem.frame;
+        let steepness = frame.steepness().max(self.steepness());
+        steepness * frame.norm(self.centre.x()).max(1.0) > factor * accuracy.size()
+    }
+
+    /// Shows the frame the slope at the trial point, and the driver how finely f resolves there.
+    pub(super) fn observe_trial(&mut self, sampler: &mut dyn Sampler<T>, is_serious: bool) {
+        if !self.subproblem.learns_metric {
+            return;
+        }
+        let (frame, trial) = (&mut self.subproblem.frame, &self.trial);
+        if is_serious {
+            frame.move_to(trial.f());
+        }
+        let granularity = frame.observe(trial.x(), trial.f(), trial.g());
+        if is_serious && sampler.has_plain_values() {
+            sampler.evaluator().note_granularity(granularity);
+        }
+    }
+
+    /// Tells it of a trial point whose value is not finite, or so high that the centre's is lost in it.
+    pub(super) fn note_overflow(&mut self) {
+        let frame = &mut self.subproblem.frame;
+        let has_overflowed = T::EPS.sqrt() * (self.trial.f() - self.centre.f()) > frame.size();
+        if has_overflowed && frame.distrust([self.centre.x(), self.trial.x()]) {
+            self.next_review = 0;
+        }
+    }
+
+    /// Shows it the slope at a new centre, and starts the metric from it.
+    pub(super) fn observe_centre(&mut self) {
+        if self.subproblem.learns_metric {
+            let (frame, centre) = (&mut self.subproblem.frame, &self.centre);
+            frame.move_to(centre.f());
+            frame.observe(centre.x(), centre.f(), centre.g());
+            if !self.review_frame(true) {
+                self.forget_metric(true);
+            }
+        }
+    }
+
+    /// Returns whether the frame has new units. It looks at growing intervals, unless it `must`.
+    pub(super) fn review_frame(&mut self, must: bool) -> bool {
+        let (frame, is_learned) = (&mut self.subproblem.frame, self.subproblem.learns_metric);
+        if !(is_learned && (must || frame.observations() >= self.next_review)) {
+            return false;
+        }
+        // Most of what slopes can show, they show early.
+        self.next_review = frame.observations() * 4 / 3 + 1;
+        let is_new = frame.review(self.centre.x());
+        if is_new {
+            // The distances of the other cuts are in the old units.
+            (self.subproblem.bundle).retain(|cut| cut.distance() == 0.0);
+            self.forget_metric(true);
+        }
+        is_new
+    }
+
+    pub(super) fn certificate_in_frame(
+        &self,
+        proposal: &Proposal,
+        accuracy: &Accuracy,
+    ) -> Stationarity {
+        if !self.subproblem.learns_metric || self.is_lost_in_valley {
+            return proposal.stationarity;
+        }
+        let frame = &self.subproblem.frame;
+        let size = (frame.units()).map_or(accuracy.reach(), |_| frame.norm(self.centre.x()));
+        let mut reach = accuracy.reach_in_frame(size, frame.steepness());
+        // A reach short of the size of x leaves the rest to long steps. Only in a dense metric do those
+        // follow a steep valley.
+        if !self.subproblem.can_be_dense() {
+            reach = reach.max(size);
+        }
+        (proposal.stationarity).in_frame(reach * self.subproblem.aggregate_in_frame(proposal))
+    }
+}

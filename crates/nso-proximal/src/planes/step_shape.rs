@@ -1,0 +1,54 @@
+//! What the step to the trial point has met: a jump, a bend or a kink.
+
+use nso_driver::{Accuracy, Point, Real};
+use nso_kernels::{distance, lane_sum, norm};
+
+use super::CuttingPlanes;
+use super::bend::Bend;
+
+/// A convex function rises by less than its slopes predict. So many times more is a jump.
+const SUDDEN: f64 = 100.0;
+/// Slopes that differ by less than this share belong to one smooth piece.
+const SAME_PIECE: f64 = 0.03;
+
+impl<T: Real> CuttingPlanes<T> {
+    /// The slope of f along the step to the trial point, at one of its ends.
+    pub(super) fn slope_at(&self, end: &Point<T>) -> f64 {
+        lane_sum(end.g(), self.trial.x(), self.centre.x(), |g, y, x| {
+            g * (y - x)
+        })
+    }
+
+    /// Whether f has risen far more than its slopes at both ends explain, and than noise could.
+    pub(super) fn has_jumped(&self, accuracy: &Accuracy) -> bool {
+        let rise = self.trial.f() - self.centre.f();
+        let slopes = || self.slope_at(&self.centre).abs() + self.slope_at(&self.trial).abs();
+        self.subproblem.learns_metric
+            && rise > 30.0 * accuracy.allowed_gain()
+            && rise > SUDDEN * slopes()
+    }
+
+    /// Whether an active cut has nearly the slope of the trial point.
+    pub(super) fn holds_trial_piece(&self) -> bool {
+        let (bundle, slope) = (&self.subproblem.bundle, self.trial.g());
+        let near = SAME_PIECE * norm(slope);
+        (bundle.table().active()).any(|(slot, ..)| distance(bundle.slope(slot), slope) < near)
+    }
+
+    /// Whether the Lagrangian has bent smoothly on the way to the trial point.
+    ///
+    /// A step across many kinks looks nearly smooth too. So the more weight the cuts from elsewhere
+    /// have, the closer to a quadratic it must come. That holds only where the step is free: along
+    /// a constraint, the slope changes across it by more than any kink would explain.
+    pub(super) fn is_smooth_step(&self) -> bool {
+        let slopes = [&self.centre, &self.trial].map(|end| self.slope_at(end));
+        let objective = Bend::new(self.trial.f() - self.centre.f(), slopes, 0.0);
+        let lagrangian = (self.nonlinear).with_constraints(&self.subproblem.sides, objective);
+        let at_centre =
+            (self.subproblem.bundle.table().active()).filter(|(_, cut, _)| cut.is_at_centre());
+        lagrangian.is_smooth_within(match self.subproblem.is_held() {
+            true => 1.0,
+            false => at_centre.map(|(.., weight)| weight).sum(),
+        })
+    }
+}
