@@ -20,7 +20,8 @@ pub fn run(sh: &Shell, arguments: &[OsString]) -> Result<()> {
         install_peers(sh)?;
     }
     let is_whole = mentions("--peers") && !mentions("--suite");
-    if (is_whole || mentions("constrained")) && !mentions("--report-only") {
+    if (is_whole || ["constrained", "raw"].into_iter().any(mentions)) && !mentions("--report-only")
+    {
         install_package(sh)?;
     }
     let bench = cmd!(
@@ -31,11 +32,11 @@ pub fn run(sh: &Shell, arguments: &[OsString]) -> Result<()> {
 }
 
 /// Tells nso-bench of a Python with a fresh build of our package, unless the user's environment
-/// already does. The Hock–Schittkowski problems exist only in Python.
+/// already does. Some problems and peers exist only in Python.
 fn install_package(sh: &Shell) -> Result<()> {
     if sh.var_os("NSO_BENCH_PACKAGE_PYTHON").is_none() {
-        let requirements = Path::new("crates/nso-bench/constrained/requirements.txt");
-        let venv = Venv::kept(sh, "constrained-venv", requirements)?;
+        let requirements = Path::new("crates/nso-bench/scripts/requirements.txt");
+        let venv = Venv::kept(sh, "scripts-venv", requirements)?;
         let install = venv.pip_install().args(["--force-reinstall", "--no-deps"]);
         install.arg(Path::new(".").join(PACKAGE)).run()?;
         sh.set_var("NSO_BENCH_PACKAGE_PYTHON", venv.executable());

@@ -2,11 +2,13 @@
 
 mod case;
 mod constrained;
+mod experiments;
 mod machine;
 mod options;
 mod peer;
 mod plan;
 mod profile;
+mod raw;
 mod record;
 mod recorder;
 mod report;
@@ -61,18 +63,18 @@ impl Bench {
     ) -> Result<()> {
         let options = Options::parse_from(arguments);
         let directory = options.directory();
-        let jobs = if options.report_only || options.wants_only_constrained() {
+        let jobs = if options.report_only || options.wants_only_experiments() {
             Vec::new()
         } else {
             runner::jobs(&options, &self.guests)?
         };
         let mut store = Store::open(&directory)?;
         let mut machine = Machine::load(&directory)?;
-        let mut constrained = constrained::Results::load(&directory)?;
+        let mut experiments = experiments::Results::load(&directory)?;
         let mut outcome = Ok(());
         if options.report_only {
             ensure!(
-                !store.is_empty() || !constrained.is_empty() || machine.is_some(),
+                !store.is_empty() || !experiments.is_empty() || machine.is_some(),
                 "{} holds no results",
                 directory.display()
             );
@@ -80,9 +82,7 @@ impl Bench {
             let machine = machine.get_or_insert_with(Machine::default);
             outcome = runner::run(jobs, &options, &mut store, machine);
             store.compact()?;
-            if options.wants_constrained() {
-                outcome = outcome.and(constrained::run(&options, &mut constrained));
-            }
+            outcome = outcome.and(experiments::run(&options, &mut experiments));
             if options.wants_kernels() && (options.redo || machine.speeds.is_none()) {
                 machine.measure_speeds(options.quick)?;
             }
@@ -90,7 +90,7 @@ impl Bench {
         }
 
         let machine = machine.unwrap_or_default();
-        let report = report::Report::new(&store, &constrained, &machine, options.tuning);
+        let report = report::Report::new(&store, &experiments, &machine, options.tuning);
         println!("{}", report.summary);
         println!("The report is {}", report.write(&directory)?.display());
         if let Some(docs) = &options.publish {

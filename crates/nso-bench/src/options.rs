@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use clap::Parser;
 
-use crate::Suite;
+use crate::{Suite, experiments};
 
 /// Runs the benchmarks and writes tables and plots.
 ///
@@ -76,17 +76,17 @@ impl Options {
         self.wants_whole(Suite::Kernels)
     }
 
-    pub fn wants_constrained(&self) -> bool {
-        self.wants_whole(Suite::Constrained)
-    }
-
-    /// Then `--part` and `--problem` name that suite's own.
-    pub fn wants_only_constrained(&self) -> bool {
-        self.suite == [Suite::Constrained]
+    /// Then `--part` and `--problem` name those suites' own.
+    pub fn wants_only_experiments(&self) -> bool {
+        !self.suite.is_empty()
+            && self
+                .suite
+                .iter()
+                .all(|suite| experiments::SUITES.contains(suite))
     }
 
     /// A filter on runs leaves such a suite out, unless it is asked for by name.
-    fn wants_whole(&self, suite: Suite) -> bool {
+    pub fn wants_whole(&self, suite: Suite) -> bool {
         let unfiltered = self.part.is_empty() && self.method.is_empty() && self.problem.is_empty();
         self.suite.contains(&suite) || (self.suite.is_empty() && unfiltered)
     }

@@ -71,6 +71,8 @@ pub(crate) enum Suite {
     Dc,
     /// The default method under constraints, against SLSQP and Clarabel
     Constrained,
+    /// The default method in odd units and under noise, against CMA-ES
+    Raw,
     /// Vector kernels and the methods' own time against the memory bandwidth
     Kernels,
 }

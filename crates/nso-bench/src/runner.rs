@@ -106,7 +106,11 @@ pub(crate) fn jobs<'a>(options: &Options, guests: &'a [Guest]) -> Result<Vec<Job
         }
     }
     ensure!(
-        !jobs.is_empty() || options.wants_kernels() || options.wants_constrained(),
+        !jobs.is_empty()
+            || options.wants_kernels()
+            || crate::experiments::SUITES
+                .into_iter()
+                .any(|suite| options.wants_whole(suite)),
         "these options select no run; peers need --peers"
     );
     Ok(jobs)

@@ -1,14 +1,15 @@
 //! `auto` against SciPy's SLSQP on the Hock–Schittkowski problems. These exist only in Python, so
-//! `constrained/hock_schittkowski.py` makes the runs of both.
+//! `scripts/hock_schittkowski.py` makes the runs of both.
 
-use std::process::{Command, Stdio};
+use anyhow::Result;
 
-use anyhow::{Context, Result, ensure};
-
-use super::{Part, Run};
+use crate::experiments::script::Script;
+use crate::experiments::{Part, Run};
+use crate::plan::Suite;
 use crate::profile::geometric_mean;
 
-pub(super) const PART: Part = Part {
+pub(crate) const PART: Part = Part {
+    suite: Suite::Constrained,
     name: NAME,
     problems,
     run,
@@ -16,46 +17,24 @@ pub(super) const PART: Part = Part {
 pub(crate) const NAME: &str = "hock-schittkowski";
 pub(crate) const METHODS: [&str; 2] = ["auto", "scipy-slsqp"];
 
-/// A Python that has our package and `constrained/requirements.txt` installed.
-const PYTHON_VARIABLE: &str = "NSO_BENCH_PACKAGE_PYTHON";
+const SCRIPT: Script = Script {
+    part: NAME,
+    source: include_str!("../../scripts/hock_schittkowski.py"),
+};
 /// A run has solved a problem if it ends this close to the better of the two.
 const SOLVED: f64 = 1e-5;
 
 fn problems(quick: bool) -> Result<Vec<String>> {
-    if std::env::var_os(PYTHON_VARIABLE).is_none() {
-        eprintln!(
-            "SKIPPED {NAME}: it needs {PYTHON_VARIABLE} to be set; \
-             `cargo xtask bench --suite constrained` does that"
-        );
+    if !SCRIPT.can_run() {
         return Ok(Vec::new());
     }
-    let names = script(&["--list".to_owned()])?;
+    let names = SCRIPT.output(&["--list".to_owned()], "")?;
     let count = if quick { 10 } else { usize::MAX };
     Ok(names.lines().take(count).map(str::to_owned).collect())
 }
 
 fn run(problems: &[String]) -> Result<Vec<Run>> {
-    let run =
-        |line| serde_json::from_str(line).with_context(|| format!("the script printed {line:?}"));
-    script(problems)?.lines().map(run).collect()
-}
-
-/// What the script prints.
-fn script(arguments: &[String]) -> Result<String> {
-    let python = std::env::var_os(PYTHON_VARIABLE).unwrap_or_default();
-    let output = Command::new(&python)
-        .args(["-c", include_str!("../../constrained/hock_schittkowski.py")])
-        .args(arguments)
-        .env("OPENBLAS_NUM_THREADS", "1")
-        .stderr(Stdio::inherit())
-        .output()
-        .with_context(|| format!("cannot start {}", python.display()))?;
-    ensure!(
-        output.status.success(),
-        "the script of {NAME} ended with {}",
-        output.status
-    );
-    Ok(String::from_utf8(output.stdout)?)
+    SCRIPT.answers(problems, "")
 }
 
 /// The two [`METHODS`] side by side.

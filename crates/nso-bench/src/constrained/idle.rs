@@ -5,10 +5,12 @@ use nso_kernels::{SplitMix64, distance, dot, linear, norm};
 use nso_problems::{Problem, Set};
 use nso_solvers::{Method, Task};
 
-use super::{Part, Run};
+use crate::experiments::{Part, Run};
+use crate::plan::Suite;
 use crate::profile::geometric_mean;
 
-pub(super) const PART: Part = Part {
+pub(crate) const PART: Part = Part {
+    suite: Suite::Constrained,
     name: NAME,
     problems,
     run,

@@ -6,9 +6,11 @@ use nso_solvers::{Method, Objective, Task, values_only};
 
 use super::conic::{self, Program};
 use super::convex::{Affine, Convex};
-use super::{Part, Run};
+use crate::experiments::{Part, Run, WRONG, seed_of};
+use crate::plan::Suite;
 
-pub(super) const PART: Part = Part {
+pub(crate) const PART: Part = Part {
+    suite: Suite::Constrained,
     name: NAME,
     problems,
     run,
@@ -22,18 +24,16 @@ const QUICK_SEEDS: u64 = 40;
 /// A run may take this many subgradients, or their price in values.
 const MOST_SUBGRADIENTS: u64 = 5000;
 const RIGHT: f64 = 1e-6;
-/// `converged` may leave a gain of 3e-4 open. This asks for a little more.
-const WRONG: f64 = 1e-4;
 
 fn problems(quick: bool) -> Result<Vec<String>> {
     let seeds = 0..if quick { QUICK_SEEDS } else { SEEDS };
-    Ok(seeds.map(|seed| format!("seed-{seed}")).collect())
+    Ok(crate::experiments::seeds(seeds))
 }
 
 fn run(problems: &[String]) -> Result<Vec<Run>> {
     let mut runs = Vec::new();
     for name in problems {
-        let problem = Problem::new(name.trim_start_matches("seed-").parse()?);
+        let problem = Problem::new(seed_of(name)?);
         let optimum = Some(problem.optimum());
         for variant in VARIANTS {
             let report = problem.task(variant).solve(&Method::Auto);

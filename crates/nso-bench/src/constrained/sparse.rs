@@ -7,9 +7,11 @@ use nso_kernels::SplitMix64;
 use nso_solvers::{Matrix, Method, Task};
 
 use super::conic::{self, Program};
-use super::{Part, Run};
+use crate::experiments::{Part, Run};
+use crate::plan::Suite;
 
-pub(super) const PART: Part = Part {
+pub(crate) const PART: Part = Part {
+    suite: Suite::Constrained,
     name: NAME,
     problems,
     run,

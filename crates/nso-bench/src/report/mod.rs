@@ -1,8 +1,8 @@
 //! The report, which depends on nothing but the stored results.
 
 mod choosing;
-mod constrained;
 mod dc;
+mod experiments;
 mod goals;
 mod markdown;
 mod plots;
@@ -15,7 +15,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
 
-use crate::constrained::Results;
+use crate::experiments::Results;
 use crate::machine::{self, Machine};
 use crate::peer::PEERS;
 use crate::plan::{self, Part, Scope, Suite};
@@ -42,7 +42,7 @@ pub(crate) struct Report {
 }
 
 impl Report {
-    pub fn new(store: &Store, constrained: &Results, machine: &Machine, tuning: bool) -> Self {
+    pub fn new(store: &Store, experiments: &Results, machine: &Machine, tuning: bool) -> Self {
         let parts = plan::parts(Scope { full: true, tuning });
         let thinned = plan::parts(Scope {
             full: false,
@@ -96,10 +96,12 @@ impl Report {
             }
         }
         report.summary = format!("{solved}{goals}");
-        report.page += introduction(Suite::Constrained);
-        for (text, table) in constrained::experiments(constrained) {
-            report.page += &format!("{text}{table}");
-            report.summary += &table.to_string();
+        for suite in crate::experiments::SUITES {
+            report.page += introduction(suite);
+            for (text, table) in experiments::of(suite, experiments) {
+                report.page += &format!("{text}{table}");
+                report.summary += &table.to_string();
+            }
         }
         report.page += introduction(Suite::Kernels);
         if let Some(speeds) = &machine.speeds {
@@ -174,7 +176,7 @@ impl Report {
         for plot in &self.plots {
             write_atomically(&folder.join(&plot.file), plot.chart.to_svg()?.as_bytes())?;
         }
-        for file in [store::FILE, machine::FILE, crate::constrained::FILE]
+        for file in [store::FILE, machine::FILE, crate::experiments::FILE]
             .into_iter()
             .filter(|file| results.join(file).exists())
         {
@@ -229,8 +231,13 @@ fn introduction(suite: Suite) -> &'static str {
         }
         Suite::Constrained => {
             "## Constraints\n\n\
-            `cargo xtask bench --suite constrained` makes these runs of `auto`, and stores them in `constrained.csv`.\n\
+            `cargo xtask bench --suite constrained` makes these runs of `auto`, and stores them in `experiments.csv`.\n\
             Counts and ratios of evaluations are geometric means.\n\n"
+        }
+        Suite::Raw => {
+            "## Units and noise\n\n\
+`cargo xtask bench --suite raw` makes these runs of `auto`, and stores them in `experiments.csv`. The problems are linear\n\
+fits whose optimum is planted. Counts of evaluations and errors are geometric means.\n\n"
         }
         Suite::Kernels => {
             "## Kernels\n\n\

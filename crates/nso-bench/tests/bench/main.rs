@@ -96,7 +96,7 @@ fn constrained_runs_are_stored_reported_and_versioned() {
         let arguments = format!("--suite constrained --part kinked --problem seed-{seed}");
         run(&Bench::new(), out.path(), &arguments).unwrap();
     }
-    let file = out.path().join("constrained.csv");
+    let file = out.path().join("experiments.csv");
     assert_eq!(read(&file).lines().count(), 1 + 2 * 3);
     assert!(read(out.path().join("benchmarks.md")).contains("| jacobians | 2 of 2 |"));
 
@@ -111,7 +111,7 @@ fn the_manual_shows_the_published_results() {
     let copy = tempfile::tempdir().unwrap();
     let files = [
         "benchmarks/results.csv",
-        "benchmarks/constrained.csv",
+        "benchmarks/experiments.csv",
         "benchmarks/machine.json",
         "choosing.md",
     ];

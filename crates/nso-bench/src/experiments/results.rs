@@ -1,4 +1,4 @@
-//! constrained.csv: one row for each run.
+//! experiments.csv: one row for each run.
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
@@ -9,8 +9,10 @@ use serde::{Deserialize, Serialize};
 
 use crate::record::{FORMAT, check_format, check_name};
 
-pub(crate) const FILE: &str = "constrained.csv";
+pub(crate) const FILE: &str = "experiments.csv";
 
+/// A success with a larger error is false.
+pub(crate) const WRONG: f64 = 1e-4;
 /// A point is feasible up to this violation.
 const FEASIBLE: f64 = 1e-6;
 
@@ -31,6 +33,8 @@ pub(crate) struct Run {
     pub evaluations: u64,
     /// Only where time is what is measured.
     pub seconds: Option<f64>,
+    /// By how much the rounding of the variables alone may change the value, where that matters.
+    pub rounding: Option<f64>,
 }
 
 impl Run {
@@ -70,6 +74,10 @@ impl Run {
 
     pub fn has_converged(&self) -> bool {
         self.status == Status::Converged.name()
+    }
+
+    pub fn claims_success(&self) -> bool {
+        self.has_converged() || self.status == Status::NoiseLimited.name()
     }
 
     fn key(&self) -> [String; 3] {

@@ -1,21 +1,30 @@
-//! The section on constraints.
+//! The sections on experiments with measures of their own.
 
 use super::markdown::{NONE, Table, count, or_none, rounded};
-use crate::constrained::{Results, Run, hock_schittkowski, idle, kinked, sparse};
+use crate::constrained::{hock_schittkowski, idle, kinked, sparse};
+use crate::experiments::{PARTS, Results, Run};
+use crate::plan::Suite;
 use crate::profile::geometric_mean;
+use crate::raw::disguised::{self, Outcome};
+use crate::raw::noisy;
 
 /// Each experiment that has results: its description, and its table.
-pub(super) fn experiments(results: &Results) -> Vec<(&'static str, Table)> {
+pub(super) fn of(suite: Suite, results: &Results) -> Vec<(&'static str, Table)> {
     type Tabulate = fn(&[Run]) -> Table;
-    let all: [(_, _, Tabulate); 4] = [
+    let all: [(_, _, Tabulate); 6] = [
         (hock_schittkowski::NAME, HOCK_SCHITTKOWSKI, against_slsqp),
         (kinked::NAME, KINKED, against_clarabel),
         (idle::NAME, IDLE, against_free),
         (sparse::NAME, SPARSE, against_the_clock),
+        (disguised::NAME, DISGUISED, against_planted),
+        (noisy::NAME, NOISY, against_cma_es),
     ];
     let experiment = |(name, text, tabulate): (_, _, Tabulate)| {
         let runs = results.of(name);
-        (!runs.is_empty()).then(|| (text, tabulate(&runs)))
+        let is_wanted = PARTS
+            .iter()
+            .any(|part| (part.suite, part.name) == (suite, name));
+        (is_wanted && !runs.is_empty()).then(|| (text, tabulate(&runs)))
     };
     all.into_iter().filter_map(experiment).collect()
 }
@@ -116,6 +125,84 @@ fn against_the_clock(runs: &[Run]) -> Table {
                 count(run.evaluations as f64),
                 or_none(run.seconds, rounded),
                 or_none(overrun.map(|seconds| seconds / limit), hundredths),
+            ],
+        );
+    }
+    table
+}
+
+const DISGUISED: &str = "\
+    **Odd units.** Fits under six convex losses with n from 2 to 12. They have units from 1e-9 to 1e9, origins up to 1e9,\n\
+    features with means up to 1e9, or several of these. A run is right if it ends within 1e-6, or within what four roundings\n\
+    of each variable change. A false success is a hundred times further off.\n\n";
+
+fn against_planted(runs: &[Run]) -> Table {
+    let mut table = Table::new([
+        "`auto` is given",
+        "right, and says so",
+        "right, but no success",
+        "a success just short",
+        "a false success",
+        "evaluations",
+    ]);
+    for variant in disguised::VARIANTS {
+        let runs: Vec<_> = runs.iter().filter(|run| run.variant == variant).collect();
+        let counted = |outcome| {
+            runs.iter()
+                .filter(|run| disguised::outcome(run) == outcome)
+                .count()
+        };
+        let evaluations = geometric_mean(runs.iter().map(|run| run.evaluations as f64));
+        table.row(
+            variant,
+            [
+                share(counted(Outcome::Right), runs.len()),
+                counted(Outcome::Unsure).to_string(),
+                counted(Outcome::JustShort).to_string(),
+                counted(Outcome::False).to_string(),
+                or_none(evaluations, count),
+            ],
+        );
+    }
+    table
+}
+
+const NOISY: &str = "\
+    **Noise.** L1 and minimax fits with n from 3 to 20, from values alone, within 1000n evaluations. The error is that of the\n\
+    exact value at the point returned, relative to the optimum. CMA-ES (`cma` 4.6.0, σ₀ = 1) is credited with the better of\n\
+    its mean and its best point.\n\n";
+
+fn against_cma_es(runs: &[Run]) -> Table {
+    let mut table = Table::new([
+        "method",
+        "error with noise of 1e-3",
+        "with three digits",
+        "in all",
+        "stops by itself",
+        "evaluations",
+    ]);
+    for method in noisy::METHODS {
+        let runs: Vec<_> = runs.iter().filter(|run| run.variant == method).collect();
+        let error = |kinds: &[bool]| {
+            or_none(
+                geometric_mean(
+                    runs.iter()
+                        .filter(|run| kinds.contains(&noisy::is_rounded(run)))
+                        .map(|run| noisy::error(run)),
+                ),
+                |error| format!("{error:.1e}"),
+            )
+        };
+        let stops = runs.iter().filter(|run| noisy::has_stopped(run)).count();
+        let evaluations = geometric_mean(runs.iter().map(|run| run.evaluations as f64));
+        table.row(
+            method,
+            [
+                error(&[false]),
+                error(&[true]),
+                error(&[false, true]),
+                share(stops, runs.len()),
+                or_none(evaluations, count),
             ],
         );
     }

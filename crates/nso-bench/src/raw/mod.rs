@@ -1,0 +1,6 @@
+//! The experiments of the suite `raw`.
+
+pub(crate) mod disguised;
+pub(crate) mod noisy;
+mod noisy_fit;
+mod planted;
