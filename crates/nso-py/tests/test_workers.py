@@ -2,11 +2,24 @@
 
 import multiprocessing
 import os
+import signal
+import threading
+import traceback
+from concurrent.futures import Future, ThreadPoolExecutor
 
 import pytest
 from distributed import Client, LocalCluster
 from numpy.testing import assert_array_equal
-from objectives import CENTRE, START, fails_in_workers, value
+from objectives import (
+    CENTRE,
+    START,
+    HoldsALock,
+    Unreadable,
+    fails_in_workers,
+    fails_once_in_workers,
+    interrupts_and_hangs,
+    value,
+)
 
 from nso_solvers import minimize
 
@@ -36,10 +49,75 @@ def test_the_answer_is_that_of_a_run_in_series(workers):
     assert shared.nfev == alone.nfev
 
 
-def test_a_failing_task_arrives_with_the_best_point(workers):
-    with pytest.raises(ZeroDivisionError, match="diverged") as caught:
-        run(fails_in_workers, (os.getpid(),), workers)
+@pytest.mark.parametrize("kind", [ZeroDivisionError, StopIteration])
+def test_a_failing_task_arrives_with_its_traceback_and_the_best_point(workers, kind):
+    with pytest.raises(kind, match="diverged") as caught:
+        run(fails_in_workers, (os.getpid(), kind), workers)
+    assert "in fails_in_workers" in "".join(traceback.format_exception(caught.value))
     assert caught.value.result.fun == value(caught.value.result.x)
+
+
+@pytest.mark.parametrize("kind", [Unreadable, HoldsALock])
+def test_an_exception_that_cannot_travel_is_described(workers, kind):
+    described = f"(?s)^{kind.__name__}: the simulation diverged.*in fails_in_workers"
+    with pytest.raises(RuntimeError, match=described) as caught:
+        run(fails_in_workers, (os.getpid(), kind), workers)
+    assert caught.value.result.fun == value(caught.value.result.x)
+
+
+def test_dask_returns_an_exception_of_a_local_class_as_itself(client):
+    class Local(Exception):
+        pass
+
+    with pytest.raises(Local):
+        run(fails_in_workers, (os.getpid(), Local), client.map)
+
+
+def test_a_thread_returns_any_exception_as_itself():
+    def fun(x):
+        if threading.current_thread() is not threading.main_thread():
+            raise HoldsALock("diverged")
+        return value(x)
+
+    with ThreadPoolExecutor(2) as threads, pytest.raises(HoldsALock):
+        run(fun, (), threads.map)
+
+
+def test_a_retry_runs_every_evaluation_again(workers, tmp_path):
+    args = os.getpid(), tmp_path / "failed"
+    # The exception is kept, as in an except block, and with it the futures of its frames.
+    with pytest.raises(OSError, match="disk") as caught:
+        run(fails_once_in_workers, args, workers)
+    assert_array_equal(run(fails_once_in_workers, args, workers).x, run(value, (), None).x)
+    assert caught.value.result.nfev > 0
+
+
+def test_dask_is_never_given_the_same_task_twice(client):
+    futures = []
+
+    def keeping(function, points):
+        futures.extend(client.map(function, points))
+        return futures[-len(points) :]
+
+    run(value, (), keeping), run(value, (), keeping)
+    assert len({future.key for future in futures}) == len(futures) > 0
+
+
+def test_ctrl_c_cancels_the_queued_calls():
+    class Interrupted(Future):
+        def result(self):
+            signal.raise_signal(signal.SIGINT)
+
+    futures = [Interrupted(), Future(), Future()]
+    with pytest.raises(KeyboardInterrupt):
+        run(value, (), lambda function, points: futures)
+    assert all(future.cancelled() for future in futures)
+
+
+def test_ctrl_c_does_not_wait_for_busy_processes(tmp_path):
+    with pytest.raises(KeyboardInterrupt) as caught:
+        run(interrupts_and_hangs, (os.getpid(), tmp_path / "sent"), 2)
+    assert caught.value.result.fun <= value(START)
 
 
 def test_no_process_outlives_the_run():
