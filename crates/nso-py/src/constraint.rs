@@ -1,10 +1,10 @@
 //! The feasible set of `nso_solvers._constraints`, as the bounds and constraints of a task.
 
 use nso_solvers::{BadRow, Failure, Matrix, Task, VectorFunction};
-use numpy::PyArray1;
 use pyo3::prelude::*;
 
-use crate::convert::{Vector, in_python};
+use crate::convert::Vector;
+use crate::vector::{Callables, Rows};
 
 #[derive(FromPyObject)]
 pub struct FeasibleSet {
@@ -20,9 +20,7 @@ enum Constraint {
         upper: Vector,
     },
     Nonlinear {
-        values: Py<PyAny>,
-        jacobian: Py<PyAny>,
-        has_jacobian: bool,
+        function: Callables,
         lower: Vector,
         upper: Vector,
     },
@@ -43,75 +41,14 @@ impl FeasibleSet {
                     task.constraints(Placeholder, [], [])
                 }
                 Constraint::Nonlinear {
-                    values,
-                    jacobian,
-                    has_jacobian,
+                    function,
                     lower,
                     upper,
-                } => {
-                    let jacobian = has_jacobian.then_some(jacobian);
-                    task.constraints(Callables { values, jacobian }, lower.0, upper.0)
-                }
+                } => task.constraints(function, lower.0, upper.0),
             };
         }
         Ok(task)
     }
-}
-
-/// `nso_solvers._arrays.Rows`.
-#[derive(FromPyObject)]
-struct Rows {
-    entries: Vector,
-    starts: Vector<usize>,
-    columns: Option<Vector<usize>>,
-}
-
-impl Rows {
-    fn append_to(&self, matrix: &mut Matrix) -> Result<(), BadRow> {
-        self.starts.0.windows(2).try_for_each(|ends| {
-            let entries = &self.entries.0[ends[0]..ends[1]];
-            let Some(columns) = &self.columns else {
-                return matrix.push_dense(entries);
-            };
-            let columns = columns.0[ends[0]..ends[1]].iter().copied();
-            matrix.push_sparse(columns.zip(entries.iter().copied()))
-        })
-    }
-}
-
-/// The methods of a `Nonlinear`, which check the shapes of their answers.
-struct Callables {
-    values: Py<PyAny>,
-    jacobian: Option<Py<PyAny>>,
-}
-
-impl VectorFunction for Callables {
-    fn values(&mut self, x: &[f64], values: &mut [f64]) -> Result<(), Failure> {
-        let returned: Vector = call(&self.values, x)?;
-        values.copy_from_slice(&returned.0);
-        Ok(())
-    }
-
-    fn has_jacobian(&self) -> bool {
-        self.jacobian.is_some()
-    }
-
-    fn jacobian(&mut self, x: &[f64], jacobian: &mut Matrix) -> Result<(), Failure> {
-        let rows: Rows = call(self.jacobian.as_ref().ok_or("there is no Jacobian")?, x)?;
-        Ok(rows.append_to(jacobian)?)
-    }
-}
-
-fn call<R>(callable: &Py<PyAny>, x: &[f64]) -> Result<R, Failure>
-where
-    R: for<'a, 'py> FromPyObject<'a, 'py, Error = PyErr>,
-{
-    in_python(|py| {
-        callable
-            .bind(py)
-            .call1((PyArray1::from_slice(py, x),))?
-            .extract()
-    })
 }
 
 /// A function without values. It takes the place of a linear constraint among the nonlinear ones,

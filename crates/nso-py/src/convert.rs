@@ -30,13 +30,13 @@ impl<'py, T: Element + Clone> FromPyObject<'_, 'py> for Vector<T> {
 }
 
 /// `what` names the object in an error message.
-pub fn number(object: &Bound<PyAny>, what: &str) -> PyResult<f64> {
+pub fn value(object: &Bound<PyAny>, what: &str) -> PyResult<f64> {
     match object.cast::<PyFloat>() {
         Ok(float) => Ok(float.value()),
         Err(_) => object
             .py()
             .import(ARRAYS)?
-            .call_method1("number", (object, what))?
+            .call_method1("value", (object, what))?
             .extract(),
     }
 }

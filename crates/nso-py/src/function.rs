@@ -7,6 +7,7 @@ use pyo3::prelude::*;
 use pyo3::types::PyTuple;
 
 use crate::convert::{self, in_python};
+use crate::subgradient::Subgradients;
 
 /// The user's function, with whatever else is known about it.
 #[pyclass(frozen, module = "nso_solvers._core")]
@@ -65,14 +66,14 @@ impl Function {
 
     fn value_in(&self, returned: &Bound<PyAny>) -> PyResult<f64> {
         match self.returns_pair {
-            true => convert::number(&convert::pair(returned, &self.name)?.0, &self.value_name),
-            false => convert::number(returned, &self.value_name),
+            true => convert::value(&convert::pair(returned, &self.name)?.0, &self.value_name),
+            false => convert::value(returned, &self.value_name),
         }
     }
 }
 
-/// The `Objective` of a [`Function`], for use without the GIL.
-pub struct Calls<'a>(pub &'a Function);
+/// The `Objective` of a [`Function`], for use without the GIL, and who is to see its subgradients.
+pub struct Calls<'a>(pub &'a Function, pub Option<Subgradients>);
 
 impl Objective for Calls<'_> {
     fn evaluate(&mut self, x: &[f64], subgradient: &mut [f64]) -> Result<f64, Failure> {
@@ -84,10 +85,13 @@ impl Objective for Calls<'_> {
                 None if function.returns_pair => convert::pair(&returned, &function.name)?,
                 None => return function.value_in(&returned),
             };
-            let value = convert::number(&value, &function.value_name)?;
+            let value = convert::value(&value, &function.value_name)?;
             // Beyond its domain a function may have no subgradient to give.
             if value.is_finite() {
                 convert::array(&slope, &function.subgradient_name, &[x.len()], subgradient)?;
+                if let Some(subgradients) = &self.1 {
+                    subgradients.offer(x, value, subgradient);
+                }
             }
             Ok(value)
         })
@@ -149,7 +153,7 @@ pub fn check_subgradient(
     x: PyReadonlyArray1<f64>,
 ) -> PyResult<Option<String>> {
     let x = x.to_vec()?;
-    match py.detach(|| nso_solvers::check_subgradient(Calls(function), &x)) {
+    match py.detach(|| nso_solvers::check_subgradient(Calls(function, None), &x)) {
         Ok(()) => Ok(None),
         Err(Mismatch::Objective(failure)) => Err(convert::exception(failure)),
         Err(mismatch) => Ok(Some(mismatch.to_string())),

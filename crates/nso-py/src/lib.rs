@@ -10,6 +10,8 @@ mod function;
 mod problem;
 mod signals;
 mod solve;
+mod subgradient;
+mod vector;
 
 #[pyo3::pymodule]
 mod _core {

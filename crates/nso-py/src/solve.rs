@@ -12,6 +12,7 @@ use crate::constraint::FeasibleSet;
 use crate::convert::{exception, value_error};
 use crate::function::{Calls, Function};
 use crate::signals::Signals;
+use crate::subgradient::Subgradients;
 
 /// `nso_solvers._options.Options`.
 #[derive(FromPyObject)]
@@ -76,10 +77,11 @@ pub fn solve<'py>(
     let (n, mut raised) = (x0.len(), None);
     let signals = Signals::new();
 
-    let outcome = py.detach(|| -> PyResult<_> {
+    let (report, failure) = py.detach(|| -> PyResult<_> {
+        let subgradients = Subgradients::default();
         let task = options.apply(match second {
-            Some(second) => Task::new(dc_pair(Calls(first), Calls(second)), x0),
-            None => Task::new(Calls(first), x0),
+            Some(second) => Task::new(dc_pair(Calls(first, None), Calls(second, None)), x0),
+            None => Task::new(Calls(first, Some(subgradients.clone())), x0),
         });
         let mut task = feasible
             .apply(task.stop_when(signals.poll()), n)
@@ -93,32 +95,44 @@ pub fn solve<'py>(
                 }
             });
         }
-        Ok(task.solve(&method))
+        let (report, failure) = match task
+            .solve(&subgradients.watch(&method))
+            .map_err(Error::into_parts)
+        {
+            Ok(report) => (Some(report), None),
+            Err((kind, best)) => (best, Some(kind)),
+        };
+        let report = report.map(|report| (subgradients.near(&report.x().to_vec()), report));
+        Ok((report, failure))
     })?;
 
-    let (report, raised) = match outcome.map_err(Error::into_parts) {
-        Ok(report) => (Some(report), raised.or(signals.into_raised())),
-        Err((ErrorKind::Objective(failure), best)) => (best, Some(exception(failure))),
-        Err((kind, best)) => (best, Some(value_error(kind))),
+    let raised = match failure {
+        None => raised.or(signals.into_raised()),
+        Some(ErrorKind::Objective(failure)) => Some(exception(failure)),
+        Some(kind) => Some(value_error(kind)),
     };
-    let fields = report.map(|report| fields(py, &report, second.is_some()));
+    let fields =
+        report.map(|(subgradient, report)| fields(py, &report, subgradient, second.is_some()));
     Ok((fields.transpose()?, raised))
 }
 
 fn goes_on(callback: &Py<PyAny>, progress: &Progress) -> PyResult<bool> {
     Python::attach(|py| {
-        let x: Bound<PyArray1<f64>> = progress.x().to_pyarray(py);
-        let state = (
-            x,
-            progress.f(),
-            progress.iterations(),
-            progress.evaluations(),
-        );
-        callback.bind(py).call1(state)?.extract()
+        let fields = PyDict::new(py);
+        fields.set_item("x", progress.x().to_pyarray(py))?;
+        fields.set_item("fun", progress.f())?;
+        fields.set_item("nit", progress.iterations())?;
+        fields.set_item("nfev", progress.evaluations())?;
+        callback.bind(py).call1((fields,))?.extract()
     })
 }
 
-fn fields<'py>(py: Python<'py>, report: &Report, is_dc: bool) -> PyResult<Bound<'py, PyDict>> {
+fn fields<'py>(
+    py: Python<'py>,
+    report: &Report,
+    subgradient: Option<Vec<f64>>,
+    is_dc: bool,
+) -> PyResult<Bound<'py, PyDict>> {
     let fields = PyDict::new(py);
     let stationarity = report.stationarity();
     fields.set_item("message", report.message())?;
@@ -126,6 +140,7 @@ fn fields<'py>(py: Python<'py>, report: &Report, is_dc: bool) -> PyResult<Bound<
     fields.set_item("status", report.status().name())?;
     fields.set_item("fun", report.f())?;
     fields.set_item("x", report.x().to_pyarray(py))?;
+    fields.set_item("jac", subgradient.map(|g| PyArray1::from_vec(py, g)))?;
     fields.set_item("method", report.method())?;
     fields.set_item("nit", report.iterations())?;
     fields.set_item("nfev", report.evaluations())?;

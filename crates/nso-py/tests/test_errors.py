@@ -23,7 +23,7 @@ from nso_solvers import SubgradientError, check_subgradient, minimize
         ({"fun": lambda x: (np.nan, x)}, "value at the start point is NaN"),
         ({"fun": lambda x: (1, [0, np.nan, 0])}, "subgradient .* index 1"),
         ({"fun": lambda x: (1, x[:2])}, r"subgradient .* shape \(3,\), but has shape \(2,\)"),
-        ({"fun": lambda x: (1, x[:, None])}, r"subgradient .* shape \(3, 1\)"),
+        ({"fun": lambda x: (1, np.outer(x, x))}, r"subgradient .* shape \(3, 3\)"),
         ({"fun": lambda x: (x, x)}, r"value .* shape \(3,\)"),
         ({"fun": lambda x: (None, x)}, "not None"),
         ({"fun": value}, r"must return \(value, subgradient\)"),

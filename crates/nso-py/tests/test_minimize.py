@@ -8,20 +8,11 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-import scipy.optimize
 from numpy.testing import assert_allclose, assert_array_equal
 from objectives import CENTRE, START, Recorded, both, subgradient, value
+from ways import either_way
 
-from nso_solvers import methods, minimize, minimize_dc, scipy_method
-
-
-def through_scipy(fun, x0, method="auto", **keywords):
-    result = scipy.optimize.minimize(fun, x0, method=scipy_method(method), **keywords)
-    assert isinstance(result, scipy.optimize.OptimizeResult)
-    return result
-
-
-either_way = pytest.mark.parametrize("solve", [minimize, through_scipy])
+from nso_solvers import methods, minimize, minimize_dc
 
 
 @either_way

@@ -1,7 +1,8 @@
 """The test problems, a fit to real data, and the documented examples."""
 
-import doctest
 import pickle
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -63,5 +64,6 @@ def test_listing_and_mistakes():
 
 @pytest.mark.parametrize("page", ["README.md", "../../docs/python.md"])
 def test_the_documented_examples(page):
-    failed, attempted = doctest.testfile(str(PACKAGE / page), False, encoding="utf-8")
-    assert attempted > 0 and failed == 0
+    assert ">>>" in (PACKAGE / page).read_text(encoding="utf-8")
+    # In a process of its own, since the manual imports JAX.
+    subprocess.run([sys.executable, "-m", "doctest", PACKAGE / page], check=True)

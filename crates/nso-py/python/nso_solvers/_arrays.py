@@ -13,6 +13,8 @@ Array: TypeAlias = NDArray[np.float64]
 
 def floats(given: Any, what: str) -> Array:
     """Return a copy of any shape. Unlike NumPy, refuse None, text and complex numbers."""
+    # NumPy cannot read a PyTorch tensor that has a graph.
+    given = given.detach() if hasattr(given, "requires_grad") else given
     try:
         array = np.asarray(given.toarray() if hasattr(given, "toarray") else given)
         if array.dtype.kind == "O":
@@ -23,19 +25,28 @@ def floats(given: Any, what: str) -> Array:
 
 
 def number(given: Any, what: str) -> float:
-    if isinstance(given, tuple) and len(given) == 2:
-        raise ValueError(f"{what} must be one number; for (value, subgradient), pass jac=True")
     array = floats(given, what)
     if array.size != 1:
         raise ValueError(f"{what} must be one number, but has shape {array.shape}")
     return float(array.item())
 
 
+def value(given: Any, what: str) -> float:
+    """Return what an objective gave as its value."""
+    if isinstance(given, tuple) and len(given) >= 2:
+        raise ValueError(f"{what} must be one number; for (value, subgradient), pass jac=True")
+    return number(given, what)
+
+
+def wrong_shape(what: str, wanted: Sequence[int], given: Sequence[int]) -> ValueError:
+    return ValueError(f"{what} must have shape {wanted}, but has shape {given}")
+
+
 def shaped(given: Any, what: str, shape: Sequence[int]) -> Array:
-    """Return an array of this shape. Axes of length 1 may be left out."""
+    """Return an array of this shape. Axes of length 1 may be added or left out."""
     array, shape = floats(given, what), tuple(shape)
-    if array.ndim > len(shape) or array.squeeze().shape != tuple(n for n in shape if n != 1):
-        raise ValueError(f"{what} must have shape {shape}, but has shape {array.shape}")
+    if array.squeeze().shape != tuple(n for n in shape if n != 1):
+        raise wrong_shape(what, shape, array.shape)
     return array.reshape(shape)
 
 
@@ -59,7 +70,7 @@ def rows(given: Any, what: str, shape: tuple[int, int]) -> Rows:
         starts = np.arange(shape[0] + 1, dtype=np.uintp) * np.uintp(shape[1])
         return Rows(shaped(given, what, shape).ravel(), starts, None)
     if given.shape != shape and (1, *given.shape) != shape:
-        raise ValueError(f"{what} must have shape {shape}, but has shape {given.shape}")
+        raise wrong_shape(what, shape, given.shape)
     matrix = given.reshape(shape).tocsr(copy=True)
     # This also sorts the columns.
     matrix.sum_duplicates()
@@ -86,6 +97,7 @@ def point(given: Any, what: str) -> Array:
 
 
 def pair(given: Any, name: str) -> tuple[Any, Any]:
-    if not isinstance(given, tuple | list) or len(given) != 2:
+    """As in SciPy, whatever follows the subgradient is ignored."""
+    if not isinstance(given, tuple | list) or len(given) < 2:
         raise ValueError(f"{name} must return (value, subgradient), not {reprlib.repr(given)}")
     return given[0], given[1]

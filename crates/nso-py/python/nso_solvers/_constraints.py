@@ -2,12 +2,17 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from . import _arrays
 from ._arrays import Array, Rows
+from ._function import means_differences
+from ._vector import VectorFunction, WithRelativeStep
+from ._warn import warn
+
+Box: TypeAlias = tuple[Array, Array]
 
 
 @dataclass(frozen=True)
@@ -19,46 +24,20 @@ class Linear:
     upper: Array
 
 
+@dataclass(frozen=True)
 class Nonlinear:
-    """lower <= fun(x) <= upper, with its calls counted.
+    """lower <= function(x) <= upper."""
 
-    Only a call tells how many values there are. That call is made at the start point, and its
-    answer is kept for the run, so it costs nothing.
-    """
-
-    def __init__(
-        self, name: str, x0: Array, fun: Any, jac: Any, limits: tuple[Any, Any], sign: float = 1.0
-    ) -> None:
-        if not callable(fun):
-            raise ValueError(f"the function of {name} must be callable, not {fun!r}")
-        self._name, self._fun, self._jac = name, fun, jac
-        self.has_jacobian = callable(jac)
-        # From the library's multipliers to SciPy's for this form of constraint.
-        self.sign = sign
-        self.nfev = self.njev = 0
-        first = self._call(x0.copy())
-        self._kept: tuple[Array, Array] | None = x0, first
-        self.lower, self.upper = _limits(*limits, name, first.size)
-
-    def values(self, x: Array) -> Array:
-        kept, self._kept = self._kept, None
-        if kept is not None and np.array_equal(kept[0], x):
-            return kept[1]
-        return _arrays.shaped(self._call(x), self._name, [self.lower.size])
-
-    def jacobian(self, x: Array) -> Rows:
-        self.njev += 1
-        what, shape = f"the Jacobian of {self._name}", (self.lower.size, x.size)
-        return _arrays.rows(self._jac(x), what, shape)
-
-    def _call(self, x: Array) -> Array:
-        self.nfev += 1
-        return _arrays.floats(self._fun(x), self._name).ravel()
+    function: VectorFunction
+    lower: Array
+    upper: Array
+    # From the library's multipliers to SciPy's for this form of constraint.
+    sign: float = 1.0
 
 
 @dataclass(frozen=True)
 class FeasibleSet:
-    bounds: tuple[Array, Array] | None
+    bounds: Box | None
     # In the order given.
     constraints: list[Linear | Nonlinear]
 
@@ -69,8 +48,9 @@ class FeasibleSet:
         """
         fields: dict[str, Any] = {}
         if self.constraints:
+            functions = [getattr(c, "function", None) for c in self.constraints]
             for count in ("nfev", "njev"):
-                fields[f"constr_{count}"] = [getattr(c, count, 0) for c in self.constraints]
+                fields[f"constr_{count}"] = [getattr(f, count, 0) for f in functions]
             fields["multipliers"] = multipliers and self._in_given_order(*multipliers[1:])
         if self.bounds is not None:
             # The library forgets bounds that are all infinite.
@@ -98,38 +78,45 @@ def read_feasible_set(bounds: Any, constraints: Any, x0: Array) -> FeasibleSet:
     if isinstance(constraints, Mapping) or not isinstance(constraints, Iterable):
         constraints = [] if constraints is None else [constraints]
     return FeasibleSet(
-        box, [_read(given, f"constraint {k}", inside) for k, given in enumerate(constraints)]
+        box, [_read(given, f"constraint {k}", inside, box) for k, given in enumerate(constraints)]
     )
 
 
-def _read(given: Any, name: str, x0: Array) -> Linear | Nonlinear:
+def _read(given: Any, name: str, x0: Array, box: Box | None) -> Linear | Nonlinear:
     if isinstance(given, Mapping):
         return _read_dict(given, name, x0)
+    if np.any(getattr(given, "keep_feasible", False)):
+        warn(f"keep_feasible of {name} is ignored: only bounds hold at every call")
     if hasattr(given, "A"):
         return _read_linear(given, name, x0.size)
     if hasattr(given, "fun"):
-        return Nonlinear(name, x0, given.fun, given.jac, (given.lb, given.ub))
+        return _read_nonlinear(given, name, x0, box)
     raise ValueError(
         f"{name} must be a LinearConstraint, a NonlinearConstraint or a dict, not {given!r}"
     )
 
 
-def _read_bounds(bounds: Any, n: int) -> tuple[Array, Array]:
+def _read_bounds(bounds: Any, n: int) -> Box:
     if hasattr(bounds, "lb"):
-        return _limits(bounds.lb, bounds.ub, "bounds", n)
-    try:
-        lower, upper = zip(*[(low, high) for low, high in bounds], strict=True)
-    except (TypeError, ValueError) as cause:
-        raise ValueError("bounds must be a Bounds, or a (low, high) pair a variable") from cause
-    return _limits(lower, upper, "bounds", n)
+        lower, upper = bounds.lb, bounds.ub
+    else:
+        try:
+            ends = [(np.asarray(low).item(), np.asarray(high).item()) for low, high in bounds]
+            lower, upper = zip(*ends, strict=True)
+        except (TypeError, ValueError) as cause:
+            raise ValueError("bounds must be a Bounds, or a (low, high) pair a variable") from cause
+    return _limits(lower, upper, "bounds", n, nan_is_open=True)
 
 
-def _limits(lower: Any, upper: Any, name: str, length: int) -> tuple[Array, Array]:
+def _limits(lower: Any, upper: Any, name: str, length: int, nan_is_open: bool = False) -> Box:
+    """None is an open end, and NumPy turns it into NaN in an array of floats."""
+
     def side(given: Any, which: str, open_end: float) -> Array:
         given = np.asarray(given)
         if given.dtype.kind == "O":
             given = [open_end if limit is None else limit for limit in given.flat]
-        return _arrays.spread(given, f"the {which} limits of {name}", length)
+        limits = _arrays.spread(given, f"the {which} limits of {name}", length)
+        return np.where(np.isnan(limits) & nan_is_open, open_end, limits)
 
     low, high = side(lower, "lower", -np.inf), side(upper, "upper", np.inf)
     has_room = (low <= high) & (low < np.inf) & (high > -np.inf)
@@ -151,16 +138,23 @@ def _read_linear(given: Any, name: str, n: int) -> Linear:
     return Linear(rows, *_limits(given.lb, given.ub, name, height))
 
 
+def _read_nonlinear(given: Any, name: str, x0: Array, box: Box | None) -> Nonlinear:
+    step = getattr(given, "finite_diff_rel_step", None)
+    function = (
+        WithRelativeStep(name, given.fun, step, box, x0)
+        if step is not None and means_differences(given.jac)
+        else VectorFunction(name, given.fun, given.jac, (), x0)
+    )
+    return Nonlinear(function, *_limits(given.lb, given.ub, name, function.size))
+
+
 def _read_dict(given: Mapping[str, Any], name: str, x0: Array) -> Nonlinear:
     """In a dict, ``ineq`` means fun(x) >= 0, and its multiplier is then positive."""
-    kind, args = str(given.get("type")).lower(), given.get("args", ())
+    kind = str(given.get("type")).lower()
     if kind not in ("eq", "ineq") or "fun" not in given:
         raise ValueError(f"{name} must have a 'fun', and a 'type' that is 'eq' or 'ineq'")
-    if unknown := set(given) - {"type", "fun", "jac", "args"}:
-        raise ValueError(f"{name} has the unknown key {unknown.pop()!r}")
-
-    def with_args(f: Any) -> Any:
-        return (lambda x: f(x, *args)) if callable(f) else f
-
-    limits = 0.0, 0.0 if kind == "eq" else np.inf
-    return Nonlinear(name, x0, with_args(given["fun"]), with_args(given.get("jac")), limits, -1.0)
+    args = given.get("args", ())
+    args = tuple(args) if isinstance(args, Iterable) else (args,)
+    function = VectorFunction(name, given["fun"], given.get("jac"), args, x0)
+    upper = 0.0 if kind == "eq" else np.inf
+    return Nonlinear(function, *_limits(0.0, upper, name, function.size), sign=-1.0)

@@ -4,6 +4,7 @@ from typing import Any, final
 from numpy.typing import ArrayLike
 
 from ._arrays import Array
+from ._callback import Observer
 from ._constraints import FeasibleSet
 from ._options import Options
 from ._workers import Batch
@@ -57,5 +58,5 @@ def solve(
     method: str,
     feasible: FeasibleSet,
     options: Options,
-    callback: Callable[[Array, float, int, int], bool] | None,
+    callback: Observer | None,
 ) -> tuple[dict[str, Any] | None, BaseException | None]: ...

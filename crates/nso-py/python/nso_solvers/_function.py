@@ -6,13 +6,17 @@ from typing import Any
 import numpy as np
 
 from . import _core
+from ._autodiff import differentiated
+from ._warn import warn
 from ._workers import Batch
-
-_DIFFERENCE_SCHEMES = ("2-point", "3-point", "cs")
 
 
 def as_tuple(args: Any) -> tuple[Any, ...]:
     return args if isinstance(args, tuple) else (args,)
+
+
+def means_differences(given: Any) -> bool:
+    return given is None or (isinstance(given, str) and given in ("2-point", "3-point", "cs"))
 
 
 def read_function(
@@ -25,18 +29,32 @@ def read_function(
 ) -> _core.Function:
     if not callable(fun):
         raise TypeError(f"{name} must be callable, not {fun!r}")
-    if not (callable(jac) or jac is None or _is_flag(jac) or _names_differences(jac)):
-        raise ValueError(f"jac is {jac!r}, but it must be True, a callable or None")
-    if not (callable(hess) or hess is None or _names_differences(hess)):
+    args, hess = as_tuple(args), _read_hessian(hess)
+    if automatic := differentiated(jac, name, fun, args):
+        if batch is not None:
+            raise ValueError(f"workers serve runs from values only, and jac is {jac!r}")
+        pair = automatic.value_and_subgradient
+        # It has the arguments already.
+        return _core.Function(name, lambda x, *_: pair(x), args, True, None, hess)
+    is_flag = isinstance(jac, int | np.bool_)
+    if not (callable(jac) or is_flag or means_differences(jac)):
+        raise ValueError(f"jac is {jac!r}, but it must be True, a callable, 'jax', 'torch' or None")
+    returns_pair = is_flag and bool(jac)
+    return _core.Function(
+        name, fun, args, returns_pair, jac if callable(jac) else None, hess, batch
+    )
+
+
+def is_hessian_estimate(given: Any) -> bool:
+    """SciPy's ``BFGS()``, ``SR1()`` and schemes of differences."""
+    return hasattr(given, "get_matrix") or (given is not None and means_differences(given))
+
+
+def _read_hessian(hess: Any) -> Any:
+    if is_hessian_estimate(hess):
+        shown = repr(hess) if isinstance(hess, str) else f"{type(hess).__name__}()"
+        warn(f"hess={shown} is ignored: each method makes its own estimate of the curvature")
+        return None
+    if not (callable(hess) or hess is None):
         raise ValueError(f"hess is {hess!r}, but it must be a callable or None")
-    returns_pair = _is_flag(jac) and bool(jac)
-    jac, hess = (given if callable(given) else None for given in (jac, hess))
-    return _core.Function(name, fun, as_tuple(args), returns_pair, jac, hess, batch)
-
-
-def _is_flag(given: Any) -> bool:
-    return isinstance(given, int | np.bool_)
-
-
-def _names_differences(given: Any) -> bool:
-    return isinstance(given, str) and given in _DIFFERENCE_SCHEMES
+    return hess

@@ -1,18 +1,20 @@
 """`minimize` and `minimize_dc`."""
 
-import inspect
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack, suppress
-from typing import Any
+from typing import Any, NoReturn
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _arrays, _core
 from ._arrays import Array
+from ._callback import read_callback
 from ._constraints import read_feasible_set
-from ._function import as_tuple, read_function
+from ._function import as_tuple, is_hessian_estimate, read_function
 from ._options import Options, read_options
-from ._result import OptimizeResult
+from ._result import OptimizeResult, new_result
+from ._warn import warn
 from ._workers import open_batch
 
 
@@ -32,8 +34,9 @@ def minimize(
     tol: float | None = None,
     callback: Callable[..., Any] | None = None,
     options: Mapping[str, Any] | None = None,
-    *,
-    hess: Callable[..., Any] | None = None,
+    *too_many: NoReturn,
+    hess: Any = None,
+    hessp: Any = None,
 ) -> OptimizeResult:
     """Minimize a function that may have kinks.
 
@@ -49,21 +52,22 @@ def minimize(
     method
         One of `methods()`.
     jac
-        True if `fun` returns (value, subgradient), a callable that returns the subgradient, or
-        None to work from values only. At a kink, the gradient of any active piece will do.
+        True if `fun` returns (value, subgradient), a callable that returns the subgradient,
+        "jax" or "torch" if `fun` is written in that library, or None to work from values only.
+        At a kink, the gradient of any active piece will do.
     bounds
         A ``scipy.optimize.Bounds``, or a (low, high) pair for each variable, with None for no
         bound. No function is ever called outside them.
     constraints
         One or several of ``LinearConstraint``, ``NonlinearConstraint`` and SciPy's dicts.
         Inequalities and equalities may be nonlinear, have kinks and have several values. Matrices
-        and Jacobians may be sparse; without a ``jac`` a constraint is differenced. The start
-        need not be feasible.
+        and Jacobians may be sparse. A ``jac`` may be "jax" or "torch"; without one a constraint
+        is differenced. The start need not be feasible.
     tol
-        The relative accuracy wanted in the value; 1e-7 by default.
+        The relative accuracy wanted in the value; 1e-7 by default, and 0 for all that rounding allows.
     callback
-        ``callback(xk)`` or ``callback(intermediate_result)``, called after each iteration with
-        the best point so far. Raising StopIteration ends the run.
+        ``callback(xk)``, ``callback(intermediate_result)`` or ``callback(xk, state)``, called
+        after each iteration with the best point so far. Raising StopIteration ends the run.
     options
         ``maxfev``, ``maxiter``, ``maxtime`` (seconds), ``target`` (stop at this value),
         ``feasibility_tol``, ``max_memory`` (bytes), ``threads`` (for the
@@ -71,6 +75,8 @@ def minimize(
         callable, for the probes of a run from values only.
     hess
         ``hess(x, *args)``, the Hessian of the active piece, for ``bundle-newton``.
+    hessp
+        Ignored, with a warning. Unlike in SciPy, this and `hess` are passed by name only.
 
     Returns
     -------
@@ -85,6 +91,13 @@ def minimize(
         Whatever a callable raises, KeyboardInterrupt too. Its attribute ``result`` holds the
         run so far, or None if no point had been evaluated.
     """
+    if too_many or _has_scipys_order(bounds, constraints, tol, callback):
+        raise ValueError(
+            "after jac the arguments are bounds, constraints, tol (one number), callback and "
+            "options; SciPy has hess and hessp there first, so pass all of these by name"
+        )
+    if hessp is not None:
+        warn("hessp is ignored: no method uses it")
     x0, settings = _arrays.point(x0, "x0"), read_options(options, tol)
     with ExitStack() as stack:
         batch = open_batch(settings.workers, fun, as_tuple(args), x0.size, stack)
@@ -99,6 +112,7 @@ def minimize_dc(
     method: str | None = "auto",
     *,
     args: Any = (),
+    jac: bool | str = True,
     bounds: Any = None,
     constraints: Any = (),
     tol: float | None = None,
@@ -107,14 +121,29 @@ def minimize_dc(
 ) -> OptimizeResult:
     """Minimize f1 - f2, where both are convex and return (value, subgradient).
 
-    Everything else is as in `minimize`, except that there are no ``workers``. The result also
-    has ``nfev1`` and ``nfev2``, the calls of each function.
+    With `jac` as "jax" or "torch", both return their value alone. Everything else is as in
+    `minimize`, except that there are no ``workers``. The result also has ``nfev1`` and ``nfev2``,
+    the calls of each function.
     """
     x0, settings = _arrays.point(x0, "x0"), read_options(options, tol)
     if settings.workers not in (None, 1):
         raise ValueError("workers serve runs from values only, and a DC pair has subgradients")
-    pair = read_function("f1", f1, args, True), read_function("f2", f2, args, True)
+    if jac not in (True, "jax", "torch"):
+        raise ValueError(f"jac is {jac!r}, but for a DC pair it must be True, 'jax' or 'torch'")
+    pair = read_function("f1", f1, args, jac), read_function("f2", f2, args, jac)
     return _solve(pair, x0, method, (bounds, constraints), settings, callback)
+
+
+def _has_scipys_order(bounds: Any, constraints: Any, tol: Any, callback: Any) -> bool:
+    """Whether these look like SciPy's hess, hessp, bounds and constraints."""
+    return (
+        callable(bounds)
+        or is_hessian_estimate(bounds)
+        or (callable(constraints) and not hasattr(constraints, "lb"))
+        or hasattr(tol, "lb")
+        or np.ndim(np.asarray(tol, dtype=object)) > 1
+        or not (callback is None or callable(callback))
+    )
 
 
 def _solve(
@@ -126,7 +155,7 @@ def _solve(
     callback: Callable[..., Any] | None,
 ) -> OptimizeResult:
     name = "auto" if method is None else str(method)
-    observer = None if callback is None else _observer(callback)
+    observer = None if callback is None else read_callback(callback)
     result = None
     try:
         # This calls the constraints, which may raise.
@@ -134,7 +163,7 @@ def _solve(
         fields, raised = _core.solve(functions, x0, name, feasible, options, observer)
         if fields is not None:
             multipliers = fields.pop("multipliers")
-            result = OptimizeResult(fields | feasible.result_fields(multipliers))
+            result = new_result(fields | feasible.result_fields(multipliers))
         if raised is not None:
             raise raised
         assert result is not None
@@ -151,23 +180,3 @@ def _attach(error: BaseException, result: OptimizeResult | None) -> None:
     if isinstance(getattr(error, "result", None), OptimizeResult | None):
         with suppress(AttributeError):
             error.result = result  # type: ignore[attr-defined]
-
-
-def _observer(callback: Callable[..., Any]) -> Callable[[Array, float, int, int], bool]:
-    """As in SciPy, the name of the callback's parameter chooses what it gets."""
-    try:
-        wants_result = set(inspect.signature(callback).parameters) == {"intermediate_result"}
-    except ValueError:  # Some built-in functions have no signature.
-        wants_result = False
-
-    def goes_on(x: Array, fun: float, nit: int, nfev: int) -> bool:
-        try:
-            if wants_result:
-                callback(intermediate_result=OptimizeResult(x=x, fun=fun, nit=nit, nfev=nfev))
-            else:
-                callback(x)
-        except StopIteration:
-            return False
-        return True
-
-    return goes_on

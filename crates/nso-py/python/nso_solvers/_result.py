@@ -1,5 +1,8 @@
 """The result of a run."""
 
+import sys
+from collections.abc import Mapping
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -14,6 +17,9 @@ class OptimizeResult(dict[str, Any]):
     ----------
     x, fun
         The best point evaluated (the best feasible one under constraints) and its value.
+    jac
+        A subgradient at `x`, at no further call. Under constraints or from values only, it may be
+        the method's own at its last iterate. It is None if the run ended before it had one.
     success
         Whether `status` is ``converged``, ``critical`` or ``target-reached``.
     status, message
@@ -42,6 +48,7 @@ class OptimizeResult(dict[str, Any]):
 
     x: Array
     fun: float
+    jac: Array | None
     success: bool
     status: str
     message: str
@@ -65,3 +72,17 @@ class OptimizeResult(dict[str, Any]):
         width = max(map(len, self), default=0)
         with np.printoptions(threshold=6):
             return "\n".join(f"{name:>{width}}: {value}" for name, value in self.items())
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return new_result, (dict(self),)
+
+
+def new_result(fields: Mapping[str, Any]) -> OptimizeResult:
+    """Return a result that is also SciPy's where that is in use, since its optimizers check."""
+    theirs = getattr(sys.modules.get("scipy.optimize"), "OptimizeResult", None)
+    return OptimizeResult(fields) if theirs is None else _also(theirs)(fields)
+
+
+@cache
+def _also(theirs: type) -> type[OptimizeResult]:
+    return type("OptimizeResult", (OptimizeResult, theirs), {"__doc__": OptimizeResult.__doc__})

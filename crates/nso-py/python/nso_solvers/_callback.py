@@ -1,0 +1,36 @@
+"""SciPy's three forms of callback."""
+
+import inspect
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+from ._result import new_result
+
+# Takes the fields of the run so far, and says whether it goes on.
+Observer: TypeAlias = Callable[[dict[str, Any]], bool]
+
+
+def read_callback(callback: Callable[..., Any]) -> Observer:
+    """The callback's parameters choose what it gets."""
+    try:
+        parameters = inspect.signature(callback).parameters
+    except ValueError:  # Some built-in functions have no signature.
+        parameters = inspect.Signature().parameters
+    wants_result = set(parameters) == {"intermediate_result"}
+    required = [p for p in parameters.values() if p.default is p.empty]
+    wants_state = sum(p.kind <= p.POSITIONAL_OR_KEYWORD for p in required) == 2
+
+    def goes_on(fields: dict[str, Any]) -> bool:
+        try:
+            if wants_result:
+                callback(intermediate_result=new_result(fields))
+            elif wants_state:
+                # This is trust-constr's form, which stops the run by returning True.
+                return not callback(fields["x"].copy(), new_result(fields))
+            else:
+                callback(fields["x"])
+        except StopIteration:
+            return False
+        return True
+
+    return goes_on

@@ -1,0 +1,65 @@
+//! A Python callable with several values, and its Jacobian.
+
+use nso_solvers::{BadRow, Failure, Matrix, VectorFunction};
+use numpy::PyArray1;
+use pyo3::prelude::*;
+
+use crate::convert::{Vector, in_python};
+
+/// `nso_solvers._arrays.Rows`.
+#[derive(FromPyObject)]
+pub struct Rows {
+    entries: Vector,
+    starts: Vector<usize>,
+    columns: Option<Vector<usize>>,
+}
+
+impl Rows {
+    pub fn append_to(&self, matrix: &mut Matrix) -> Result<(), BadRow> {
+        self.starts.0.windows(2).try_for_each(|ends| {
+            let entries = &self.entries.0[ends[0]..ends[1]];
+            let Some(columns) = &self.columns else {
+                return matrix.push_dense(entries);
+            };
+            let columns = columns.0[ends[0]..ends[1]].iter().copied();
+            matrix.push_sparse(columns.zip(entries.iter().copied()))
+        })
+    }
+}
+
+/// `nso_solvers._vector.VectorFunction`, whose methods check the shapes of their answers.
+#[derive(FromPyObject)]
+pub struct Callables {
+    values: Py<PyAny>,
+    jacobian: Py<PyAny>,
+    has_jacobian: bool,
+}
+
+impl VectorFunction for Callables {
+    fn values(&mut self, x: &[f64], values: &mut [f64]) -> Result<(), Failure> {
+        let returned: Vector = call(&self.values, x)?;
+        values.copy_from_slice(&returned.0);
+        Ok(())
+    }
+
+    fn has_jacobian(&self) -> bool {
+        self.has_jacobian
+    }
+
+    fn jacobian(&mut self, x: &[f64], jacobian: &mut Matrix) -> Result<(), Failure> {
+        let rows: Rows = call(&self.jacobian, x)?;
+        Ok(rows.append_to(jacobian)?)
+    }
+}
+
+fn call<R>(callable: &Py<PyAny>, x: &[f64]) -> Result<R, Failure>
+where
+    R: for<'a, 'py> FromPyObject<'a, 'py, Error = PyErr>,
+{
+    in_python(|py| {
+        callable
+            .bind(py)
+            .call1((PyArray1::from_slice(py, x),))?
+            .extract()
+    })
+}
