@@ -32,3 +32,13 @@ jobs:
       - run: cargo xtask test released
       - if: startsWith(github.ref, 'refs/tags/')
         run: cargo xtask release --dry-run
+
+  torch:
+    runs-on: ubuntu-latest
+    timeout-minutes: 30
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.11"
+      - run: cargo xtask test torch

@@ -1,5 +1,7 @@
 //! `cargo xtask test`.
 
+use std::path::Path;
+
 use anyhow::Result;
 use clap::ValueEnum;
 use xshell::{Shell, cmd};
@@ -16,6 +18,8 @@ pub enum Part {
     Python,
     /// The `lapack` feature, on the system's OpenBLAS; not run by default
     Lapack,
+    /// `jac="torch"`, in an environment of its own that takes gigabytes; not run by default
+    Torch,
     /// The released API, against today's crates; needs the history; not run by default
     Released,
 }
@@ -26,6 +30,7 @@ pub fn run(sh: &Shell, part: Option<Part>) -> Result<()> {
         Some(Part::Rust) => rust(sh),
         Some(Part::Python) => python(sh),
         Some(Part::Lapack) => lapack(sh),
+        Some(Part::Torch) => torch(sh),
         Some(Part::Released) => released::check(sh),
     }
 }
@@ -38,11 +43,21 @@ fn python(sh: &Shell) -> Result<()> {
     let Some(venv) = Venv::development_or_skip(sh, "the Python tests")? else {
         return Ok(());
     };
+    pytest(sh, &venv, &[])
+}
+
+fn torch(sh: &Shell) -> Result<()> {
+    let requirements = Path::new(PACKAGE).join("requirements-torch.txt");
+    let venv = Venv::kept(sh, "venv-torch", &requirements)?;
+    pytest(sh, &venv, &["-m", "torch", "tests/test_autodiff.py"])
+}
+
+fn pytest(sh: &Shell, venv: &Venv, selection: &[&str]) -> Result<()> {
     let _package = sh.push_dir(PACKAGE);
     venv.tool("maturin")
         .args(["develop", "--profile", "dev"])
         .run()?;
-    Ok(venv.tool("pytest").run()?)
+    Ok(venv.tool("pytest").args(selection).run()?)
 }
 
 /// Turns the feature on in the facade, as users do, and tests the one crate that it changes.
