@@ -1,6 +1,7 @@
 //! Which threads share a long pass.
 
 use std::cell::RefCell;
+use std::process;
 use std::sync::Arc;
 
 use rayon::{ThreadPool, ThreadPoolBuilder};
@@ -14,7 +15,8 @@ thread_local! {
 
 /// The threads for the kernels called inside [`Threads::scope`].
 ///
-/// Outside any scope, kernels use rayon's current pool.
+/// Outside any scope, kernels use the rayon pool that they are called in, or else one thread.
+/// They never start rayon's global pool: a forked process would wait forever for its threads.
 #[derive(Clone, Debug)]
 pub struct Threads(Choice);
 
@@ -22,7 +24,8 @@ pub struct Threads(Choice);
 enum Choice {
     Ambient,
     Serial,
-    Pool(Arc<ThreadPool>),
+    /// With the id of the process that has its threads.
+    Pool(Arc<ThreadPool>, u32),
 }
 
 impl Threads {
@@ -39,7 +42,9 @@ impl Threads {
             return Self(Choice::Serial);
         }
         let pool = ThreadPoolBuilder::new().num_threads(count).build();
-        Self(pool.map_or(Choice::Serial, |pool| Choice::Pool(Arc::new(pool))))
+        Self(pool.map_or(Choice::Serial, |pool| {
+            Choice::Pool(Arc::new(pool), process::id())
+        }))
     }
 
     /// Runs `work` on the calling thread, with its kernels on these threads.
@@ -61,8 +66,8 @@ pub(crate) fn place<R: Send>(n: usize, pass: impl FnOnce(bool) -> R + Send) -> R
         return pass(false);
     }
     match CHOSEN.with_borrow(|threads| threads.0.clone()) {
-        Choice::Ambient => pass(true),
-        Choice::Serial => pass(false),
-        Choice::Pool(pool) => pool.install(|| pass(true)),
+        Choice::Ambient => pass(rayon::current_thread_index().is_some()),
+        Choice::Pool(pool, owner) if owner == process::id() => pool.install(|| pass(true)),
+        Choice::Pool(..) | Choice::Serial => pass(false),
     }
 }
