@@ -8,7 +8,7 @@ use std::time::Duration;
 
 use anyhow::{Context, Result, anyhow, ensure};
 use clap::{Args, value_parser};
-use nso_solvers::{Method, Report, Task};
+use nso_solvers::{Invalid, Method, Report, Settings, Task};
 
 use crate::destination::Destination;
 use crate::plot::Curve;
@@ -23,7 +23,16 @@ const INTERRUPTED: i32 = 130;
 pub struct Options {
     /// One of `nso list methods`
     #[arg(long, value_name = "M", default_value = "auto")]
-    pub method: Method,
+    method: Method,
+    /// Use the parameters of the method's paper
+    #[arg(long)]
+    paper: bool,
+    /// Change one of the method's settings; an unknown name lists them
+    #[arg(long, value_name = "NAME=VALUE", value_parser = assignment)]
+    set: Vec<(String, String)>,
+    /// The relative accuracy wanted in f [default: 1e-7]
+    #[arg(long, value_name = "T", value_parser = tolerance, allow_negative_numbers = true)]
+    tol: Option<f64>,
     /// Use no subgradients, even if the objective has them
     #[arg(long)]
     pub values_only: bool,
@@ -47,6 +56,29 @@ pub struct Options {
     json: bool,
 }
 
+impl Options {
+    fn settings(&self) -> Result<Settings, Invalid> {
+        let preset = match self.paper {
+            true => self.method.paper(),
+            false => self.method.into(),
+        };
+        (self.set.iter()).try_fold(Settings::new(preset), |settings, (name, value)| {
+            settings.set(name, value)
+        })
+    }
+}
+
+fn assignment(text: &str) -> Result<(String, String)> {
+    let halves = text.split_once('=');
+    let (name, value) = halves.context("write NAME=VALUE, as in max_cuts=20")?;
+    Ok((name.trim().replace('-', "_"), value.to_owned()))
+}
+
+fn tolerance(text: &str) -> Result<f64> {
+    let tolerance = text.parse().ok().filter(|&t: &f64| 0.0 < t && t < 1.0);
+    tolerance.context("it must be a number above 0 and below 1")
+}
+
 pub fn seconds(text: &str) -> Result<Duration> {
     let seconds = text.parse().ok().filter(|&seconds: &f64| seconds >= 0.0);
     let seconds = seconds.context("it must be a number of seconds, 0 or more")?;
@@ -59,6 +91,7 @@ pub struct Session {
     pub output: Option<Destination>,
     /// Set by Ctrl-C or a request to terminate.
     pub stop: Arc<AtomicBool>,
+    settings: Settings,
     plot: Option<Destination>,
     curve: Curve,
 }
@@ -100,6 +133,7 @@ impl Session {
                 .map(Destination::new)
                 .transpose()?,
             plot: options.plot.as_deref().map(Destination::new).transpose()?,
+            settings: options.settings()?,
             curve: Curve::default(),
             options,
             stop,
@@ -115,6 +149,9 @@ impl Session {
         if let Some(time) = options.max_time {
             task = task.max_time(time);
         }
+        if let Some(tolerance) = options.tol {
+            task = task.tolerance(tolerance);
+        }
         if let Some(count) = options.threads {
             task = task.threads(count.into());
         }
@@ -127,7 +164,7 @@ impl Session {
                 }
                 ControlFlow::Continue(())
             })
-            .solve(&options.method)
+            .solve(&self.settings)
             // The error's text already includes its source.
             .map_err(|error| anyhow!("{error}"))
     }

@@ -47,7 +47,8 @@ impl AggSub {
         }
     }
 
-    fn rules_for(&self, n: usize) -> DescentRules {
+    /// The settings of the loop for `n` variables, to change and give to [`rules`](Self::rules).
+    pub fn rules_for(&self, n: usize) -> DescentRules {
         let two_terms = |rules: DescentRules| rules.bundle_size(Some(2));
         let rules = match self.preset {
             Preset::Custom(rules) => rules,

@@ -44,6 +44,11 @@ impl Dca {
         }
     }
 
+    /// The present method for the subproblems, to change and give to [`bundle`](Self::bundle).
+    pub fn subproblem_method(&self) -> ProximalBundle {
+        self.bundle.clone()
+    }
+
     /// The method for the subproblems. They are convex, so give it a distance weight of 0.
     pub fn bundle(self, bundle: ProximalBundle) -> Self {
         Self { bundle, ..self }

@@ -4,10 +4,10 @@ use std::fmt;
 use std::time::Duration;
 
 use ndarray::{Array1, ArrayView1};
-use nso_kernels::Real;
+use nso_kernels::{Real, distance};
 
 use crate::ledger::{Counts, Ledger};
-use crate::{Multipliers, Stationarity, Status};
+use crate::{Iteration, Multipliers, Stationarity, Status};
 
 /// The result of a run.
 #[derive(Clone, Debug)]
@@ -139,6 +139,7 @@ impl<T: Real> fmt::Display for Report<T> {
 /// A run between two iterations.
 pub struct Progress<'a, T = f64> {
     pub(crate) ledger: &'a Ledger<T>,
+    pub(crate) iteration: Option<&'a dyn Iteration<T>>,
 }
 
 impl<'a, T: Real> Progress<'a, T> {
@@ -170,5 +171,22 @@ impl<'a, T: Real> Progress<'a, T> {
     /// The time since the run began.
     pub fn elapsed(&self) -> Duration {
         self.ledger.started.elapsed()
+    }
+
+    /// How close [`x`](Self::x) is to stationary, if the method has measured that yet.
+    pub fn stationarity(&self) -> Option<Stationarity> {
+        self.at_best_point(None)
+    }
+
+    /// Carries the method's certificate from its centre over to the point that is reported.
+    pub(crate) fn at_best_point(&self, verdict: Option<Stationarity>) -> Option<Stationarity> {
+        let Some(iteration) = self.iteration else {
+            return verdict;
+        };
+        let stationarity = verdict.or(iteration.stationarity())?;
+        let best = &self.ledger.best;
+        Some(iteration.centre().map_or(stationarity, |centre| {
+            stationarity.moved(distance(centre.x(), &best.x), best.f - centre.f())
+        }))
     }
 }

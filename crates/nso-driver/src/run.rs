@@ -1,6 +1,6 @@
 //! The loop around a method.
 
-use nso_kernels::{Real, Threads, all_finite, distance};
+use nso_kernels::{Real, Threads, all_finite};
 use nso_oracle::Objective;
 
 use crate::constraints::{Boxed, Functions};
@@ -85,9 +85,7 @@ impl<'a, T: Real> Run<'a, T> {
         if self.halt.is_none() {
             self.halt = self.iterate().err();
         }
-        self.halt.is_none().then_some(Progress {
-            ledger: &self.problem.ledger,
-        })
+        self.halt.is_none().then(|| self.progress())
     }
 
     /// The report. A run that has not ended by itself gets the status `stopped`.
@@ -125,7 +123,7 @@ impl<'a, T: Real> Run<'a, T> {
                 _ => {}
             }
         }
-        let stationarity = self.at_best_point(stationarity);
+        let stationarity = (self.threads).scope(|| self.progress().at_best_point(stationarity));
         Ok(self.report(status, message, stationarity))
     }
 
@@ -145,7 +143,8 @@ impl<'a, T: Real> Run<'a, T> {
         }
         let ledger = &mut self.problem.ledger;
         ledger.counts.iterations += 1;
-        let progress = Progress { ledger };
+        let iteration = self.iteration.as_deref();
+        let progress = Progress { ledger, iteration };
         tracing::debug!(
             iteration = progress.iterations(),
             evaluations = progress.evaluations(),
@@ -161,17 +160,11 @@ impl<'a, T: Real> Run<'a, T> {
         Ok(())
     }
 
-    /// Carries the method's certificate from its centre over to the point that is reported.
-    fn at_best_point(&self, verdict: Option<Stationarity>) -> Option<Stationarity> {
-        let Some(iteration) = &self.iteration else {
-            return verdict;
-        };
-        let stationarity = verdict.or(iteration.stationarity())?;
-        let best = &self.problem.ledger.best;
-        Some(iteration.centre().map_or(stationarity, |centre| {
-            let apart = self.threads.scope(|| distance(centre.x(), &best.x));
-            stationarity.moved(apart, best.f - centre.f())
-        }))
+    fn progress(&self) -> Progress<'_, T> {
+        Progress {
+            ledger: &self.problem.ledger,
+            iteration: self.iteration.as_deref(),
+        }
     }
 
     fn fail(self, kind: ErrorKind) -> Error<T> {

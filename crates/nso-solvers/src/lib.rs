@@ -2,6 +2,7 @@
 
 mod method;
 mod preset;
+mod settings;
 
 pub use method::{Family, Method, UnknownMethod};
 pub use ndarray;
@@ -15,6 +16,7 @@ pub use nso_oracle::{
     vector_with_jacobian, with_arrays, with_coordinate_changes, with_hessian,
 };
 pub use preset::Preset;
+pub use settings::Settings;
 
 /// Each method as a struct with its settings. Pass one to [`Task::solve`].
 pub mod methods {

@@ -6,6 +6,7 @@ use std::str::FromStr;
 use nso_driver::{Real, Solver};
 
 use crate::methods::*;
+use crate::settings::{Adjustable, Changes};
 
 /// Makes [`Method`] from rows of `Variant: "name", Family, "summary" => default, paper;`.
 macro_rules! table {
@@ -38,8 +39,8 @@ macro_rules! table {
                 match self { $(Self::$variant => $summary,)+ }
             }
 
-            pub(crate) fn settings<T: Real>(self, paper: bool) -> Box<dyn Solver<T>> {
-                match self { $(Self::$variant => Box::new(if paper { $paper } else { $default }),)+ }
+            pub(crate) fn settings<T: Real>(self, paper: bool, changes: &mut Changes) -> Box<dyn Solver<T>> {
+                match self { $(Self::$variant => Box::new(if paper { $paper } else { $default }.adjust(changes)),)+ }
             }
         }
     };
@@ -123,7 +124,7 @@ impl FromStr for Method {
     }
 }
 
-fn letters(name: &str) -> String {
+pub(crate) fn letters(name: &str) -> String {
     name.to_lowercase().replace(['-', '_', ' '], "")
 }
 

@@ -5,12 +5,13 @@ use std::any::Any;
 use nso_driver::{Flow, Invalid, Iteration, Point, Profile, Real, Sampler, Setup, Solver};
 
 use crate::methods::ByDifferences;
-use crate::{Family, Method};
+use crate::settings::Changes;
+use crate::{Family, Method, Settings};
 
 /// A [`Method`] with its default settings (by `From`) or with [its paper's](Method::paper).
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Preset {
-    method: Method,
+    pub(crate) method: Method,
     paper: bool,
 }
 
@@ -34,24 +35,24 @@ impl From<Method> for Preset {
 }
 
 impl Preset {
-    fn solver<T: Real>(self) -> Box<dyn Solver<T>> {
+    pub(crate) fn solver<T: Real>(self, changes: &mut Changes) -> Box<dyn Solver<T>> {
         let mut solver: Option<Box<dyn Solver<T>>> = None;
-        self.write_solver(&mut solver);
+        self.write_solver(changes, &mut solver);
         solver.expect("`Real` is sealed to f64 and f32")
     }
 
     /// Not generic, so that the methods are compiled once, here, and not in every calling crate.
     #[inline(never)]
-    fn write_solver(self, out: &mut dyn Any) {
+    fn write_solver(self, changes: &mut Changes, out: &mut dyn Any) {
         if let Some(out) = out.downcast_mut() {
-            *out = Some(self.compose::<f64>());
+            *out = Some(self.compose::<f64>(changes));
         } else if let Some(out) = out.downcast_mut() {
-            *out = Some(self.compose::<f32>());
+            *out = Some(self.compose::<f32>(changes));
         }
     }
 
-    fn compose<T: Real>(self) -> Box<dyn Solver<T>> {
-        let solver = self.method.settings(self.paper);
+    fn compose<T: Real>(self, changes: &mut Changes) -> Box<dyn Solver<T>> {
+        let solver = self.method.settings(self.paper, changes);
         match self.method.family() {
             // These take their own differences.
             Family::Default | Family::ValuesOnly => solver,
@@ -62,11 +63,11 @@ impl Preset {
 
 impl<T: Real> Solver<T> for Preset {
     fn profile(&self, setup: &Setup) -> Result<Profile, Invalid> {
-        Ok(self.solver::<T>().profile(setup)?.named(self.method.name()))
+        Solver::<T>::profile(&Settings::new(*self), setup)
     }
 
     fn start(&self, sampler: &mut dyn Sampler<T>, start: Point<T>) -> Flow<Box<dyn Iteration<T>>> {
-        self.solver().start(sampler, start)
+        Settings::new(*self).start(sampler, start)
     }
 }
 

@@ -50,6 +50,11 @@ impl<M, R> NullStepMethod<M, R> {
         Self { name, ..self }
     }
 
+    /// The metric, to change and give to [`with_metric`](Self::with_metric).
+    pub fn metric(&self) -> &M {
+        &self.metric
+    }
+
     /// The same with another metric.
     pub fn with_metric<N>(self, metric: N) -> NullStepMethod<N, R> {
         let Self {

@@ -150,3 +150,24 @@ fn ctrl_c_ends_with_the_best_point() {
     assert_eq!(result["status"], "stopped");
     assert_eq!(desk.saved("x")["f"], result["f"]);
 }
+
+#[test]
+fn the_paper_a_setting_and_the_tolerance_each_change_the_run() {
+    let desk = Desk::new();
+    let solve = "solve chained-lq -n 6 --method proximal-bundle --json";
+    let evaluations =
+        |options: &str| number(&desk.json(&format!("{solve} {options}"))["evaluations"]);
+    let plain = evaluations("");
+    assert!(evaluations("--tol 1e-2") < plain);
+    assert_ne!(evaluations("--paper"), plain);
+    assert_ne!(evaluations("--set max_cuts=3"), plain);
+    for (options, cause) in [
+        ("--set cuts=3", "max_cuts, distance_weight"),
+        ("--set max_cuts=many", "a whole number"),
+        ("--set max_cuts=0", "max_cuts is 0"),
+        ("--set max_cuts", "NAME=VALUE"),
+        ("--tol 2", "below 1"),
+    ] {
+        desk.assert_refuses(&format!("{solve} {options}"), cause);
+    }
+}

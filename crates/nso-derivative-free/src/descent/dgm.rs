@@ -29,6 +29,11 @@ impl Dgm {
         }
     }
 
+    /// The present settings of the loop, to change and give to [`rules`](Self::rules).
+    pub fn descent_rules(&self) -> DescentRules {
+        self.rules
+    }
+
     /// The settings of the loop.
     pub fn rules(self, rules: DescentRules) -> Self {
         Self { rules, ..self }

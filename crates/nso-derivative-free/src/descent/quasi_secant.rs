@@ -19,6 +19,11 @@ impl QuasiSecant {
         Self::default().rules(rules.smallest_radius(1e-10))
     }
 
+    /// The present settings of the loop, to change and give to [`rules`](Self::rules).
+    pub fn descent_rules(&self) -> DescentRules {
+        self.rules
+    }
+
     /// The settings of the loop.
     pub fn rules(self, rules: DescentRules) -> Self {
         Self { rules }

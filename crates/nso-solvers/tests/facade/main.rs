@@ -2,4 +2,5 @@
 
 mod constraints;
 mod names;
+mod settings;
 mod tasks;

@@ -84,3 +84,21 @@ fn the_checker_tells_right_from_wrong_on_the_small_problems() {
         assert!(check_subgradient(doubled, &x).is_err(), "{}", problem.id());
     }
 }
+
+/// |x − 1|₁ is 0 at the minimizer, so a valid certificate promises at least the value itself.
+#[test]
+fn progress_gives_a_valid_certificate_for_its_point() {
+    let mut run = Task::new(distance_to_one, [5.0, -3.0])
+        .start(&Method::ProximalBundle)
+        .unwrap();
+    let mut certificates = 0;
+    while let Some(progress) = run.step() {
+        let Some(stationarity) = progress.stationarity() else {
+            continue;
+        };
+        let apart = (progress.x()[0] - 1.0).hypot(progress.x()[1] - 1.0);
+        assert!(stationarity.possible_gain(apart) >= progress.f() - 1e-9);
+        certificates += 1;
+    }
+    assert!(certificates > 1);
+}
