@@ -105,6 +105,9 @@ pub enum ErrorKind {
     /// The objective or a constraint returned its own error; [`Error::constraint`] says which.
     #[error("the objective failed: {0}")]
     Objective(Failure),
+    /// The checkpoint belongs to another problem, or cannot be read or written.
+    #[error(transparent)]
+    Checkpoint(crate::CheckpointError),
 }
 
 fn remedy(method: &str) -> &'static str {

@@ -39,7 +39,11 @@ impl Halt {
 
     /// The objective has failed with its own error.
     pub fn failure(error: impl Into<Failure>) -> Self {
-        Self::error(ErrorKind::Objective(error.into()))
+        // A checkpoint stands in for the user's functions, so its errors come the same way.
+        Self::error(match error.into().downcast() {
+            Ok(checkpoint) => ErrorKind::Checkpoint(*checkpoint),
+            Err(failure) => ErrorKind::Objective(failure),
+        })
     }
 
     /// The objective's own error, if that is the cause.

@@ -1,17 +1,19 @@
 //! The books of a run: limits, counts and the best point.
 
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use nso_kernels::{Real, copy, distance, dot, pass};
 use nso_oracle::{Component, Failure};
 
 use crate::constraints::{FeasibleSet, Functions, List, Violation};
-use crate::{Accuracy, Flow, Halt, Invalid, Setup, Status};
+use crate::{Accuracy, Checkpoint, Flow, Halt, Invalid, Setup, Status};
 
 /// Keeps memory O(n), however many points an objective would take at a time.
 const MOST_BATCH_ENTRIES: usize = 1 << 24;
 
 /// The caller's limits and tolerances.
+#[derive(Clone)]
 pub(crate) struct Limits {
     pub max_evaluations: u64,
     pub max_iterations: Option<u64>,
@@ -21,7 +23,8 @@ pub(crate) struct Limits {
     pub tolerance: f64,
     pub feasibility_tolerance: f64,
     pub threads: Option<usize>,
-    pub stop: Option<Box<dyn Fn() -> bool + Send + Sync>>,
+    pub stop: Option<Arc<dyn Fn() -> bool + Send + Sync>>,
+    pub checkpoint: Option<Checkpoint>,
 }
 
 impl Limits {
@@ -36,6 +39,7 @@ impl Limits {
             feasibility_tolerance: f64::max(1e-9, 100.0 * T::EPS),
             threads: None,
             stop: None,
+            checkpoint: None,
         }
     }
 
@@ -149,7 +153,9 @@ impl<T: Real> Ledger<T> {
         if (self.limits.stop.as_ref()).is_some_and(|is_asked| is_asked()) {
             return Err(Halt::new(Status::Stopped));
         }
-        if now - self.started >= self.limits.max_time {
+        let checkpoint = self.limits.checkpoint.as_ref();
+        let since = checkpoint.map_or(Some(self.started), Checkpoint::live_since);
+        if since.is_some_and(|since| now - since >= self.limits.max_time) {
             return Err(Halt::new(Status::MaxTime));
         }
         Ok(())
@@ -219,6 +225,9 @@ impl<T: Real> Ledger<T> {
             dot(best, best)
         });
         (self.best.f, self.best.violation, self.best.norm) = (f, violation, squared_norm.sqrt());
+        if let Some(checkpoint) = &self.limits.checkpoint {
+            checkpoint.store_best(x);
+        }
         if !feasible {
             return Ok(());
         }

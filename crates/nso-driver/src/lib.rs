@@ -1,7 +1,9 @@
 #![doc = include_str!("../README.md")]
 
 mod accuracy;
+mod ask_tell;
 mod audit;
+mod checkpoint;
 mod constraints;
 mod error;
 mod evaluator;
@@ -18,6 +20,8 @@ mod sweep;
 mod task;
 
 pub use accuracy::{Accuracy, Stationarity};
+pub use ask_tell::{Answer, Answers, AskTell};
+pub use checkpoint::{Checkpoint, CheckpointError};
 pub use constraints::{Bounds, LinearRows, Multipliers, NonlinearRows};
 pub use error::{Error, ErrorKind, Invalid};
 pub use evaluator::Evaluator;

@@ -160,6 +160,10 @@ impl<'a, T: Real> Run<'a, T> {
         Ok(())
     }
 
+    pub(crate) fn ledger(&mut self) -> &mut Ledger<T> {
+        &mut self.problem.ledger
+    }
+
     fn progress(&self) -> Progress<'_, T> {
         Progress {
             ledger: &self.problem.ledger,

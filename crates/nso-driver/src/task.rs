@@ -11,7 +11,7 @@ use nso_oracle::{Objective, VectorFunction, single_value};
 
 use crate::constraints::{Boxed, FeasibleSet, Function, Functions};
 use crate::ledger::Limits;
-use crate::{Bounds, Error, Invalid, Progress, Report, Run, Setup, Solver};
+use crate::{Bounds, Checkpoint, Error, Invalid, Progress, Report, Run, Setup, Solver};
 
 /// A vector as callers have it: an `ndarray` array or view, a `Vec`, a slice or an array.
 pub trait IntoVector<T> {
@@ -187,7 +187,14 @@ impl<'a, T: Real> Task<'a, T> {
     /// Stops once `is_asked` returns `true`. It is polled before each evaluation and during long
     /// work between them, so it should be cheap. It replaces a [`stop_flag`](Self::stop_flag).
     pub fn stop_when(mut self, is_asked: impl Fn() -> bool + Send + Sync + 'static) -> Self {
-        self.limits.stop = Some(Box::new(is_asked));
+        self.limits.stop = Some(Arc::new(is_asked));
+        self
+    }
+
+    /// Keeps the evaluations in `checkpoint`, and begins by replaying those that it holds.
+    /// Observers see the replayed iterations too, and the time limit counts from their end.
+    pub fn checkpoint(mut self, checkpoint: Checkpoint) -> Self {
+        self.limits.checkpoint = Some(checkpoint);
         self
     }
 
@@ -206,7 +213,10 @@ impl<'a, T: Real> Task<'a, T> {
 
     /// Evaluates the start and hands you the loop.
     pub fn start(self, solver: &dyn Solver<T>) -> Result<Run<'a, T>, Error<T>> {
-        Run::new(self, solver)
+        match self.limits.checkpoint.clone() {
+            Some(checkpoint) => crate::checkpoint::resume(self, checkpoint, solver),
+            None => Run::new(self, solver),
+        }
     }
 
     pub(crate) fn validate(&mut self) -> Result<Setup, Invalid> {

@@ -44,6 +44,21 @@ pub trait Objective<T: Real = f64> {
         Ok(())
     }
 
+    /// [`values`](Self::values), which also calls `finished` with the number and value of each
+    /// point. Implement it if values arrive one by one, so that a checkpoint can keep each at once.
+    fn values_reporting(
+        &mut self,
+        points: &[T],
+        values: &mut [T],
+        finished: &(dyn Fn(usize, T) + Sync),
+    ) -> Result<(), Failure> {
+        values.fill(T::nan());
+        let outcome = self.values(points, values);
+        let arrived = |(_, f): &(usize, &T)| outcome.is_ok() || !f.is_nan();
+        (values.iter().enumerate().filter(arrived)).for_each(|(i, &f)| finished(i, f));
+        outcome
+    }
+
     /// f at x with `x[index]` replaced by `new`, given `value` = f(x).
     ///
     /// A sum of terms with few variables each can answer in constant time.
@@ -206,6 +221,14 @@ macro_rules! forward {
         }
         fn values(&mut $this, points: &[T], values: &mut [T]) -> Result<(), Failure> {
             $inner.values(points, values)
+        }
+        fn values_reporting(
+            &mut $this,
+            points: &[T],
+            values: &mut [T],
+            finished: &(dyn Fn(usize, T) + Sync),
+        ) -> Result<(), Failure> {
+            $inner.values_reporting(points, values, finished)
         }
         fn component(&mut $this, which: Component, x: &[T], g: &mut [T]) -> Result<T, Failure> {
             $inner.component(which, x, g)

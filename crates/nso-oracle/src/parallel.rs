@@ -46,6 +46,15 @@ impl<T: Real, R: Outcome<T>, F: Fn(&[T]) -> R + Sync> Objective<T> for Parallel<
     }
 
     fn values(&mut self, points: &[T], values: &mut [T]) -> Result<(), Failure> {
+        self.values_reporting(points, values, &|_, _| {})
+    }
+
+    fn values_reporting(
+        &mut self,
+        points: &[T],
+        values: &mut [T],
+        finished: &(dyn Fn(usize, T) + Sync),
+    ) -> Result<(), Failure> {
         let pool =
             (self.pool.as_ref()).map_err(|cause| format!("cannot start workers: {cause}"))?;
         let n = points.len() / values.len().max(1);
@@ -53,7 +62,12 @@ impl<T: Real, R: Outcome<T>, F: Fn(&[T]) -> R + Sync> Objective<T> for Parallel<
         pool.install(|| {
             (values.par_iter_mut().zip(points.par_chunks(n.max(1))))
                 .with_max_len(1)
-                .map(|(value, x)| (self.f)(x).into_result().map(|f| *value = f))
+                .enumerate()
+                .map(|(i, (value, x))| {
+                    *value = (self.f)(x).into_result()?;
+                    finished(i, *value);
+                    Ok(())
+                })
                 .reduce(|| Ok(()), Result::and)
         })
     }

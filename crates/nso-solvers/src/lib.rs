@@ -7,8 +7,8 @@ mod settings;
 pub use method::{Family, Method, UnknownMethod};
 pub use ndarray;
 pub use nso_driver::{
-    Error, ErrorKind, IntoVector, Invalid, Multipliers, Progress, Real, Report, Run, Solver,
-    Stationarity, Status, Task,
+    Answer, Answers, AskTell, Checkpoint, CheckpointError, Error, ErrorKind, IntoVector, Invalid,
+    Multipliers, Progress, Real, Report, Run, Solver, Stationarity, Status, Task,
 };
 pub use nso_oracle::{
     BadRow, Completion, Component, Failure, Matrix, Mismatch, Objective, Outcome, Provides,

@@ -48,7 +48,7 @@ fn row_tolerance<T: Real>(tolerance: f64, size: f64, terms: f64) -> f64 {
 }
 
 /// What the driver knows of the constraints. The user's functions are kept apart, in [`Functions`].
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct FeasibleSet<T> {
     pub bounds: Option<Bounds<T>>,
     pub linear: LinearRows<T>,

@@ -1,6 +1,9 @@
 //! The facade's own functions, and the promises that do not depend on the method.
 
+mod ask_tell;
+mod checkpoint;
 mod constraints;
 mod names;
 mod settings;
+mod spy;
 mod tasks;

@@ -1,0 +1,248 @@
+//! The user's functions behind a journal: a stored answer takes the place of a call.
+
+use std::cell::RefCell;
+use std::iter::once;
+use std::rc::Rc;
+use std::sync::{Mutex, PoisonError};
+use std::time::Instant;
+
+use ndarray::ArrayViewMut2;
+use nso_kernels::{Matrix, Real};
+use nso_oracle::{Component, Failure, Objective, Provides, VectorFunction};
+
+use super::Checkpoint;
+use super::record::{Kind, Question, widened};
+use crate::constraints::Boxed;
+use crate::ledger::Limits;
+
+/// A function that is shared, since a run that parts from its journal starts again.
+pub struct Journaled<F> {
+    user: Rc<RefCell<F>>,
+    keeper: Keeper,
+    /// The number of a constraint function.
+    index: usize,
+    /// The number of its values, if the latest came from the journal.
+    replayed: Option<usize>,
+}
+
+impl<F> Journaled<F> {
+    pub fn new(user: &Rc<RefCell<F>>, index: usize, keeper: &Keeper) -> Self {
+        Self {
+            user: Rc::clone(user),
+            keeper: keeper.clone(),
+            index,
+            replayed: None,
+        }
+    }
+}
+
+/// Decides which answers go into the journal.
+#[derive(Clone)]
+pub struct Keeper {
+    pub checkpoint: Checkpoint,
+    pub limits: Limits,
+}
+
+impl Keeper {
+    /// Stores the answer of a call that began at `began`.
+    fn keep(
+        &self,
+        (question, turn): (Question, u64),
+        began: Instant,
+        answer: impl Iterator<Item = f64> + Clone,
+    ) {
+        // An interruption may be what made the call fail, so the next run must try it again.
+        if answer.clone().all(f64::is_finite) || !self.is_interrupted() {
+            let mut journal = self.checkpoint.journal();
+            journal.earn(began.elapsed());
+            journal.store(question, turn, answer);
+        }
+    }
+
+    fn is_interrupted(&self) -> bool {
+        let live_since = self.checkpoint.live_since();
+        self.limits.stop.as_ref().is_some_and(|is_asked| is_asked())
+            || live_since.is_some_and(|since| since.elapsed() >= self.limits.max_time)
+    }
+
+    /// Fills `out` with a stored answer.
+    fn restore<'a, T: Real>(
+        &self,
+        stored: &[f64],
+        out: impl IntoIterator<Item = &'a mut T>,
+    ) -> Result<(), Failure> {
+        let mut numbers = stored.iter();
+        let is_filled =
+            (out.into_iter()).all(|out| numbers.next().map(|&n| *out = T::of(n)).is_some());
+        match is_filled && numbers.next().is_none() {
+            true => Ok(()),
+            false => Err(self.misfit()),
+        }
+    }
+
+    fn misfit(&self) -> Failure {
+        let cause = "belongs to another problem, whose answers have another length";
+        self.checkpoint.journal().error(cause.into()).into()
+    }
+}
+
+impl<'a, T: Real> Journaled<Box<dyn Objective<T> + 'a>> {
+    /// An answer that is a number and whatever `call` writes to `rest`.
+    fn answer(
+        &mut self,
+        question: Question,
+        rest: &mut [T],
+        call: impl FnOnce(&mut dyn Objective<T>, &mut [T]) -> Result<T, Failure>,
+    ) -> Result<T, Failure> {
+        let (turn, stored) = self.keeper.checkpoint.journal().take_turn(question)?;
+        if let Some(stored) = stored {
+            let mut f = T::nan();
+            self.keeper.restore(&stored, once(&mut f).chain(rest))?;
+            return Ok(f);
+        }
+        let began = Instant::now();
+        let f = call(self.user.borrow_mut().as_mut(), rest)?;
+        let answer = once(f.wide()).chain(widened(rest));
+        self.keeper.keep((question, turn), began, answer);
+        Ok(f)
+    }
+}
+
+impl<T: Real> Objective<T> for Journaled<Box<dyn Objective<T> + '_>> {
+    fn evaluate(&mut self, x: &[T], subgradient: &mut [T]) -> Result<T, Failure> {
+        let question = Question::new(Kind::Subgradient, 0, x);
+        self.answer(question, subgradient, |user, g| user.evaluate(x, g))
+    }
+
+    fn provides(&self) -> Provides {
+        self.user.borrow().provides()
+    }
+
+    fn value(&mut self, x: &[T]) -> Result<T, Failure> {
+        let question = Question::new(Kind::Value, 0, x);
+        self.answer(question, &mut [], |user, _| user.value(x))
+    }
+
+    fn values(&mut self, points: &[T], values: &mut [T]) -> Result<(), Failure> {
+        let n = points.len() / values.len().max(1);
+        let (mut open, mut open_points) = (Vec::new(), Vec::new());
+        for (x, value) in points.chunks(n.max(1)).zip(values) {
+            let question = Question::new(Kind::Value, 0, x);
+            let (turn, stored) = self.keeper.checkpoint.journal().take_turn(question)?;
+            match stored {
+                Some(stored) => self.keeper.restore(&stored, [value])?,
+                None => {
+                    open.push(((question, turn), value));
+                    open_points.extend_from_slice(x);
+                }
+            }
+        }
+        if open.is_empty() {
+            return Ok(());
+        }
+        let (keeper, latest) = (&self.keeper, Mutex::new(Instant::now()));
+        let finished = |i: usize, f: T| {
+            let mut latest = latest.lock().unwrap_or_else(PoisonError::into_inner);
+            let began = std::mem::replace(&mut *latest, Instant::now());
+            keeper.keep(open[i].0, began, once(f.wide()));
+        };
+        let mut fresh = vec![T::nan(); open.len()];
+        let outcome =
+            (self.user.borrow_mut()).values_reporting(&open_points, &mut fresh, &finished);
+        (open.into_iter().zip(fresh)).for_each(|((_, value), f)| *value = f);
+        outcome
+    }
+
+    /// The question leaves out most of x, so that it costs no more than the answer.
+    fn value_after_change(&mut self, x: &[T], f: T, index: usize, new: T) -> Result<T, Failure> {
+        let question = Question::new(Kind::Change, index, &[f, x[index], new]);
+        self.answer(question, &mut [], |user, _| {
+            user.value_after_change(x, f, index, new)
+        })
+    }
+
+    fn hessian(&mut self, x: &[T], mut hessian: ArrayViewMut2<T>) -> Result<(), Failure> {
+        let question = Question::new(Kind::Hessian, 0, x);
+        let (turn, stored) = self.keeper.checkpoint.journal().take_turn(question)?;
+        if let Some(stored) = stored {
+            return self.keeper.restore(&stored, hessian);
+        }
+        let began = Instant::now();
+        self.user.borrow_mut().hessian(x, hessian.view_mut())?;
+        let answer = hessian.iter().map(|entry| entry.wide());
+        self.keeper.keep((question, turn), began, answer);
+        Ok(())
+    }
+
+    fn component(&mut self, which: Component, x: &[T], g: &mut [T]) -> Result<T, Failure> {
+        let kind = match which {
+            Component::First => Kind::First,
+            Component::Second => Kind::Second,
+        };
+        let question = Question::new(kind, 0, x);
+        self.answer(question, g, |user, g| user.component(which, x, g))
+    }
+}
+
+impl<T: Real> VectorFunction<T> for Journaled<Boxed<'_, T>> {
+    fn values(&mut self, x: &[T], values: &mut [T]) -> Result<(), Failure> {
+        let question = Question::new(Kind::Constraint, self.index, x);
+        let stored = self.keeper.checkpoint.journal().recall(question)?;
+        self.replayed = stored.as_ref().map(Vec::len);
+        if let Some(stored) = stored {
+            return self.keeper.restore(&stored, values);
+        }
+        let began = Instant::now();
+        self.user.borrow_mut().user.values(x, values)?;
+        self.keeper.keep((question, 0), began, widened(values));
+        Ok(())
+    }
+
+    fn has_jacobian(&self) -> bool {
+        self.user.borrow().user.has_jacobian()
+    }
+
+    fn jacobian(&mut self, x: &[T], jacobian: &mut Matrix<T>) -> Result<(), Failure> {
+        let question = Question::new(Kind::Jacobian, self.index, x);
+        let stored = self.keeper.checkpoint.journal().recall(question)?;
+        if let Some(stored) = stored {
+            return unpack_rows(&stored, jacobian).ok_or_else(|| self.keeper.misfit());
+        }
+        let (began, first) = (Instant::now(), jacobian.height());
+        let user = &mut self.user.borrow_mut().user;
+        // A function may take its Jacobian from the call for its values.
+        if let Some(count) = self.replayed.take() {
+            user.values(x, &mut vec![T::nan(); count])?;
+        }
+        user.jacobian(x, jacobian)?;
+        let rows = pack_rows(jacobian, first);
+        self.keeper.keep((question, 0), began, widened(&rows));
+        Ok(())
+    }
+}
+
+/// The rows from `first` on, in the layout of [`Kind::Jacobian`].
+fn pack_rows<T: Real>(matrix: &Matrix<T>, first: usize) -> Vec<f64> {
+    let mut numbers = Vec::new();
+    for row in matrix.rows().skip(first) {
+        let count = row.entries().len();
+        numbers.push(count as f64);
+        if count < matrix.width() {
+            numbers.extend(row.iter().map(|(column, _)| column as f64));
+        }
+        numbers.extend(widened(row.entries()));
+    }
+    numbers
+}
+
+fn unpack_rows<T: Real>(mut numbers: &[f64], matrix: &mut Matrix<T>) -> Option<()> {
+    while let Some(&count) = numbers.split_off_first() {
+        let count = count as usize;
+        let columns = numbers.split_off(..if count < matrix.width() { count } else { 0 })?;
+        let column = |k: usize| columns.get(k).map_or(k, |&column| column as usize);
+        let entries = numbers.split_off(..count)?.iter().enumerate();
+        let row = entries.map(|(k, &entry)| (column(k), T::of(entry)));
+        matrix.push_sparse(row).ok()?;
+    }
+    Some(())
+}

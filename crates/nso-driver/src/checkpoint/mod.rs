@@ -1,0 +1,71 @@
+//! Runs that survive a crash. Methods are deterministic, so a journal of the answers of the user's
+//! functions, replayed, brings any of them back to where it was.
+
+mod file;
+mod functions;
+mod identity;
+mod journal;
+mod record;
+mod resume;
+
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::Instant;
+
+use nso_kernels::Real;
+
+use journal::Journal;
+pub(crate) use resume::resume;
+
+/// A file that keeps a run's evaluations, so that the same call made again goes on from them.
+/// Give it to [`Task::checkpoint`](crate::Task::checkpoint).
+///
+/// A clone is the same open file.
+#[derive(Clone)]
+pub struct Checkpoint(Arc<Mutex<Journal>>);
+
+impl Checkpoint {
+    /// Opens the file at `path`, or creates it.
+    ///
+    /// A task with another start or other constraints is refused later. Another objective cannot be
+    /// seen without calling it, so `problem` names the objective, and a file made under another
+    /// name is refused.
+    pub fn open(path: impl AsRef<Path>, problem: &str) -> Result<Self, CheckpointError> {
+        let journal = Journal::open(path.as_ref(), problem)?;
+        Ok(Self(Arc::new(Mutex::new(journal))))
+    }
+
+    /// Whether the stored objective has subgradients; `None` for a new file. It is for a caller who
+    /// could otherwise tell only by an evaluation.
+    pub fn has_subgradients(&self) -> Option<bool> {
+        self.journal().has_subgradients()
+    }
+
+    /// For an objective that also computes the `values` of constraint function `k` at `x`: stores
+    /// them now, since the run may ask for them only after a crash.
+    pub fn store_constraint<T: Real>(&self, k: usize, x: &[T], values: &[T]) {
+        let question = record::Question::new(record::Kind::Constraint, k, x);
+        self.journal().store_ahead(question, values);
+    }
+
+    /// When the replay ended, which is when the time limit began to count.
+    pub(crate) fn live_since(&self) -> Option<Instant> {
+        self.journal().live_since
+    }
+
+    pub(crate) fn store_best<T: Real>(&self, x: &[T]) {
+        self.journal().store_best(x);
+    }
+
+    fn journal(&self) -> MutexGuard<'_, Journal> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+/// A checkpoint that cannot be used. The file is left as it was.
+#[derive(Clone, Debug, thiserror::Error)]
+#[error("the checkpoint {} {cause}", path.display())]
+pub struct CheckpointError {
+    path: PathBuf,
+    cause: String,
+}
