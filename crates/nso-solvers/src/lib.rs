@@ -2,12 +2,13 @@
 
 mod method;
 mod preset;
+mod settings;
 
 pub use method::{Family, Method, UnknownMethod};
 pub use ndarray;
 pub use nso_driver::{
-    Error, ErrorKind, IntoVector, Invalid, Multipliers, Progress, Real, Report, Run, Solver,
-    Stationarity, Status, Task,
+    Answer, Answers, AskTell, Checkpoint, CheckpointError, Error, ErrorKind, IntoVector, Invalid,
+    Multipliers, Progress, Real, Report, Run, Solver, Stationarity, Status, Task,
 };
 pub use nso_oracle::{
     BadRow, Completion, Component, Failure, Matrix, Mismatch, Objective, Outcome, Provides,
@@ -15,6 +16,7 @@ pub use nso_oracle::{
     vector_with_jacobian, with_arrays, with_coordinate_changes, with_hessian,
 };
 pub use preset::Preset;
+pub use settings::Settings;
 
 /// Each method as a struct with its settings. Pass one to [`Task::solve`].
 pub mod methods {
