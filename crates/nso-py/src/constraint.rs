@@ -1,10 +1,10 @@
 //! The feasible set of `nso_solvers._constraints`, as the bounds and constraints of a task.
 
-use nso_solvers::{BadRow, Failure, Matrix, Task, VectorFunction};
+use nso_solvers::{Failure, Matrix, Task, VectorFunction};
 use pyo3::prelude::*;
 
 use crate::convert::Vector;
-use crate::vector::{Callables, Rows};
+use crate::vector::{Callables, matrix};
 
 #[derive(FromPyObject)]
 pub struct FeasibleSet {
@@ -15,7 +15,8 @@ pub struct FeasibleSet {
 #[derive(FromPyObject)]
 enum Constraint {
     Linear {
-        rows: Rows,
+        #[pyo3(attribute("rows"), from_py_with = matrix)]
+        matrix: Matrix,
         lower: Vector,
         upper: Vector,
     },
@@ -27,16 +28,17 @@ enum Constraint {
 }
 
 impl FeasibleSet {
-    /// Adds everything to a task in `n` variables.
-    pub fn apply<'a>(self, mut task: Task<'a>, n: usize) -> Result<Task<'a>, BadRow> {
+    pub fn apply<'a>(self, mut task: Task<'a>) -> Task<'a> {
         if let Some((lower, upper)) = self.bounds {
             task = task.bounds(lower.0, upper.0);
         }
         for constraint in self.constraints {
             task = match constraint {
-                Constraint::Linear { rows, lower, upper } => {
-                    let mut matrix = Matrix::new(n);
-                    rows.append_to(&mut matrix)?;
+                Constraint::Linear {
+                    matrix,
+                    lower,
+                    upper,
+                } => {
                     let task = task.linear_constraints(&matrix, lower.0, upper.0);
                     task.constraints(Placeholder, [], [])
                 }
@@ -47,7 +49,7 @@ impl FeasibleSet {
                 } => task.constraints(function, lower.0, upper.0),
             };
         }
-        Ok(task)
+        task
     }
 }
 

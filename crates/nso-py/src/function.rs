@@ -21,7 +21,7 @@ pub struct Function {
     returns_pair: bool,
     jac: Option<Py<PyAny>>,
     hess: Option<Py<PyAny>>,
-    /// A callable from a list of points to their results, and the most points to give it.
+    /// A callable from a list of points to their numbered results, and the most to give it.
     batch: Option<(Py<PyAny>, usize)>,
 }
 
@@ -73,7 +73,7 @@ impl Function {
 }
 
 /// The `Objective` of a [`Function`], for use without the GIL, and who is to see its subgradients.
-pub struct Calls<'a>(pub &'a Function, pub Option<Subgradients>);
+pub struct Calls<'a>(pub &'a Function, pub Option<&'a Subgradients>);
 
 impl Objective for Calls<'_> {
     fn evaluate(&mut self, x: &[f64], subgradient: &mut [f64]) -> Result<f64, Failure> {
@@ -89,7 +89,7 @@ impl Objective for Calls<'_> {
             // Beyond its domain a function may have no subgradient to give.
             if value.is_finite() {
                 convert::array(&slope, &function.subgradient_name, &[x.len()], subgradient)?;
-                if let Some(subgradients) = &self.1 {
+                if let Some(subgradients) = self.1 {
                     subgradients.offer(x, value, subgradient);
                 }
             }
@@ -110,21 +110,24 @@ impl Objective for Calls<'_> {
     }
 
     fn values(&mut self, points: &[f64], values: &mut [f64]) -> Result<(), Failure> {
+        self.values_reporting(points, values, &|_, _| {})
+    }
+
+    fn values_reporting(
+        &mut self,
+        points: &[f64],
+        values: &mut [f64],
+        finished: &(dyn Fn(usize, f64) + Sync),
+    ) -> Result<(), Failure> {
         let (batch, _) = self.0.batch.as_ref().ok_or("there are no workers")?;
-        let (count, n) = (values.len(), points.len() / values.len().max(1));
+        let n = points.len() / values.len().max(1);
         in_python(|py| {
             let points = points.chunks(n.max(1)).map(|x| PyArray1::from_slice(py, x));
-            let mut results = batch
-                .bind(py)
-                .call1((points.collect::<Vec<_>>(),))?
-                .try_iter()?;
-            let too_few = || {
-                convert::value_error(format!(
-                    "workers gave fewer results than the {count} points"
-                ))
-            };
-            for value in values {
-                *value = self.0.value_in(&results.next().ok_or_else(too_few)??)?;
+            let results = batch.bind(py).call1((points.collect::<Vec<_>>(),))?;
+            for arrived in results.try_iter()? {
+                let (index, returned): (usize, Bound<PyAny>) = arrived?.extract()?;
+                values[index] = self.0.value_in(&returned)?;
+                finished(index, values[index]);
             }
             Ok(())
         })

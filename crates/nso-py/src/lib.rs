@@ -4,9 +4,12 @@
 //! holds what happens at every evaluation. The GIL is held only while Python code runs.
 #![cfg(feature = "python")]
 
+mod ask_tell;
 mod constraint;
 mod convert;
 mod function;
+mod outcome;
+mod plan;
 mod problem;
 mod signals;
 mod solve;
@@ -16,11 +19,15 @@ mod vector;
 #[pyo3::pymodule]
 mod _core {
     #[pymodule_export]
+    use crate::ask_tell::AskTell;
+    #[pymodule_export]
     use crate::function::{Function, check_subgradient};
+    #[pymodule_export]
+    use crate::plan::{methods, setting_names};
     #[pymodule_export]
     use crate::problem::{Problem, problem_ids, problem_sets};
     #[pymodule_export]
-    use crate::solve::{methods, solve};
+    use crate::solve::solve;
 
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");

@@ -1,14 +1,14 @@
 //! `result.jac`, from what the run has computed anyway.
 
-use std::cell::RefCell;
-use std::rc::Rc;
+use std::mem::take;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use nso_driver::{Flow, Iteration, Point, Profile, Sampler, Setup};
-use nso_solvers::{Invalid, Multipliers, Solver, Stationarity};
+use nso_solvers::{Invalid, Multipliers, Settings, Solver, Stationarity};
 
 /// The subgradients that may describe a run's result. Clones share them.
 #[derive(Clone, Default)]
-pub struct Subgradients(Rc<RefCell<Kept>>);
+pub struct Subgradients(Arc<Mutex<Kept>>);
 
 #[derive(Default)]
 struct Kept {
@@ -21,8 +21,8 @@ struct Kept {
 impl Subgradients {
     /// Notes what the user's function gave.
     pub fn offer(&self, x: &[f64], f: f64, subgradient: &[f64]) {
-        let kept = &mut *self.0.borrow_mut();
-        if kept.lowest.is_none_or(|lowest| f < lowest) {
+        let kept = &mut *self.kept();
+        if f.is_finite() && kept.lowest.is_none_or(|lowest| f < lowest) {
             kept.lowest = Some(f);
             x.clone_into(&mut kept.lowest_point);
             subgradient.clone_into(&mut kept.at_lowest);
@@ -30,26 +30,30 @@ impl Subgradients {
     }
 
     /// The same method, which leaves the subgradient at its last centre here.
-    pub fn watch<'a>(&self, solver: &'a dyn Solver) -> impl Solver + 'a {
+    pub fn watch(&self, solver: Settings) -> impl Solver + Send + use<> {
         Watched(solver, self.clone())
     }
 
     /// The function's own subgradient if the lowest point is the `best`, as it is without
     /// constraints. Otherwise the method's, which from values only is an estimate.
-    pub fn near(self, best: &[f64]) -> Option<Vec<f64>> {
-        let kept = self.0.take();
+    pub fn near(&self, best: &[f64]) -> Option<Vec<f64>> {
+        let kept = take(&mut *self.kept());
         (kept.lowest_point == best)
             .then_some(kept.at_lowest)
             .or(kept.at_centre)
     }
+
+    fn kept(&self) -> MutexGuard<'_, Kept> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
 }
 
-struct Watched<'a>(&'a dyn Solver, Subgradients);
+struct Watched(Settings, Subgradients);
 
 #[deny(clippy::missing_trait_methods)]
-impl Solver for Watched<'_> {
+impl Solver for Watched {
     fn profile(&self, setup: &Setup) -> Result<Profile, Invalid> {
-        self.0.profile(setup)
+        Solver::<f64>::profile(&self.0, setup)
     }
 
     fn start(
@@ -87,6 +91,6 @@ impl Iteration<f64> for WatchedIteration {
 impl Drop for WatchedIteration {
     fn drop(&mut self) {
         let centre = self.centre().filter(|centre| centre.has_subgradient());
-        self.1.0.borrow_mut().at_centre = centre.map(|centre| centre.g().to_vec());
+        self.1.kept().at_centre = centre.map(|centre| centre.g().to_vec());
     }
 }

@@ -4,18 +4,19 @@ use nso_solvers::{BadRow, Failure, Matrix, VectorFunction};
 use numpy::PyArray1;
 use pyo3::prelude::*;
 
-use crate::convert::{Vector, in_python};
+use crate::convert::{Vector, in_python, value_error};
 
 /// `nso_solvers._arrays.Rows`.
 #[derive(FromPyObject)]
-pub struct Rows {
+struct Rows {
+    width: usize,
     entries: Vector,
     starts: Vector<usize>,
     columns: Option<Vector<usize>>,
 }
 
 impl Rows {
-    pub fn append_to(&self, matrix: &mut Matrix) -> Result<(), BadRow> {
+    fn append_to(&self, matrix: &mut Matrix) -> Result<(), BadRow> {
         self.starts.0.windows(2).try_for_each(|ends| {
             let entries = &self.entries.0[ends[0]..ends[1]];
             let Some(columns) = &self.columns else {
@@ -25,6 +26,14 @@ impl Rows {
             matrix.push_sparse(columns.zip(entries.iter().copied()))
         })
     }
+}
+
+/// A `Rows` as a matrix of its own.
+pub fn matrix(given: &Bound<PyAny>) -> PyResult<Matrix> {
+    let rows: Rows = given.extract()?;
+    let mut matrix = Matrix::new(rows.width);
+    rows.append_to(&mut matrix).map_err(value_error)?;
+    Ok(matrix)
 }
 
 /// `nso_solvers._vector.VectorFunction`, whose methods check the shapes of their answers.

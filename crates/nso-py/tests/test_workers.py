@@ -7,6 +7,7 @@ import threading
 import traceback
 from concurrent.futures import Future, ThreadPoolExecutor
 
+import numpy as np
 import pytest
 from distributed import Client, LocalCluster
 from numpy.testing import assert_array_equal
@@ -21,7 +22,7 @@ from objectives import (
     value,
 )
 
-from nso_solvers import minimize
+from nso_solvers import minimize, problems
 
 
 @pytest.fixture(scope="module")
@@ -109,9 +110,10 @@ def test_ctrl_c_cancels_the_queued_calls():
             signal.raise_signal(signal.SIGINT)
 
     futures = [Interrupted(), Future(), Future()]
+    futures[0].set_result(None)
     with pytest.raises(KeyboardInterrupt):
-        run(value, (), lambda function, points: futures)
-    assert all(future.cancelled() for future in futures)
+        minimize(np.sum, np.zeros(3), options={"workers": lambda function, points: futures})
+    assert all(future.cancelled() for future in futures[1:])
 
 
 def test_ctrl_c_does_not_wait_for_busy_processes(tmp_path):
@@ -129,3 +131,17 @@ def test_no_process_outlives_the_run():
 def test_a_map_that_loses_results_is_an_error():
     with pytest.raises(ValueError, match="fewer results"):
         run(value, (), lambda fun, points: [])
+
+
+def solve_a_large_problem():
+    """Long enough for the method's own threads."""
+    problem = problems.Problem("chained-lq", 300_000)
+    return minimize(problem.fun, problem.x0, jac=True, options={"maxfev": 10}).fun
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="there is no fork")
+def test_a_forked_process_solves_what_its_parent_has():
+    expected = solve_a_large_problem()
+    with multiprocessing.get_context("fork").Pool(1) as pool:
+        # The limit only turns a hang into a failure.
+        assert pool.apply_async(solve_a_large_problem).get(timeout=120) == expected

@@ -1,6 +1,7 @@
 """Nonsmooth optimization with the interface of ``scipy.optimize.minimize``."""
 
 from . import problems
+from ._ask_tell import AskTell
 from ._check import SubgradientError, check_subgradient
 from ._core import VERSION as __version__
 from ._minimize import methods, minimize, minimize_dc
@@ -8,6 +9,7 @@ from ._result import OptimizeResult
 from ._scipy import scipy_method
 
 __all__ = [
+    "AskTell",
     "OptimizeResult",
     "SubgradientError",
     "__version__",

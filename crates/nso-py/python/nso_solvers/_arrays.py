@@ -54,6 +54,7 @@ def shaped(given: Any, what: str, shape: Sequence[int]) -> Array:
 class Rows:
     """A matrix whose row i is ``entries[starts[i]:starts[i + 1]]``."""
 
+    width: int
     entries: Array
     starts: NDArray[np.uintp]
     # The column of each entry, or None if every row has them all.
@@ -68,14 +69,14 @@ def rows(given: Any, what: str, shape: tuple[int, int]) -> Rows:
     """Return a matrix of this shape. One of SciPy's sparse matrices stays sparse."""
     if not is_sparse(given):
         starts = np.arange(shape[0] + 1, dtype=np.uintp) * np.uintp(shape[1])
-        return Rows(shaped(given, what, shape).ravel(), starts, None)
+        return Rows(shape[1], shaped(given, what, shape).ravel(), starts, None)
     if given.shape != shape and (1, *given.shape) != shape:
         raise wrong_shape(what, shape, given.shape)
     matrix = given.reshape(shape).tocsr(copy=True)
     # This also sorts the columns.
     matrix.sum_duplicates()
     starts, columns = matrix.indptr.astype(np.uintp), matrix.indices.astype(np.uintp)
-    return Rows(floats(matrix.data[: starts[-1]], what), starts, columns)
+    return Rows(shape[1], floats(matrix.data[: starts[-1]], what), starts, columns)
 
 
 def spread(given: Any, what: str, length: int) -> Array:
@@ -96,8 +97,8 @@ def point(given: Any, what: str) -> Array:
     return array
 
 
-def pair(given: Any, name: str) -> tuple[Any, Any]:
+def pair(given: Any, name: str, verb: str = "return") -> tuple[Any, Any]:
     """As in SciPy, whatever follows the subgradient is ignored."""
     if not isinstance(given, tuple | list) or len(given) < 2:
-        raise ValueError(f"{name} must return (value, subgradient), not {reprlib.repr(given)}")
+        raise ValueError(f"{name} must {verb} (value, subgradient), not {reprlib.repr(given)}")
     return given[0], given[1]

@@ -1,16 +1,30 @@
-"""SciPy's three forms of callback."""
+"""Who watches a run: ``disp``, and a callback in one of SciPy's three forms."""
 
 import inspect
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
+from ._progress import ProgressTable
 from ._result import new_result
 
 # Takes the fields of the run so far, and says whether it goes on.
 Observer: TypeAlias = Callable[[dict[str, Any]], bool]
 
 
-def read_callback(callback: Callable[..., Any]) -> Observer:
+def read_observer(callback: Callable[..., Any] | None, disp: bool) -> Observer | None:
+    goes_on = None if callback is None else _read_callback(callback)
+    if not disp:
+        return goes_on
+    show = ProgressTable()
+
+    def shows_too(fields: dict[str, Any]) -> bool:
+        show(fields)
+        return goes_on is None or goes_on(fields)
+
+    return shows_too
+
+
+def _read_callback(callback: Callable[..., Any]) -> Observer:
     """The callback's parameters choose what it gets."""
     try:
         parameters = inspect.signature(callback).parameters

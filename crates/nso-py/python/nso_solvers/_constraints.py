@@ -41,6 +41,9 @@ class FeasibleSet:
     # In the order given.
     constraints: list[Linear | Nonlinear]
 
+    def functions(self) -> list[VectorFunction]:
+        return [c.function for c in self.constraints if isinstance(c, Nonlinear)]
+
     def result_fields(self, multipliers: tuple[Array, Array, Array] | None) -> dict[str, Any]:
         """Return what a result says about the constraints.
 
@@ -72,25 +75,31 @@ class FeasibleSet:
         return np.concatenate(parts) + 0.0
 
 
-def read_feasible_set(bounds: Any, constraints: Any, x0: Array) -> FeasibleSet:
+def read_feasible_set(bounds: Any, constraints: Any, x0: Array, sizes: list[int]) -> FeasibleSet:
+    """`sizes` has the number of values of each constraint, or is empty if they are not known."""
     box = None if bounds is None else _read_bounds(bounds, x0.size)
     inside = x0 if box is None else np.clip(x0, *box)
     if isinstance(constraints, Mapping) or not isinstance(constraints, Iterable):
         constraints = [] if constraints is None else [constraints]
-    return FeasibleSet(
-        box, [_read(given, f"constraint {k}", inside, box) for k, given in enumerate(constraints)]
-    )
+    known = dict(enumerate(sizes))
+    read = [
+        _read(given, f"constraint {k}", inside, box, known.get(k))
+        for k, given in enumerate(constraints)
+    ]
+    return FeasibleSet(box, read)
 
 
-def _read(given: Any, name: str, x0: Array, box: Box | None) -> Linear | Nonlinear:
+def _read(
+    given: Any, name: str, x0: Array, box: Box | None, size: int | None
+) -> Linear | Nonlinear:
     if isinstance(given, Mapping):
-        return _read_dict(given, name, x0)
+        return _read_dict(given, name, x0, size)
     if np.any(getattr(given, "keep_feasible", False)):
         warn(f"keep_feasible of {name} is ignored: only bounds hold at every call")
     if hasattr(given, "A"):
         return _read_linear(given, name, x0.size)
     if hasattr(given, "fun"):
-        return _read_nonlinear(given, name, x0, box)
+        return _read_nonlinear(given, name, x0, box, size)
     raise ValueError(
         f"{name} must be a LinearConstraint, a NonlinearConstraint or a dict, not {given!r}"
     )
@@ -138,23 +147,25 @@ def _read_linear(given: Any, name: str, n: int) -> Linear:
     return Linear(rows, *_limits(given.lb, given.ub, name, height))
 
 
-def _read_nonlinear(given: Any, name: str, x0: Array, box: Box | None) -> Nonlinear:
+def _read_nonlinear(
+    given: Any, name: str, x0: Array, box: Box | None, size: int | None
+) -> Nonlinear:
     step = getattr(given, "finite_diff_rel_step", None)
     function = (
-        WithRelativeStep(name, given.fun, step, box, x0)
+        WithRelativeStep(name, given.fun, step, box, x0, size)
         if step is not None and means_differences(given.jac)
-        else VectorFunction(name, given.fun, given.jac, (), x0)
+        else VectorFunction(name, given.fun, given.jac, (), x0, size)
     )
     return Nonlinear(function, *_limits(given.lb, given.ub, name, function.size))
 
 
-def _read_dict(given: Mapping[str, Any], name: str, x0: Array) -> Nonlinear:
+def _read_dict(given: Mapping[str, Any], name: str, x0: Array, size: int | None) -> Nonlinear:
     """In a dict, ``ineq`` means fun(x) >= 0, and its multiplier is then positive."""
     kind = str(given.get("type")).lower()
     if kind not in ("eq", "ineq") or "fun" not in given:
         raise ValueError(f"{name} must have a 'fun', and a 'type' that is 'eq' or 'ineq'")
     args = given.get("args", ())
     args = tuple(args) if isinstance(args, Iterable) else (args,)
-    function = VectorFunction(name, given["fun"], given.get("jac"), args, x0)
+    function = VectorFunction(name, given["fun"], given.get("jac"), args, x0, size)
     upper = 0.0 if kind == "eq" else np.inf
     return Nonlinear(function, *_limits(0.0, upper, name, function.size), sign=-1.0)

@@ -1,19 +1,17 @@
 """`minimize` and `minimize_dc`."""
 
 from collections.abc import Callable, Mapping
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from typing import Any, NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _arrays, _core
-from ._arrays import Array
-from ._callback import read_callback
-from ._constraints import read_feasible_set
 from ._function import as_tuple, is_hessian_estimate, read_function
-from ._options import Options, read_options
-from ._result import OptimizeResult, new_result
+from ._options import read_options
+from ._plan import Plan
+from ._result import OptimizeResult
 from ._warn import warn
 from ._workers import open_batch
 
@@ -64,15 +62,17 @@ def minimize(
         and Jacobians may be sparse. A ``jac`` may be "jax" or "torch"; without one a constraint
         is differenced. The start need not be feasible.
     tol
-        The relative accuracy wanted in the value; 1e-7 by default, and 0 for all that rounding allows.
+        The relative accuracy wanted in the value; 1e-7 by default. 0 goes as far as rounding does.
     callback
         ``callback(xk)``, ``callback(intermediate_result)`` or ``callback(xk, state)``, called
         after each iteration with the best point so far. Raising StopIteration ends the run.
     options
         ``maxfev``, ``maxiter``, ``maxtime`` (seconds), ``target`` (stop at this value),
-        ``feasibility_tol``, ``max_memory`` (bytes), ``threads`` (for the
-        method's own work), ``disp``, and ``workers``: a number of processes or a map-like
-        callable, for the probes of a run from values only.
+        ``feasibility_tol``, ``max_memory`` (bytes), ``threads`` (for the method's own work),
+        ``disp`` (print progress), ``checkpoint`` (a file from which the same call goes on),
+        ``paper`` (the parameters of the method's paper), the method's own settings such as
+        ``max_cuts``, and ``workers``: a number of processes or a map-like callable, for the
+        probes of a run from values only.
     hess
         ``hess(x, *args)``, the Hessian of the active piece, for ``bundle-newton``.
     hessp
@@ -98,11 +98,12 @@ def minimize(
         )
     if hessp is not None:
         warn("hessp is ignored: no method uses it")
-    x0, settings = _arrays.point(x0, "x0"), read_options(options, tol)
+    x0, args, settings = _arrays.point(x0, "x0"), as_tuple(args), read_options(method, options, tol)
     with ExitStack() as stack:
-        batch = open_batch(settings.workers, fun, as_tuple(args), x0.size, stack)
+        batch = open_batch(settings.workers, fun, args, x0.size, stack)
         function = read_function("fun", fun, args, jac, hess, batch)
-        return _solve((function, None), x0, method, (bounds, constraints), settings, callback)
+        plan = Plan(x0, [(fun, args)], bounds, constraints, settings, callback)
+        return plan.conclude(_core.solve(plan, function))
 
 
 def minimize_dc(
@@ -125,13 +126,14 @@ def minimize_dc(
     `minimize`, except that there are no ``workers``. The result also has ``nfev1`` and ``nfev2``,
     the calls of each function.
     """
-    x0, settings = _arrays.point(x0, "x0"), read_options(options, tol)
+    x0, args, settings = _arrays.point(x0, "x0"), as_tuple(args), read_options(method, options, tol)
     if settings.workers not in (None, 1):
         raise ValueError("workers serve runs from values only, and a DC pair has subgradients")
     if jac not in (True, "jax", "torch"):
         raise ValueError(f"jac is {jac!r}, but for a DC pair it must be True, 'jax' or 'torch'")
     pair = read_function("f1", f1, args, jac), read_function("f2", f2, args, jac)
-    return _solve(pair, x0, method, (bounds, constraints), settings, callback)
+    plan = Plan(x0, [(f1, args), (f2, args)], bounds, constraints, settings, callback)
+    return plan.conclude(_core.solve(plan, *pair))
 
 
 def _has_scipys_order(bounds: Any, constraints: Any, tol: Any, callback: Any) -> bool:
@@ -144,39 +146,3 @@ def _has_scipys_order(bounds: Any, constraints: Any, tol: Any, callback: Any) ->
         or np.ndim(np.asarray(tol, dtype=object)) > 1
         or not (callback is None or callable(callback))
     )
-
-
-def _solve(
-    functions: tuple[_core.Function, _core.Function | None],
-    x0: Array,
-    method: str | None,
-    restrictions: tuple[Any, Any],
-    options: Options,
-    callback: Callable[..., Any] | None,
-) -> OptimizeResult:
-    name = "auto" if method is None else str(method)
-    observer = None if callback is None else read_callback(callback)
-    result = None
-    try:
-        # This calls the constraints, which may raise.
-        feasible = read_feasible_set(*restrictions, x0)
-        fields, raised = _core.solve(functions, x0, name, feasible, options, observer)
-        if fields is not None:
-            multipliers = fields.pop("multipliers")
-            result = new_result(fields | feasible.result_fields(multipliers))
-        if raised is not None:
-            raise raised
-        assert result is not None
-    except BaseException as error:
-        _attach(error, result)
-        raise
-    if options.disp:
-        print(result)
-    return result
-
-
-def _attach(error: BaseException, result: OptimizeResult | None) -> None:
-    """The result of an enclosing run replaces a nested one's; the user's own attribute stays."""
-    if isinstance(getattr(error, "result", None), OptimizeResult | None):
-        with suppress(AttributeError):
-            error.result = result  # type: ignore[attr-defined]

@@ -2,12 +2,16 @@
 
 import difflib
 import math
+import os
 import sys
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import MISSING, dataclass, fields
+from pathlib import Path
 from typing import Any
 
-from . import _arrays
+import numpy as np
+
+from . import _arrays, _core
 from ._warn import warn
 
 _LEAST_COUNT = {"maxfev": 1, "maxiter": 0, "max_memory": 0, "threads": 1}
@@ -28,6 +32,9 @@ _IGNORED = """
 class Options:
     """None leaves the library's default."""
 
+    method: str
+    # The method's own, with their values as text.
+    settings: list[tuple[str, str]]
     maxfev: int | None = None
     maxiter: int | None = None
     maxtime: float | None = None
@@ -37,32 +44,51 @@ class Options:
     max_memory: int | None = None
     threads: int | None = None
     workers: Any = None
-    disp: bool | None = None
+    checkpoint: Path | None = None
+    disp: bool = False
+    paper: bool = False
 
 
-def read_options(given: Mapping[str, Any] | None, tol: float | None) -> Options:
-    values, given = {}, {"tol": tol, **(given or {})}
-    ignored = [name for name in given if name in _IGNORED.split()]
-    for spelling, value in given.items():
-        if spelling not in ignored:
-            name = _known_name(spelling)
-            if value is not None:
-                values[name] = _checked(name, value)
+_COMMON = [field.name for field in fields(Options) if field.default is not MISSING]
+
+
+def read_options(method: Any, given: Mapping[str, Any] | None, tol: float | None) -> Options:
+    method = "auto" if method is None else str(method)
+    own_names = _core.setting_names(method)
+    values, settings, ignored = {}, [], []
+    for spelling, value in {"tol": tol, **(given or {})}.items():
+        name = _ALIASES.get(spelling, spelling)
+        if name in own_names:
+            settings.append((name, ",".join(map(str, np.ravel(value)))))
+        elif name in _IGNORED.split():
+            ignored.append(name)
+        elif name not in _COMMON:
+            raise _unknown(name, method, own_names)
+        elif value is not None:
+            values[name] = _checked(name, value)
     if ignored:
         warn(f"these options of SciPy's own methods are ignored: {', '.join(ignored)}")
-    return Options(**values)
+    return Options(method, settings, **values)
 
 
-def _known_name(spelling: str) -> str:
-    names = [field.name for field in fields(Options)]
-    name = _ALIASES.get(spelling, spelling)
-    if name in names:
-        return name
-    hint = "".join(f" Did you mean {c!r}?" for c in difflib.get_close_matches(str(name), names, 1))
-    raise ValueError(f"unknown option {name!r}.{hint} The options are {', '.join(names)}.")
+def _unknown(name: str, method: str, own_names: list[str]) -> ValueError:
+    closest = difflib.get_close_matches(str(name), _COMMON + own_names, 1)
+    hint = "".join(f" Did you mean {close!r}?" for close in closest)
+    return ValueError(
+        f"unknown option {name!r}.{hint} The options are {', '.join(_COMMON)}. "
+        f"The method {method} has {', '.join(own_names) or 'none'} of its own."
+    )
 
 
 def _checked(name: str, value: Any) -> Any:
+    if name == "checkpoint":
+        if not (isinstance(value, str | os.PathLike) and Path(value).name):
+            raise ValueError(f"checkpoint is {value!r}, but it must be the path of a file")
+        return Path(value)
+    if name == "paper" and value not in (True, False):
+        raise ValueError(f"paper is {value!r}, but it must be True or False")
+    if name in ("paper", "disp"):
+        return bool(value)
     if name not in _LEAST_COUNT and name not in _NUMBERS:
         return value
     number = _arrays.number(value, name)

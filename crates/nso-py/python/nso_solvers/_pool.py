@@ -4,8 +4,8 @@ import multiprocessing
 import os
 import signal
 import threading
-from collections.abc import Callable, Iterable
-from concurrent.futures import ProcessPoolExecutor
+from collections.abc import Callable
+from concurrent.futures import Future, ProcessPoolExecutor
 from multiprocessing.connection import wait
 from typing import Any
 
@@ -21,8 +21,8 @@ class Pool:
             count, initializer=_install, initargs=(call, self._alarm)
         )
 
-    def submit(self, points: list[Array]) -> Iterable[Any]:
-        return self._executor.map(_call_installed, points)
+    def submit(self, points: list[Array]) -> list[Future[Any]]:
+        return [self._executor.submit(_call_installed, x) for x in points]
 
     def __enter__(self) -> "Pool":
         return self

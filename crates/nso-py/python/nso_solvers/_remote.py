@@ -16,11 +16,20 @@ class WorkerError(RuntimeError):
     """Stands for an exception that cannot leave its worker, with its name and traceback."""
 
 
-class WorkerStopped(WorkerError):
+class _Stopped(WorkerError):
     """Has a StopIteration as its second argument, which any map would take for its own end."""
 
     def __str__(self) -> str:
         return str(self.args[0])
+
+
+def original(error: BaseException) -> BaseException:
+    """Return the StopIteration that `error` carries, or else `error` itself."""
+    if not isinstance(error, _Stopped):
+        return error
+    stop: BaseException = error.args[1]
+    stop.__cause__ = error
+    return stop
 
 
 @dataclass(frozen=True)
@@ -43,7 +52,7 @@ class Remote:
             if can_return and not isinstance(error, StopIteration):
                 raise
             text = f"{type(error).__name__}: {error}\n\nIn the worker:\n{traceback.format_exc()}"
-            stand_in = WorkerStopped(text, error) if can_return else WorkerError(text)
+            stand_in = _Stopped(text, error) if can_return else WorkerError(text)
         # Out here it has no context, which Dask would pickle too.
         raise stand_in
 

@@ -15,22 +15,32 @@ class VectorFunction:
 
     `jac` is a callable or names a library; anything else leaves the values to be differenced.
     Only a call tells how many values there are. That call is made at the start point, and its
-    answer is kept for the run, so it costs nothing.
+    answer is kept for the run, so it costs nothing. A known `size` spares it.
     """
 
-    def __init__(self, name: str, fun: Any, jac: Any, args: tuple[Any, ...], x0: Array) -> None:
+    def __init__(
+        self,
+        name: str,
+        fun: Any,
+        jac: Any,
+        args: tuple[Any, ...],
+        x0: Array,
+        size: int | None = None,
+    ) -> None:
         if not callable(fun):
             raise ValueError(f"the function of {name} must be callable, not {fun!r}")
-        self._name = name
+        self._name, self.call = name, (fun, args)
         self._fun: Callable[[Array], Any] = lambda x: fun(x, *args)
         self._jac: Callable[[Array], Any] = lambda x: jac(x, *args)
         if automatic := differentiated(jac, name, fun, args):
             self._fun, self._jac = automatic.values, lambda x: automatic.jacobian(x, self.size)
         self.has_jacobian = callable(jac) or automatic is not None
         self.nfev = self.njev = 0
-        first = self._call(x0.copy())
-        self._kept: tuple[Array, Array] | None = x0, first
-        self.size: int = first.size
+        self._kept: tuple[Array, Array] | None = None
+        if size is None:
+            self._kept = x0, self._call(x0.copy())
+            size = self._kept[1].size
+        self.size: int = size
 
     def values(self, x: Array) -> Array:
         kept, self._kept = self._kept, None
@@ -55,12 +65,18 @@ class WithRelativeStep(VectorFunction):
     """Differenced by SciPy with the user's own step, which the library would choose itself."""
 
     def __init__(
-        self, name: str, fun: Any, step: Any, box: tuple[Array, Array] | None, x0: Array
+        self,
+        name: str,
+        fun: Any,
+        step: Any,
+        box: tuple[Array, Array] | None,
+        x0: Array,
+        size: int | None,
     ) -> None:
         self._step = _arrays.spread(step, f"finite_diff_rel_step of {name}", x0.size)
         if not (np.isfinite(self._step) & (self._step > 0)).all():
             raise ValueError(f"finite_diff_rel_step of {name} is {step}, but it must be positive")
-        super().__init__(name, fun, None, (), x0)
+        super().__init__(name, fun, None, (), x0, size)
         self._box = box or (np.full_like(x0, -np.inf), np.full_like(x0, np.inf))
         self.has_jacobian = True
 

@@ -1,18 +1,19 @@
 """The ``workers`` option: who evaluates the probes of a difference or a discrete gradient."""
 
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
 from functools import partial
 from numbers import Integral
+from queue import SimpleQueue
 from typing import Any, TypeAlias
 
 from ._arrays import Array
 from ._pool import Pool
-from ._remote import Remote, WorkerStopped
+from ._remote import Remote
 
-# A callable from points to their results in order, and the most points to give it at once.
-Batch: TypeAlias = tuple[Callable[[list[Array]], list[Any]], int]
+# A callable from points to their numbered results, and the most points to give it at once.
+Batch: TypeAlias = tuple[Callable[[list[Array]], Iterator[tuple[int, Any]]], int]
 
 # Enough to even out unequal calls, and few enough that limits are noticed soon.
 _POINTS_PER_PROCESS = 8
@@ -39,17 +40,27 @@ def open_batch(
     return partial(_results, pool.submit), _POINTS_PER_PROCESS * count
 
 
-def _results(submit: Callable[[list[Array]], Iterable[Any]], points: list[Array]) -> list[Any]:
-    """Dask's ``Client.map`` gives futures, where other maps give results."""
-    items: list[Any] = []
+def _results(
+    submit: Callable[[list[Array]], Iterable[Any]], points: list[Array]
+) -> Iterator[tuple[int, Any]]:
+    """Yield each result as it arrives, so that a checkpoint keeps it. A map may give futures."""
+    futures: list[Any] = []
+    finished: SimpleQueue[tuple[int, Any]] = SimpleQueue()
+    index = -1
     try:
-        items.extend(submit(points))
-        return [item.result() if hasattr(item, "result") else item for item in items]
-    except BaseException as error:
+        for index, item in zip(range(len(points)), submit(points), strict=False):
+            if hasattr(item, "add_done_callback"):
+                futures.append(item)
+                item.add_done_callback(lambda done, index=index: finished.put((index, done)))
+            else:
+                yield index, item.result() if hasattr(item, "result") else item
+        if index + 1 < len(points):
+            raise ValueError(f"workers gave fewer results than the {len(points)} points")
+        for _ in futures:
+            index, future = finished.get()
+            yield index, future.result()
+    except BaseException:
         # From the back, so that a worker set free does not begin the next in line.
-        for item in reversed(items):
-            if hasattr(item, "cancel"):
-                item.cancel()
-        if isinstance(error, WorkerStopped):
-            raise error.args[1] from error
+        for future in reversed(futures):
+            future.cancel()
         raise

@@ -1,0 +1,64 @@
+"""What the ``checkpoint`` option needs from Python: a name for the problem, and its sizes."""
+
+import hashlib
+import json
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from functools import partial
+from numbers import Number
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+_SIZES_FORMAT = 1
+
+
+def problem_name(calls: Iterable[tuple[Any, tuple[Any, ...]]]) -> str:
+    """Name these functions with their arguments, in the same way in any process."""
+    return ", ".join(_call_name(fun, args) for fun, args in calls)
+
+
+def _call_name(fun: Any, args: tuple[Any, ...]) -> str:
+    if isinstance(fun, partial):
+        return _call_name(fun.func, (*fun.args, *args, fun.keywords))
+    name: str = getattr(fun, "__qualname__", type(fun).__qualname__)
+    digest = hashlib.sha256(_fingerprint(args)).hexdigest()[:16]
+    return f"{name}(x, args #{digest})" if args else f"{name}(x)"
+
+
+def _fingerprint(given: Any) -> bytes:
+    """Other objects may have an address or a state that differs from run to run."""
+    if isinstance(given, Number | str):
+        return str(given).encode()
+    if isinstance(given, tuple | list):
+        return b"(%b)" % b",".join(map(_fingerprint, given))
+    if isinstance(given, Mapping):
+        return b"{%b}" % b",".join(sorted(map(_fingerprint, given.items())))
+    if hasattr(given, "__array__"):
+        with suppress(TypeError, ValueError, RuntimeError):
+            array = np.ascontiguousarray(given)
+            if not array.dtype.hasobject:
+                return hashlib.sha256(array.tobytes()).digest()
+    return b"?"
+
+
+def _sizes_file(checkpoint: Path) -> Path:
+    return checkpoint.with_name(f"{checkpoint.name}.sizes")
+
+
+def stored_sizes(checkpoint: Path) -> list[int]:
+    """How many values each constraint has. Without this, a resumed run calls each to find out."""
+    with suppress(OSError, ValueError, LookupError, TypeError):
+        stored = json.loads(_sizes_file(checkpoint).read_text())
+        if checkpoint.exists() and stored["format"] == _SIZES_FORMAT:
+            return [int(size) for size in stored["sizes"]]
+    return []
+
+
+def store_sizes(checkpoint: Path, sizes: list[int]) -> None:
+    """An older checkpoint may be another problem's. A bad path is reported when it is opened."""
+    with suppress(OSError):
+        if not checkpoint.exists():
+            stored = {"format": _SIZES_FORMAT, "sizes": sizes}
+            _sizes_file(checkpoint).write_text(json.dumps(stored))

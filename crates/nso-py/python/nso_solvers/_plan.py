@@ -1,0 +1,67 @@
+"""Everything about a run but its objective, and the way from its outcome to the caller."""
+
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from typing import Any, TypeAlias
+
+from . import _checkpoint
+from ._arrays import Array
+from ._callback import read_observer
+from ._constraints import read_feasible_set
+from ._options import Options
+from ._remote import original
+from ._result import OptimizeResult, new_result
+
+# The result's fields if any point was evaluated, and the exception that ended the run if one did.
+Outcome: TypeAlias = tuple[dict[str, Any] | None, BaseException | None]
+
+
+class Plan:
+    """`objectives` are functions with their args, by which a checkpoint knows the problem."""
+
+    def __init__(
+        self,
+        x0: Array,
+        objectives: Sequence[tuple[Any, tuple[Any, ...]]],
+        bounds: Any,
+        constraints: Any,
+        options: Options,
+        callback: Callable[..., Any] | None = None,
+    ) -> None:
+        self.x0, self.options, self.problem = x0, options, ""
+        self.observer = read_observer(callback, options.disp)
+        sizes = _checkpoint.stored_sizes(options.checkpoint) if options.checkpoint else []
+        try:
+            # This calls the constraints, which may raise.
+            self.feasible = read_feasible_set(bounds, constraints, x0, sizes)
+        except BaseException as error:
+            _attach(error, None)
+            raise
+        if options.checkpoint:
+            calls = [function.call for function in self.feasible.functions()]
+            self.problem = _checkpoint.problem_name([*objectives, *calls])
+            if calls:
+                sizes = [constraint.lower.size for constraint in self.feasible.constraints]
+                _checkpoint.store_sizes(options.checkpoint, sizes)
+
+    def conclude(self, outcome: Outcome) -> OptimizeResult:
+        fields, raised = outcome
+        result = None
+        if fields is not None:
+            multipliers = fields.pop("multipliers")
+            result = new_result(fields | self.feasible.result_fields(multipliers))
+        if raised is not None:
+            raised = original(raised)
+            _attach(raised, result)
+            raise raised
+        assert result is not None
+        if self.options.disp:
+            print(result)
+        return result
+
+
+def _attach(error: BaseException, result: OptimizeResult | None) -> None:
+    """The result of an enclosing run replaces a nested one's; the user's own attribute stays."""
+    if isinstance(getattr(error, "result", None), OptimizeResult | None):
+        with suppress(AttributeError):
+            error.result = result  # type: ignore[attr-defined]

@@ -1,0 +1,137 @@
+"""The same call made again goes on from its checkpoint."""
+
+import json
+import signal
+import subprocess
+import sys
+from collections import Counter
+from concurrent.futures import Future
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+from objectives import CENTRE, START, Recorded, both, value
+
+from nso_solvers import minimize, minimize_dc
+
+KILLS = 20
+
+
+def run_child(folder, variant, fuse=10**9):
+    """Reading the output to its end also waits for the workers of a killed run."""
+    folder.mkdir(exist_ok=True)
+    script = Path(__file__).with_name("killed_run.py")
+    child = subprocess.run(
+        [sys.executable, script, folder, variant, str(fuse)], capture_output=True
+    )
+    assert child.returncode in (0, -signal.SIGKILL), child.stderr.decode()
+    return child.stdout and json.loads(child.stdout), (folder / "calls").read_text().splitlines()
+
+
+# The workers may finish a whole batch before a slow caller has read any of it.
+@pytest.mark.parametrize(
+    ("variant", "in_flight"), [("subgradients", 1), ("values", 1), ("workers", 6)]
+)
+@pytest.mark.skipif(sys.platform == "win32", reason="there is no SIGKILL")
+def test_a_run_killed_again_and_again_ends_like_an_unbroken_one(tmp_path, variant, in_flight):
+    unbroken, needed = run_child(tmp_path / "unbroken", variant)
+    # The first call of a constraint is part of the first evaluation, which ends at the second call.
+    moments = np.random.default_rng(0).choice(range(3, len(needed)), KILLS, replace=False)
+    repeats = 0
+    for moment in sorted(moments):
+        printed, calls = run_child(tmp_path / "broken", variant, moment + repeats)
+        earlier, repeats = repeats, (Counter(calls) - Counter(needed)).total()
+        assert not printed and repeats - earlier <= in_flight
+    resumed, calls = run_child(tmp_path / "broken", variant)
+    assert resumed == unbroken and unbroken[0] == "converged"
+    assert set(calls) == set(needed) and len(calls) - len(needed) - repeats <= in_flight
+    assert run_child(tmp_path / "broken", variant) == (resumed, calls)
+
+
+@pytest.fixture
+def stored(tmp_path):
+    return {"checkpoint": tmp_path / "run.nso"}
+
+
+def test_a_higher_limit_goes_on_and_repeats_nothing(stored):
+    whole, parts = Recorded(value), Recorded(value)
+    unbroken = minimize(whole, START)
+    assert minimize(parts, START, options=stored | {"maxfev": 20}).status == "max-evaluations"
+    resumed = minimize(parts, START, options={"checkpoint": str(stored["checkpoint"])})
+    assert_array_equal(parts.points, whole.points)
+    assert (resumed.fun, resumed.nfev) == (unbroken.fun, unbroken.nfev)
+
+
+def test_a_dc_pair_is_replayed(stored):
+    f1, f2 = Recorded(lambda x: (x @ x, 2 * x)), Recorded(both)
+    first = minimize_dc(f1, f2, START, options=stored)
+    assert minimize_dc(f1, f2, START, options=stored).fun == first.fun
+    assert (len(f1.points), len(f2.points)) == (first.nfev1, first.nfev2)
+
+
+def test_a_result_that_overtakes_a_slow_one_is_kept(stored):
+    batches = []
+
+    def last_then_failure(function, points):
+        batches.append(points)
+        futures = [Future() for _ in points]
+        yield from futures[:-1]
+        futures[-1].set_result(function(points[-1]))
+        # The first fails only after the last has been seen to be done.
+        watch = futures[-1].add_done_callback
+        futures[-1].add_done_callback = lambda note: (
+            watch(note),
+            futures[0].set_exception(OSError()),
+        )
+        yield futures[-1]
+
+    fun = Recorded(value)
+    with pytest.raises(OSError):
+        minimize(fun, START, method="ldgbm", options=stored | {"workers": last_then_failure})
+    minimize(fun, START, method="ldgbm", options=stored | {"workers": map, "maxfev": 30})
+    assert sum(np.array_equal(x, batches[0][-1]) for x in fun.points) == 1
+
+
+def inside(x):
+    return 9 - x @ x
+
+
+def other(x, centre):
+    return value(x, -centre)
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        ({"x0": [0, 0, 0]}, "the start"),
+        ({"x0": [0], "args": CENTRE}, "number of variables"),
+        ({"fun": other}, "its name"),
+        ({"args": CENTRE + 1}, "its name"),
+        ({"fun": partial(value, centre=CENTRE + 1), "args": ()}, "its name"),
+        ({"bounds": [(-9, 9)] * 3}, "the bounds"),
+        ({"constraints": {"type": "eq", "fun": inside}}, "nonlinear constraints"),
+        ({"constraints": {"type": "ineq", "fun": np.cos}}, "its name"),
+    ],
+)
+def test_another_problems_file_is_refused_by_name_and_left_whole(stored, change, cause):
+    constraints = {"type": "ineq", "fun": inside}
+    call = {"fun": value, "x0": START, "args": CENTRE, "constraints": constraints}
+    minimize(**call, options=stored)
+    files = {file: file.read_bytes() for file in stored["checkpoint"].parent.iterdir()}
+    with pytest.raises(ValueError, match=f"run.nso .*{cause}"):
+        minimize(**call | change, options=stored)
+    assert all(file.read_bytes() == content for file, content in files.items())
+
+
+def test_the_sizes_of_a_deleted_checkpoint_are_not_used(stored):
+    minimize(value, START, constraints={"type": "ineq", "fun": inside}, options=stored)
+    stored["checkpoint"].unlink()
+    result = minimize(value, START, constraints={"type": "ineq", "fun": abs}, options=stored)
+    assert result.multipliers.size == 3
+
+
+def test_a_bad_path_is_named_before_any_call(tmp_path):
+    with pytest.raises(ValueError, match="absent"):
+        minimize(pytest.fail, START, options={"checkpoint": tmp_path / "absent" / "run.nso"})
