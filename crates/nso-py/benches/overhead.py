@@ -11,13 +11,13 @@ import numpy as np
 
 from nso_solvers import minimize
 
-N = 1000
+SIZES = (10, 1000)
 EVALUATIONS = 2000
 REPEATS = 15
 
 
-def microseconds_added() -> float:
-    weights, inside = np.linspace(1, 100, N), 0.0
+def microseconds_added(n: int) -> float:
+    weights, inside = np.linspace(1, 100, n), 0.0
 
     def fun(x: np.ndarray) -> tuple[float, np.ndarray]:
         nonlocal inside
@@ -26,7 +26,7 @@ def microseconds_added() -> float:
         inside += perf_counter() - started
         return answer
 
-    x0 = np.random.default_rng(1).normal(size=N)
+    x0 = np.random.default_rng(1).normal(size=n)
     started = perf_counter()
     result = minimize(fun, x0, method="lmbm", jac=True, options={"maxfev": EVALUATIONS})
     wall = perf_counter() - started
@@ -35,8 +35,9 @@ def microseconds_added() -> float:
 
 
 if __name__ == "__main__":
-    added = [microseconds_added() for _ in range(REPEATS)]
-    print(
-        f"n = {N}: the binding adds {statistics.median(added):.2f} us an evaluation "
-        f"(median of {REPEATS} runs; {min(added):.2f} to {max(added):.2f})"
-    )
+    for n in SIZES:
+        added = [microseconds_added(n) for _ in range(REPEATS)]
+        print(
+            f"n = {n}: the binding adds {statistics.median(added):.2f} us an evaluation "
+            f"(median of {REPEATS} runs; {min(added):.2f} to {max(added):.2f})"
+        )

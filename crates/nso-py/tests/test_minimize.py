@@ -52,6 +52,8 @@ def test_starts_as_people_have_them(x0):
     [
         lambda f, g: [np.array(f), g.tolist()],
         lambda f, g: (np.array([f]), g.astype(int)),
+        lambda f, g: (np.longdouble(f), [int(g[0]), np.float32(g[1]), g[2]]),
+        lambda f, g: ([f], [[entry] for entry in g]),
         lambda f, g: (Fraction(f), g.astype(np.float32)),
         lambda f, g: (f, np.repeat(g, 2)[::2]),
         lambda f, g: (f, g[::-1].copy()[::-1]),
