@@ -42,3 +42,17 @@ jobs:
         with:
           python-version: "3.11"
       - run: cargo xtask test torch
+
+  installed:
+    if: startsWith(github.ref, 'refs/tags/')
+    runs-on: ubuntu-latest
+    timeout-minutes: 45
+    steps:
+      - uses: actions/checkout@v4
+        with:
+          # Cargo and pip clone the checkout, which must not be shallow.
+          fetch-depth: 0
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.11"
+      - run: cargo xtask test installed

@@ -1,11 +1,14 @@
 //! The workspace's chores, run as `cargo xtask TASK`.
 
 mod bench;
+mod installed;
 mod lint;
+mod markdown;
 mod python;
 mod release;
 mod released;
 mod test;
+mod wheel;
 mod workspace;
 
 use std::ffi::OsString;

@@ -3,11 +3,11 @@
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Result, ensure};
 use cargo_metadata::{DependencyKind, Package};
 use xshell::{Shell, cmd};
 
-use crate::python::{PACKAGE, Venv};
+use crate::wheel;
 use crate::workspace::{self, is_published};
 
 pub fn dry_run(sh: &Shell) -> Result<()> {
@@ -18,7 +18,7 @@ pub fn dry_run(sh: &Shell) -> Result<()> {
     let fresh = sh.create_temp_dir()?;
     package_crates(sh, &packages, fresh.path())?;
     let wheel = build_wheel(sh, fresh.path())?;
-    try_wheel(sh, &wheel, &packages[0].version.to_string())?;
+    wheel::try_install(sh, &wheel)?;
     eprintln!("Ready: the crates, and {}.", wheel.display());
     eprintln!("Nothing was published.");
     Ok(())
@@ -71,32 +71,10 @@ fn package_crates(sh: &Shell, packages: &[Package], target: &Path) -> Result<()>
 fn build_wheel(sh: &Shell, target: &Path) -> Result<PathBuf> {
     let out = workspace::target_dir(sh)?.join("dist");
     sh.remove_path(&out)?;
-    let venv = Venv::development(sh)?;
-    let _package = sh.push_dir(PACKAGE);
-    venv.tool("maturin")
-        .args(["build", "--release", "--sdist", "--out"])
-        .arg(&out)
-        .env("CARGO_TARGET_DIR", target)
-        .run()?;
-    let mut files = sh.read_dir(&out)?.into_iter();
-    files
-        .find(|file| file.extension().is_some_and(|ending| ending == "whl"))
-        .context("maturin wrote no wheel")
-}
-
-/// Runs the package's README example in a clean environment outside the checkout.
-fn try_wheel(sh: &Shell, wheel: &Path, version: &str) -> Result<()> {
-    let readme = sh.current_dir().join(PACKAGE).join("README.md");
-    let outside = sh.create_temp_dir()?;
-    let _outside = sh.push_dir(outside.path());
-    let venv = Venv::create(sh, &outside.path().join("venv"))?;
-    venv.pip_install().arg(wheel).run()?;
-    venv.python().args(["-m", "doctest"]).arg(readme).run()?;
-    let ask = "import nso_solvers; print(nso_solvers.__version__)";
-    let installed = venv.python().args(["-c", ask]).read()?;
-    ensure!(
-        installed == version,
-        "the wheel has version {installed}, the crates {version}"
-    );
-    Ok(())
+    let options = [
+        "--sdist".as_ref(),
+        "--target-dir".as_ref(),
+        target.as_os_str(),
+    ];
+    wheel::build(sh, &out, &options)
 }

@@ -7,7 +7,7 @@ use clap::ValueEnum;
 use xshell::{Shell, cmd};
 
 use crate::python::{PACKAGE, Venv};
-use crate::released;
+use crate::{installed, released};
 
 /// A part of the tests.
 #[derive(Clone, Copy, ValueEnum)]
@@ -22,6 +22,8 @@ pub enum Part {
     Torch,
     /// The released API, against today's crates; needs the history; not run by default
     Released,
+    /// The README's examples, installed from a wheel and from git; slow; not run by default
+    Installed,
 }
 
 pub fn run(sh: &Shell, part: Option<Part>) -> Result<()> {
@@ -32,6 +34,7 @@ pub fn run(sh: &Shell, part: Option<Part>) -> Result<()> {
         Some(Part::Lapack) => lapack(sh),
         Some(Part::Torch) => torch(sh),
         Some(Part::Released) => released::check(sh),
+        Some(Part::Installed) => installed::check(sh),
     }
 }
 

@@ -14,6 +14,7 @@ use anyhow::{Context, Result, ensure};
 use cargo_metadata::{Package, Target};
 use xshell::{Shell, cmd};
 
+use crate::markdown;
 use crate::workspace::{self, is_published};
 
 /// The commit whose API must keep working.
@@ -143,8 +144,7 @@ fn manual(sh: &Shell, source: &Path, released: &[Package]) -> Result<String> {
     files.extend(released.iter().filter_map(Package::readme).map(Into::into));
     let mut code = String::from("fn programs() {\n");
     for file in files {
-        for rest in sh.read_file(&file)?.split("```rust\n").skip(1) {
-            let program = rest.split("```").next().unwrap_or(rest);
+        for program in markdown::blocks(&sh.read_file(&file)?, "rust") {
             writeln!(
                 code,
                 "// {file:?}\n|| {{\n{}}};",
