@@ -5,6 +5,7 @@ mod check;
 mod objective;
 mod parallel;
 mod vector;
+mod watch;
 
 pub use adapters::{dc_pair, values_only, with_arrays, with_coordinate_changes, with_hessian};
 pub use check::{Mismatch, check_slope, check_subgradient};
@@ -12,3 +13,4 @@ pub use nso_kernels::{BadRow, Matrix, Real};
 pub use objective::{Component, Failure, Objective, Outcome, Provides};
 pub use parallel::parallel_values;
 pub use vector::{Completion, VectorFunction, single_value, vector_values, vector_with_jacobian};
+pub use watch::SlopeWatch;
