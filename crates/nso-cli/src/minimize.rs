@@ -6,26 +6,27 @@ use std::time::Duration;
 
 use anyhow::{Result, ensure};
 use clap::{Args, value_parser};
-use nso_solvers::Task;
 
 use crate::bounds::Bounds;
-use crate::external::{BlackBox, Program};
-use crate::run::{self, Options, SecondInterrupt, Session};
+use crate::external::{BlackBox, Layout, Program};
+use crate::run::{self, Options, Session};
+use crate::signals::SecondInterrupt;
 use crate::solution;
 use crate::summary::Summary;
 
 #[derive(Args)]
 #[command(after_help = "\
 The program is run with one more argument: a file that holds x, as numbers on one line. It prints \
-the value, optionally followed by the n entries of a subgradient.\n\
+the value, optionally followed by the n entries of a subgradient; or what --outputs says.\n\
 The best point is saved as the run goes: in the --output file, or else in a new nso-best.json.")]
 pub struct Minimize {
     /// A saved solution, or a row or column of numbers
     #[arg(long, value_name = "FILE")]
     start: PathBuf,
-    /// One range for all variables, or one for each; a side may be empty
-    #[arg(long, value_name = "LOW:HIGH,...", allow_hyphen_values = true)]
-    bounds: Option<Bounds>,
+    #[command(flatten)]
+    bounds: Bounds,
+    #[command(flatten)]
+    layout: Layout,
     /// Run up to this many copies of the program at once
     #[arg(long, value_name = "W", default_value_t = 1, value_parser = value_parser!(u16).range(1..=1024))]
     workers: u16,
@@ -46,38 +47,24 @@ impl Minimize {
             "--eval-timeout must be above 0"
         );
         let mut start = solution::read_start(&self.start)?;
-        let bounds = self
-            .bounds
-            .map(|bounds| bounds.for_variables(start.len()))
-            .transpose()?;
-        if let Some((lower, upper)) = &bounds {
-            for (x, (&low, &high)) in start.iter_mut().zip(lower.iter().zip(upper)) {
-                *x = x.clamp(low, high);
-            }
+        let (lower, upper) = self.bounds.for_variables(start.len())?;
+        for (x, (&low, &high)) in start.iter_mut().zip(lower.iter().zip(&upper)) {
+            *x = x.clamp(low, high);
         }
         self.options.output = self.options.output.or_else(unused_output);
         let mut session = Session::new(self.options, SecondInterrupt::IsIgnored)?;
 
         let program = Program::new(self.command, self.eval_timeout, session.stop.clone());
         let name = program.name();
-        let black_box = BlackBox::start(program, &start, &session)?;
-        let first_call = black_box.first_call_time();
-        let options = &mut session.options;
-        options.max_time = options.max_time.map(|time| time.saturating_sub(first_call));
-
-        let objective = black_box.objective(self.workers.into(), options.max_time);
-        let mut task = Task::new(objective, start);
-        if let Some((lower, upper)) = bounds {
-            task = task.bounds(lower, upper);
-        }
-        let report = session.solve(task)?;
+        let black_box = BlackBox::start(program, self.layout, &start, &session)?;
+        session.options.max_time = black_box.time_left;
+        let task = black_box.task(start, self.workers.into());
+        let report = session.solve(task.bounds(lower, upper))?;
 
         let mut summary = Summary::new(&name, &report);
         summary.x = Some(report.x().to_vec());
-        summary.evaluations = black_box.calls();
-        summary.failed_evaluations = Some(black_box.failures());
-        summary.seconds += first_call.as_secs_f64();
-        summary.oracle_seconds += first_call.as_secs_f64();
+        summary.violation = Some(report.violation());
+        black_box.amend(&mut summary);
         session.deliver(report, summary, |_| None)
     }
 }

@@ -1,23 +1,21 @@
-//! What `solve` and `minimize` share: limits, Ctrl-C, watching the run, and delivering its result.
+//! What `solve` and `minimize` share: options, limits, watching the run, and delivering its result.
 
 use std::ops::ControlFlow;
 use std::path::PathBuf;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::AtomicBool;
 use std::time::Duration;
 
 use anyhow::{Context, Result, anyhow, ensure};
 use clap::{Args, value_parser};
-use nso_solvers::{Invalid, Method, Report, Settings, Task};
+use nso_solvers::{Checkpoint, Invalid, Method, Report, Settings, Task};
 
 use crate::destination::Destination;
 use crate::plot::Curve;
 use crate::progress::Bar;
+use crate::signals::{self, SecondInterrupt};
 use crate::solution;
 use crate::summary::Summary;
-
-/// The shell's exit code for a process that Ctrl-C ended.
-const INTERRUPTED: i32 = 130;
 
 #[derive(Args)]
 pub struct Options {
@@ -48,6 +46,9 @@ pub struct Options {
     /// Save the best point in this file, which --start reads back
     #[arg(long, value_name = "FILE")]
     pub output: Option<PathBuf>,
+    /// Keep every evaluation in this file; the same command run again goes on from them
+    #[arg(long, value_name = "FILE")]
+    checkpoint: Option<PathBuf>,
     /// Draw the run's convergence curve
     #[arg(long, value_name = "FILE.svg")]
     plot: Option<PathBuf>,
@@ -57,7 +58,7 @@ pub struct Options {
 }
 
 impl Options {
-    fn settings(&self) -> Result<Settings, Invalid> {
+    pub fn settings(&self) -> Result<Settings, Invalid> {
         let preset = match self.paper {
             true => self.method.paper(),
             false => self.method.into(),
@@ -96,14 +97,6 @@ pub struct Session {
     curve: Curve,
 }
 
-/// What a second Ctrl-C does.
-#[derive(Clone, Copy, PartialEq)]
-pub enum SecondInterrupt {
-    Exits,
-    /// For a run that stops at once anyway, and has children to clear away.
-    IsIgnored,
-}
-
 impl Session {
     pub fn new(options: Options, second: SecondInterrupt) -> Result<Self> {
         if let Some(path) = &options.plot {
@@ -118,14 +111,12 @@ impl Session {
                 "--plot and --output name the same file"
             );
         }
-        let stop = Arc::new(AtomicBool::new(false));
-        let flag = Arc::clone(&stop);
-        ctrlc::set_handler(move || {
-            if flag.swap(true, Ordering::Relaxed) && second == SecondInterrupt::Exits {
-                std::process::exit(INTERRUPTED);
-            }
-        })
-        .context("cannot catch Ctrl-C")?;
+        ensure!(
+            options.checkpoint.is_none()
+                || ![&options.output, &options.plot].contains(&&options.checkpoint),
+            "--checkpoint needs a file of its own"
+        );
+        let stop = signals::stop_flag(second)?;
         Ok(Self {
             output: options
                 .output
@@ -138,6 +129,12 @@ impl Session {
             options,
             stop,
         })
+    }
+
+    /// The checkpoint, if one is wanted, for the objective of this name.
+    pub fn open_checkpoint(&self, problem: &str) -> Result<Option<Checkpoint>> {
+        let open = |path| Checkpoint::open(path, problem);
+        Ok(self.options.checkpoint.as_ref().map(open).transpose()?)
     }
 
     /// Applies the limits and runs the method.

@@ -53,7 +53,7 @@ pub fn read_start(path: &Path) -> Result<Vec<f64>> {
         if text.trim_start().starts_with('{') {
             from_json(&text)
         } else {
-            numbers::parse(&text)
+            numbers::parse(&text, None)
         }
     };
     read().with_context(|| format!("cannot read the start from {}", path.display()))

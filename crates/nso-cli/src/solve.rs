@@ -5,11 +5,15 @@ use std::path::PathBuf;
 use anyhow::{Context, Result, ensure};
 use clap::Args;
 use nso_problems::Problem;
-use nso_solvers::{Objective, Task, values_only, with_coordinate_changes};
+use nso_solvers::{Objective, Run, Task, values_only, with_coordinate_changes};
 
-use crate::run::{Options, SecondInterrupt, Session};
-use crate::solution;
+use crate::run::{Options, Session};
+use crate::signals::SecondInterrupt;
 use crate::summary::Summary;
+use crate::{memory, solution};
+
+/// The library's default for the bytes of a method's matrices and cuts.
+const MAX_MEMORY: f64 = 2e9;
 
 #[derive(Args)]
 #[command(allow_negative_numbers = true)]
@@ -37,6 +41,9 @@ pub struct Solve {
 
 impl Solve {
     pub fn run(self) -> Result<()> {
+        if let Some(n) = self.n {
+            memory::ensure_room(n, |size| self.rehearse(size, n))?;
+        }
         let (problem, mut start) = self.problem_and_start()?;
         if let Some(radius) = self.perturb {
             let perturbed = problem.perturbed_start(radius, self.seed)?;
@@ -52,9 +59,26 @@ impl Solve {
             task = task.target(value_at_error(&problem, error)?);
         }
         let mut session = Session::new(self.options, SecondInterrupt::Exits)?;
+        if let Some(checkpoint) = session.open_checkpoint(problem.id())? {
+            task = task.checkpoint(checkpoint);
+        }
         let report = session.solve(task)?;
         let summary = Summary::new(problem.id(), &report);
         session.deliver(report, summary, |f| problem.error(f))
+    }
+
+    /// The first iteration of a model of the run in `n` variables, which has only `size`.
+    fn rehearse(&self, size: usize, n: usize) -> Option<(Problem, Option<Run<'static>>)> {
+        let problem = Problem::find(&self.problem, Some(size)).ok()?;
+        let task = Task::new(
+            objective(&problem, self.options.values_only),
+            problem.start(),
+        )
+        .max_memory((MAX_MEMORY * size as f64 / n as f64) as usize)
+        .max_evaluations(2 * size as u64);
+        let mut run = task.start(&self.options.settings().ok()?).ok();
+        run.iter_mut().for_each(|run| _ = run.step());
+        Some((problem, run))
     }
 
     /// Without `-n`, a start file sets the size of a problem that scales.

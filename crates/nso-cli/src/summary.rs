@@ -16,9 +16,11 @@ pub struct Summary {
     pub n: usize,
     pub method: &'static str,
     pub status: &'static str,
-    message: String,
+    pub message: String,
     pub f: f64,
     pub error: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub violation: Option<f64>,
     subgradient_norm: Option<f64>,
     locality_error: Option<f64>,
     pub evaluations: u64,
@@ -44,6 +46,7 @@ impl Summary {
             message: report.message().to_owned(),
             f: report.f(),
             error: None,
+            violation: None,
             subgradient_norm: stationarity.map(|s| s.subgradient_norm()),
             locality_error: stationarity.map(|s| s.locality_error()),
             evaluations: report.evaluations(),
@@ -65,6 +68,9 @@ impl fmt::Display for Summary {
         row("f", short(self.f))?;
         if let Some(error) = self.error {
             row("error", format!("{error:.1e}"))?;
+        }
+        if let Some(violation) = self.violation {
+            row("violation", format!("{violation:.1e}"))?;
         }
         if let Some(x) = self.x.as_ref().filter(|x| x.len() <= MOST_SHOWN) {
             row(

@@ -1,60 +1,178 @@
-//! What the program prints: the value, optionally followed by a subgradient.
+//! What the program prints: the value, with a subgradient or with constraints.
 
+use clap::Args;
+use clap::builder::NonEmptyStringValueParser;
+
+use super::outputs::{Outputs, Role};
 use crate::numbers::{excerpt, number};
 
-/// Which outputs count as an answer.
-#[derive(Clone, Copy)]
-pub enum Expected {
-    /// At the start: either of the next two.
-    ValueOrBoth,
-    Value,
-    Both,
-    /// With `--values-only`: a value, whatever follows it.
-    ValueFirst,
+/// For a program whose further numbers are not the subgradient that they were taken for.
+pub const OUTPUTS_ADVICE: &str =
+    "say what each is with --outputs, as in \"OBJ PB PB\" for a value and two constraints";
+
+/// Where the answer is in the output, and what it holds.
+#[derive(Args)]
+pub struct Layout {
+    /// What the program prints, in NOMAD's words: OBJ, constraints as PB or EB, and - to skip one
+    #[arg(long, value_name = "WORDS", allow_hyphen_values = true)]
+    outputs: Option<Outputs>,
+    /// The answer follows the last occurrence of this text
+    #[arg(long, value_name = "TEXT", allow_hyphen_values = true)]
+    #[arg(value_parser = NonEmptyStringValueParser::new(), conflicts_with = "last_line")]
+    answer_after: Option<String>,
+    /// The answer is the last line that is not blank
+    #[arg(long)]
+    last_line: bool,
 }
 
-#[derive(Clone)]
+/// What follows the value, unless `--outputs` says so.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Expected {
+    /// At the start: either of the next two.
+    Unknown,
+    Nothing,
+    Subgradient,
+    /// With `--values-only`.
+    Anything,
+}
+
 pub struct Answer {
     pub value: f64,
     pub subgradient: Option<Vec<f64>>,
+    pub constraints: Vec<f64>,
+    /// Whether numbers followed the value, and `--values-only` dropped them.
+    pub has_unread: bool,
 }
 
-impl Answer {
-    /// The error is a phrase that completes "the program …".
-    pub fn parse(output: &str, expected: Expected, n: usize) -> Result<Self, String> {
-        let most = match expected {
-            Expected::ValueFirst => 1,
-            _ => usize::MAX,
+/// Each error is a phrase that completes "the program …".
+impl Layout {
+    pub fn constraints(&self) -> usize {
+        (self.outputs.as_ref()).map_or(0, |outputs| outputs.count(Role::Constraint))
+    }
+
+    /// The options, each after a blank. They are part of what the problem is.
+    pub fn describe(&self) -> String {
+        let options = [
+            (self.outputs.as_ref()).map(|outputs| format!(" --outputs {outputs}")),
+            (self.answer_after.as_ref()).map(|text| format!(" --answer-after {text}")),
+            self.last_line.then(|| " --last-line".into()),
+        ];
+        options.into_iter().flatten().collect()
+    }
+
+    pub fn parse(&self, output: &str, expected: Expected, n: usize) -> Result<Answer, String> {
+        let text = self.locate(output.trim_start_matches('\u{feff}'))?;
+        let least = match (&self.outputs, expected) {
+            (Some(outputs), _) => outputs.0.len(),
+            (None, Expected::Subgradient) => n + 1,
+            (None, _) => 1,
         };
-        // A comma inside a word may be a decimal mark, which must not pass for a subgradient.
-        let words = output
-            .trim_start_matches('\u{feff}')
-            .split_whitespace()
-            .take(most);
-        let finite = |word: &str| {
-            let value = number(word.trim_end_matches([',', ';'])).filter(|v| v.is_finite());
-            value.ok_or_else(|| format!("printed {}, which is not a finite number", excerpt(word)))
-        };
-        let numbers = words.map(finite).collect::<Result<Vec<_>, _>>()?;
-        let Some((&value, rest)) = numbers.split_first() else {
+        let words = words(text, least, expected == Expected::Unknown);
+        let Some((first, rest)) = words.split_first() else {
             return Err("printed nothing".into());
         };
-        let subgradient = match (expected, rest.len()) {
-            (Expected::ValueOrBoth | Expected::Both, length) if length == n => Some(rest.to_vec()),
-            (Expected::ValueOrBoth | Expected::Value | Expected::ValueFirst, 0) => None,
-            (Expected::ValueOrBoth, length) => {
+        if let Some(outputs) = &self.outputs {
+            return by_roles(&words, outputs);
+        }
+        let mut answer = Answer::of(value(first)?);
+        if expected == Expected::Anything {
+            answer.has_unread = rest.first().is_some_and(|word| read(word).is_some());
+            return Ok(answer);
+        }
+        let rest: Vec<_> = rest.iter().copied().map(finite).collect::<Result<_, _>>()?;
+        match (expected, rest.len()) {
+            (Expected::Unknown | Expected::Subgradient, length) if length == n => {
+                answer.subgradient = Some(rest)
+            }
+            (Expected::Unknown | Expected::Nothing, 0) => {}
+            (Expected::Unknown, length) => {
                 return Err(format!(
-                    "printed {length} numbers after the value, but a subgradient has {n}; \
-                     --values-only ignores them"
+                    "printed {length} numbers after the first, but a subgradient has {n}; \
+                     {OUTPUTS_ADVICE}"
                 ));
             }
             _ => {
                 return Err(format!(
                     "printed {} numbers, unlike at the start",
-                    numbers.len()
+                    words.len()
                 ));
             }
-        };
-        Ok(Self { value, subgradient })
+        }
+        Ok(answer)
     }
+
+    fn locate<'a>(&self, output: &'a str) -> Result<&'a str, String> {
+        if let Some(mark) = &self.answer_after {
+            let after = output.rsplit_once(mark).map(|(_, after)| after);
+            return after.ok_or_else(|| format!("did not print {mark:?}"));
+        }
+        Ok(match self.last_line {
+            true => output.trim_end().rsplit(['\n', '\r']).next().unwrap_or(""),
+            false => output,
+        })
+    }
+}
+
+impl Answer {
+    fn of(value: f64) -> Self {
+        Self {
+            value,
+            subgradient: None,
+            constraints: Vec::new(),
+            has_unread: false,
+        }
+    }
+}
+
+/// The words of whole lines, until there are `least`; what follows is a log or a warning. An
+/// `open_ended` answer goes on to the first line of prose.
+fn words(text: &str, least: usize, open_ended: bool) -> Vec<&str> {
+    let is_prose = |word: &str| read(word).is_none() && word.contains(char::is_alphabetic);
+    let mut words = Vec::new();
+    for line in text.lines().map(str::split_whitespace) {
+        if words.len() >= least && (!open_ended || line.clone().any(is_prose)) {
+            break;
+        }
+        words.extend(line);
+    }
+    words
+}
+
+fn by_roles(words: &[&str], Outputs(roles): &Outputs) -> Result<Answer, String> {
+    let mut answer = Answer::of(f64::NAN);
+    for (word, role) in words.iter().zip(roles) {
+        match role {
+            Role::Objective => answer.value = value(word)?,
+            // A constraint may hold by an infinite margin.
+            Role::Constraint if read(word) == Some(f64::NEG_INFINITY) => {
+                answer.constraints.push(f64::NEG_INFINITY)
+            }
+            Role::Constraint => answer.constraints.push(value(word)?),
+            Role::Ignored => {}
+        }
+    }
+    match (words.len(), roles.len()) {
+        (printed, named) if printed == named => Ok(answer),
+        (printed, named) => Err(format!(
+            "printed {printed} outputs, but --outputs has {named}"
+        )),
+    }
+}
+
+/// A comma inside a word may be a decimal mark, which must not pass for a subgradient.
+fn read(word: &str) -> Option<f64> {
+    number(word.trim_end_matches([',', ';']))
+}
+
+fn finite(word: &str) -> Result<f64, String> {
+    let value = read(word).filter(|value| value.is_finite());
+    value.ok_or_else(|| format!("printed {}, which is not a finite number", excerpt(word)))
+}
+
+/// A finite number, in a place where a log may have got in the way.
+fn value(word: &str) -> Result<f64, String> {
+    finite(word).map_err(|fault| match read(word) {
+        Some(_) => fault,
+        None => fault + "; if the answer comes later, use --last-line or --answer-after TEXT",
+    })
 }

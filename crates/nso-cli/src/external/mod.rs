@@ -1,189 +1,227 @@
-//! An external program as an objective.
+//! An external program as an objective and its constraints.
 
 mod answer;
+mod best;
+mod family;
+mod objective;
+mod outputs;
 mod program;
 
-use std::sync::atomic::{AtomicU64, Ordering};
-use std::sync::{Mutex, OnceLock, PoisonError};
+use std::collections::HashMap;
+use std::hash::{DefaultHasher, Hasher};
+use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError};
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, bail};
-use nso_solvers::{Failure, Objective, Provides, parallel_values};
+use nso_oracle::SlopeWatch;
+use nso_solvers::Checkpoint;
 
-use crate::destination::Destination;
 use crate::run::Session;
-use crate::solution;
-use answer::{Answer, Expected};
+use crate::summary::Summary;
+pub use answer::Layout;
+use answer::{Answer, Expected, OUTPUTS_ADVICE};
+use best::BestFile;
 pub use program::Program;
 use program::{Call, Ending};
 
-/// A program that has answered at the start point, with the books of its calls.
+/// A program whose kind of answer is known, with the books of its calls.
 pub struct BlackBox {
     program: Program,
+    layout: Layout,
     expected: Expected,
-    first_answer: Answer,
     first_call_time: Duration,
-    deadline: OnceLock<Instant>,
-    checkpoint: Option<Destination>,
-    best: Mutex<f64>,
-    calls: AtomicU64,
-    failures: AtomicU64,
+    /// What the first call left of the time limit. After it, calls in progress are ended.
+    pub time_left: Option<Duration>,
+    deadline: OnceLock<Option<Instant>>,
+    checkpoint: Option<Checkpoint>,
+    best: BestFile,
+    books: Mutex<Books>,
+}
+
+#[derive(Default)]
+struct Books {
+    /// The answer at the start, until the run asks for it.
+    first: Option<Answer>,
+    /// The run's questions for the objective. A checkpoint answers the rest.
+    questions: u64,
+    /// How often the program was run; not for a question that was cancelled before.
+    calls: u64,
+    failures: u64,
+    /// By a hash of x: one call gives them with the value, but the run asks for them apart.
+    constraints: HashMap<u64, Vec<f64>>,
+    slopes: SlopeWatch,
 }
 
 impl BlackBox {
-    /// Makes the first call, which shows whether the program gives subgradients.
-    pub fn start(program: Program, x: &[f64], session: &Session) -> Result<Self> {
-        let name = program.name();
-        let started = Instant::now();
-        let call = program
-            .call(x, None)
-            .with_context(|| format!("cannot run `{name}`"))?;
-        let expected = match session.options.values_only {
-            true => Expected::ValueFirst,
-            false => Expected::ValueOrBoth,
+    /// Learns whether the program gives subgradients: from the checkpoint, or by a call at `x`.
+    pub fn start(program: Program, layout: Layout, x: &[f64], session: &Session) -> Result<Self> {
+        let name = program.name() + &layout.describe();
+        let checkpoint = session.open_checkpoint(&name)?;
+        let stored = checkpoint.as_ref().and_then(Checkpoint::has_subgradients);
+        let expected = match stored {
+            _ if session.options.values_only => Expected::Anything,
+            Some(true) => Expected::Subgradient,
+            Some(false) => Expected::Nothing,
+            None => Expected::Unknown,
         };
-        let first_answer = match interpret(call, expected, x.len()) {
+        let mut black_box = Self {
+            best: BestFile::new(session.output.as_ref(), program.name()),
+            program,
+            layout,
+            expected,
+            first_call_time: Duration::ZERO,
+            time_left: session.options.max_time,
+            deadline: OnceLock::new(),
+            checkpoint,
+            books: Mutex::default(),
+        };
+        if stored.is_none() {
+            black_box.make_first_call(x)?;
+        }
+        Ok(black_box)
+    }
+
+    /// Corrects the library's summary by what only the calls show.
+    pub fn amend(&self, summary: &mut Summary) {
+        let books = self.books();
+        summary.evaluations = summary.evaluations - books.questions + books.calls;
+        summary.failed_evaluations = Some(books.failures);
+        summary.seconds += self.first_call_time.as_secs_f64();
+        summary.oracle_seconds += self.first_call_time.as_secs_f64();
+        if self.layout.constraints() == 0 {
+            summary.violation = None;
+        }
+        // The library's advice for a wrong subgradient is a function that the command lacks.
+        if summary.message.contains("check_subgradient") {
+            summary.message = contradiction();
+        } else if books.slopes.is_suspicious() {
+            summary.message = format!("{} {}", summary.message, contradiction());
+        }
+    }
+
+    fn make_first_call(&mut self, x: &[f64]) -> Result<()> {
+        let (name, started) = (self.program.name(), Instant::now());
+        let call = self.call(x, None);
+        let call = call.with_context(|| format!("cannot run `{name}`"))?;
+        let answer = match self.interpret(call, x.len()) {
             Ok(Some(answer)) => answer,
             Ok(None) => bail!("stopped before `{name}` had answered at the start point"),
             Err(fault) => bail!("at the start point, `{name}` {fault}"),
         };
-        let expected = match (expected, &first_answer.subgradient) {
-            (Expected::ValueOrBoth, Some(_)) => Expected::Both,
-            (Expected::ValueOrBoth, None) => Expected::Value,
-            _ => expected,
+        if answer.has_unread {
+            tracing::warn!("minimizing the first of the program's numbers; else {OUTPUTS_ADVICE}");
+        }
+        self.expected = match (self.expected, &answer.subgradient) {
+            (Expected::Unknown, Some(_)) => Expected::Subgradient,
+            (Expected::Unknown, None) => Expected::Nothing,
+            (expected, _) => expected,
         };
-        let black_box = Self {
-            program,
-            expected,
-            first_answer,
-            first_call_time: started.elapsed(),
-            deadline: OnceLock::new(),
-            checkpoint: session.output.clone().filter(|output| !output.is_stream()),
-            best: Mutex::new(f64::INFINITY),
-            calls: AtomicU64::new(1),
-            failures: AtomicU64::new(0),
-        };
-        black_box.save_if_best(x, black_box.first_answer.value);
-        Ok(black_box)
+        self.first_call_time = started.elapsed();
+        self.time_left = (self.time_left).map(|time| time.saturating_sub(self.first_call_time));
+        let mut books = self.books();
+        (books.first, books.calls) = (Some(answer), 1);
+        Ok(())
     }
 
-    /// The objective, for a run from the point of the first call. After `max_time`, calls in
-    /// progress are ended.
-    pub fn objective(&self, workers: usize, max_time: Option<Duration>) -> impl Objective {
-        let value = |x: &[f64]| self.ask(x).map_or(f64::NAN, |answer| answer.value);
-        BlackBoxObjective {
-            black_box: self,
-            max_time,
-            has_started: false,
-            batches: parallel_values(value, workers),
+    fn has_subgradients(&self) -> bool {
+        self.expected == Expected::Subgradient
+    }
+
+    /// The answer to a question for the objective. `None` is a failed trial point.
+    fn evaluate(&self, x: &[f64]) -> Option<Answer> {
+        self.books().questions += 1;
+        self.answer(x)
+    }
+
+    fn constraints(&self, x: &[f64], values: &mut [f64]) {
+        let known = self.books().constraints.get(&hash(x)).cloned();
+        match known.or_else(|| Some(self.answer(x)?.constraints)) {
+            Some(known) => values.copy_from_slice(&known),
+            None => values.fill(f64::NAN),
         }
     }
 
-    pub fn first_call_time(&self) -> Duration {
-        self.first_call_time
+    /// Takes in a point that the run counts as feasible, which allows for a tolerance.
+    fn accept(&self, x: Option<&[f64]>, f: f64) {
+        // A replay must not put its early points over the file of the run that it repeats.
+        let is_live = self.books().calls > 0;
+        self.best.offer(x.filter(|_| is_live), f, 0.0);
     }
 
-    /// How often the program was run. A cancelled batch makes this less than the driver's count.
-    pub fn calls(&self) -> u64 {
-        self.calls.load(Ordering::Relaxed)
-    }
-
-    pub fn failures(&self) -> u64 {
-        self.failures.load(Ordering::Relaxed)
-    }
-
-    /// `None` is a failed trial point.
-    fn ask(&self, x: &[f64]) -> Option<Answer> {
-        let deadline = self.deadline.get().copied();
-        if self.program.is_cancelled(deadline) {
-            return None;
+    fn watch_slopes(&self, x: &[f64], f: f64, subgradient: &[f64]) {
+        let slopes = &mut self.books().slopes;
+        let was_suspicious = slopes.is_suspicious();
+        slopes.observe(x, f, subgradient);
+        if slopes.is_suspicious() && !was_suspicious {
+            tracing::warn!("{}", contradiction());
         }
-        self.calls.fetch_add(1, Ordering::Relaxed);
-        let call = self.program.call(x, deadline);
-        let answer = call
-            .map_err(|cause| format!("could not be run: {cause}"))
-            .and_then(|call| interpret(call, self.expected, x.len()))
-            .unwrap_or_else(|fault| {
-                self.failures.fetch_add(1, Ordering::Relaxed);
-                tracing::info!("at a trial point, the program {fault}");
-                None
-            })?;
-        self.save_if_best(x, answer.value);
+    }
+
+    fn answer(&self, x: &[f64]) -> Option<Answer> {
+        // Set now, the deadline comes just after the driver's, which then names the status.
+        let deadline = *(self.deadline).get_or_init(|| Instant::now().checked_add(self.time_left?));
+        let first = self.books().first.take();
+        let answer = first.or_else(|| self.try_point(x, deadline))?;
+        if !answer.constraints.is_empty() {
+            (self.books().constraints).insert(hash(x), answer.constraints.clone());
+            if let Some(checkpoint) = &self.checkpoint {
+                checkpoint.store_constraint(0, x, &answer.constraints);
+            }
+        }
+        let violation = answer.constraints.iter().copied().fold(0.0, f64::max);
+        self.best.offer(Some(x), answer.value, violation);
         Some(answer)
     }
 
-    /// A checkpoint that fails is no reason to give up a costly run: the next may succeed.
-    fn save_if_best(&self, x: &[f64], f: f64) {
-        let mut best = self.best.lock().unwrap_or_else(PoisonError::into_inner);
-        let Some(checkpoint) = self.checkpoint.as_ref().filter(|_| f < *best) else {
-            return;
+    fn try_point(&self, x: &[f64], deadline: Option<Instant>) -> Option<Answer> {
+        if self.program.is_cancelled(deadline) {
+            return None;
+        }
+        self.books().calls += 1;
+        self.call(x, deadline)
+            .map_err(|cause| format!("could not be run: {cause}"))
+            .and_then(|call| self.interpret(call, x.len()))
+            .unwrap_or_else(|fault| {
+                self.books().failures += 1;
+                tracing::info!("at a trial point, the program {fault}");
+                None
+            })
+    }
+
+    fn call(&self, x: &[f64], deadline: Option<Instant>) -> std::io::Result<Call> {
+        self.program.call(x, deadline, |output| {
+            self.expected != Expected::Unknown
+                && self.layout.parse(output, self.expected, x.len()).is_ok()
+        })
+    }
+
+    /// The answer, `None` for a cancelled call, or the fault with the program's standard error.
+    fn interpret(&self, call: Call, n: usize) -> Result<Option<Answer>, String> {
+        let answer = match call.ending {
+            Ending::Printed(output) => self.layout.parse(&output, self.expected, n).map(Some),
+            Ending::Failed(how) => Err(how),
+            Ending::Cancelled => Ok(None),
         };
-        *best = f;
-        if let Err(error) = solution::save(checkpoint, &self.program.name(), x, f) {
-            tracing::warn!("{error:#}");
-        }
+        answer.map_err(|fault| match call.stderr.trim_end() {
+            "" => fault,
+            stderr => format!("{fault}\nIts standard error:\n{stderr}"),
+        })
+    }
+
+    fn books(&self) -> MutexGuard<'_, Books> {
+        self.books.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 
-/// The answer, `None` for a cancelled call, or the fault with the program's standard error.
-fn interpret(call: Call, expected: Expected, n: usize) -> Result<Option<Answer>, String> {
-    let answer = match call.ending {
-        Ending::Printed(output) => Answer::parse(&output, expected, n).map(Some),
-        Ending::Failed(how) => Err(how),
-        Ending::Cancelled => Ok(None),
-    };
-    answer.map_err(|fault| match call.stderr.trim_end() {
-        "" => fault,
-        stderr => format!("{fault}\nIts standard error:\n{stderr}"),
-    })
+fn contradiction() -> String {
+    format!(
+        "The numbers after the value were read as a subgradient, but they contradict the values. \
+         If they are something else, {OUTPUTS_ADVICE}."
+    )
 }
 
-struct BlackBoxObjective<'a, B> {
-    black_box: &'a BlackBox,
-    max_time: Option<Duration>,
-    has_started: bool,
-    batches: B,
-}
-
-impl<B> BlackBoxObjective<'_, B> {
-    /// The driver evaluates the start first, and that answer is known.
-    fn answer(&mut self, x: &[f64]) -> Option<Answer> {
-        if std::mem::replace(&mut self.has_started, true) {
-            return self.black_box.ask(x);
-        }
-        // Set now, the deadline comes just after the driver's, which then names the status.
-        if let Some(deadline) = self
-            .max_time
-            .and_then(|time| Instant::now().checked_add(time))
-        {
-            self.black_box.deadline.get_or_init(|| deadline);
-        }
-        Some(self.black_box.first_answer.clone())
-    }
-}
-
-impl<B: Objective> Objective for BlackBoxObjective<'_, B> {
-    fn evaluate(&mut self, x: &[f64], subgradient: &mut [f64]) -> Result<f64, Failure> {
-        let Some(answer) = self.answer(x) else {
-            return Ok(f64::NAN);
-        };
-        if let Some(printed) = answer.subgradient {
-            subgradient.copy_from_slice(&printed);
-        }
-        Ok(answer.value)
-    }
-
-    fn provides(&self) -> Provides {
-        let mut provides = self.batches.provides();
-        provides.subgradient = self.black_box.first_answer.subgradient.is_some();
-        provides
-    }
-
-    fn value(&mut self, x: &[f64]) -> Result<f64, Failure> {
-        Ok(self.answer(x).map_or(f64::NAN, |answer| answer.value))
-    }
-
-    fn values(&mut self, points: &[f64], values: &mut [f64]) -> Result<(), Failure> {
-        self.batches.values(points, values)
-    }
+fn hash(x: &[f64]) -> u64 {
+    let mut hasher = DefaultHasher::new();
+    x.iter().for_each(|x| hasher.write_u64(x.to_bits()));
+    hasher.finish()
 }

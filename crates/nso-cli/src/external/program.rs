@@ -3,17 +3,20 @@
 use std::ffi::OsString;
 use std::fs::File;
 use std::io::{self, BufWriter, Read, Seek, SeekFrom, Write};
-use std::process::Stdio;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
-use process_wrap::std::{ChildWrapper, CommandWrap};
-use tempfile::TempPath;
+use super::family::Family;
 
-/// More than this on either stream is a program out of control, and would fill the disk.
+/// More than this on either stream is a program out of control.
 const MOST_OUTPUT: u64 = 1 << 30;
 const STDERR_SHOWN: u64 = 4000;
+/// How long the rest of an answer may take after the program has ended, as through a `tee`.
+const LINGER: Duration = Duration::from_secs(2);
+/// A silence this long ends that wait, if the answer is there.
+const QUIET: Duration = Duration::from_millis(20);
 
 pub struct Program {
     command: Vec<OsString>,
@@ -54,93 +57,85 @@ impl Program {
         self.stop.load(Ordering::Relaxed) || deadline.is_some_and(|end| Instant::now() >= end)
     }
 
-    /// Runs the program on `x`. An error means that it could not be run at all.
-    pub fn call(&self, x: &[f64], deadline: Option<Instant>) -> io::Result<Call> {
-        let point = write_point(x)?;
-        // Files, unlike pipes, never block the program, and nobody waits for their end.
-        let streams = [tempfile::tempfile()?, tempfile::tempfile()?];
-        let mut family = self.spawn(&point, &streams)?;
-        let cut_short = self.wait(family.0.as_mut(), &streams, deadline)?;
-        drop(family);
-        let [stdout, stderr] = streams;
-        let ending = match cut_short {
-            Some(ending) => ending,
-            None => Ending::Printed(tail(stdout, MOST_OUTPUT)?),
+    /// Runs the program on `x`. An error means that it could not be run at all. `is_whole` says
+    /// whether some output is sure to be all of the answer.
+    pub fn call(
+        &self,
+        x: &[f64],
+        deadline: Option<Instant>,
+        is_whole: impl Fn(&str) -> bool,
+    ) -> io::Result<Call> {
+        // Whatever the program writes beside the point goes with the folder.
+        let folder = tempfile::Builder::new().prefix("nso-x-").tempdir()?;
+        let point = write_point(x, folder.path())?;
+        let stderr = tempfile::tempfile()?;
+        let mut family = Family::spawn(&self.command, &point, &stderr)?;
+        let ending = match self.wait(&mut family, &stderr, deadline)? {
+            Some(cut_short) => cut_short,
+            None => Ending::Printed(read_to_end(&mut family, is_whole)),
         };
+        drop(family);
         let stderr = tail(stderr, STDERR_SHOWN)?;
         Ok(Call { ending, stderr })
-    }
-
-    fn spawn(&self, point: &TempPath, [stdout, stderr]: &[File; 2]) -> io::Result<Family> {
-        let (stdout, stderr) = (stdout.try_clone()?, stderr.try_clone()?);
-        let mut command = CommandWrap::with_new(&self.command[0], |command| {
-            command.args(&self.command[1..]).arg(point);
-            command.stdin(Stdio::null()).stdout(stdout).stderr(stderr);
-        });
-        #[cfg(unix)]
-        command.wrap(process_wrap::std::ProcessGroup::leader());
-        #[cfg(windows)]
-        command.wrap(process_wrap::std::JobObject);
-        command.spawn().map(Family)
     }
 
     /// `None` if the program ends by itself and with success.
     fn wait(
         &self,
-        child: &mut dyn ChildWrapper,
-        streams: &[File; 2],
+        family: &mut Family,
+        stderr: &File,
         deadline: Option<Instant>,
     ) -> io::Result<Option<Ending>> {
         let started = Instant::now();
-        let failed = |how: String| Ok(Some(Ending::Failed(how)));
-        loop {
-            match child.try_wait()? {
+        let ending = loop {
+            match family.status()? {
                 Some(status) if status.success() => return Ok(None),
-                Some(status) => return failed(format!("ended with {status}")),
-                None if self.is_cancelled(deadline) => return Ok(Some(Ending::Cancelled)),
+                Some(status) => return Ok(Some(Ending::Failed(format!("ended with {status}")))),
+                None if self.is_cancelled(deadline) => break Ending::Cancelled,
                 None => {}
             }
             let waited = started.elapsed();
             if let Some(timeout) = self.timeout.filter(|&timeout| waited >= timeout) {
-                return failed(format!("ran past the --eval-timeout of {timeout:?}"));
+                break Ending::Failed(format!("ran past the --eval-timeout of {timeout:?}"));
             }
-            if streams[0]
-                .metadata()?
-                .len()
-                .max(streams[1].metadata()?.len())
-                > MOST_OUTPUT
-            {
-                return failed("printed more than 1 GB".into());
+            if stderr.metadata()?.len().max(family.output.len() as u64) > MOST_OUTPUT {
+                break Ending::Failed("printed more than 1 GB".into());
             }
             // Polling in proportion adds about 1% to a call of any length.
-            let pause = (waited / 50).clamp(Duration::from_micros(100), Duration::from_millis(20));
-            std::thread::sleep(pause);
+            family.listen((waited / 50).clamp(Duration::from_micros(100), QUIET));
+        };
+        family.terminate();
+        Ok(Some(ending))
+    }
+}
+
+/// The output of a program that has ended. A child of it may still be passing that on, or may
+/// only be keeping the pipe open.
+fn read_to_end(family: &mut Family, is_whole: impl Fn(&str) -> bool) -> String {
+    let text = |family: &Family| String::from_utf8_lossy(&family.output).into_owned();
+    let ended = Instant::now();
+    while family.may_print() && ended.elapsed() < LINGER {
+        let is_quiet = !family.listen(QUIET) && family.may_print();
+        let is_flood = family.output.len() as u64 > MOST_OUTPUT;
+        if is_flood || (is_quiet && family.output.ends_with(b"\n") && is_whole(&text(family))) {
+            break;
         }
     }
+    text(family)
 }
 
-/// The program and whatever it has started. Dropping ends them all.
-struct Family(Box<dyn ChildWrapper>);
-
-impl Drop for Family {
-    fn drop(&mut self) {
-        // This fails when all have ended already, which is the usual case.
-        let _ = self.0.kill();
-    }
-}
-
-/// One line of numbers, each with the digits that give back the same f64.
-fn write_point(x: &[f64]) -> io::Result<TempPath> {
-    let file = tempfile::Builder::new()
-        .prefix("nso-x-")
-        .suffix(".txt")
-        .tempfile()?;
-    let mut out = BufWriter::new(file);
+/// One line of plain decimals, which any tool reads, with the digits that give back the same f64.
+fn write_point(x: &[f64], folder: &Path) -> io::Result<PathBuf> {
+    // Programs name their own files after this one, so its name is unique too.
+    let path = (folder.join(folder.file_name().unwrap_or_default())).with_extension("txt");
+    let mut out = BufWriter::new(File::create(&path)?);
     for (i, x) in x.iter().enumerate() {
-        write!(out, "{}{x:?}", if i > 0 { " " } else { "" })?;
+        let fraction = if x.fract() == 0.0 { ".0" } else { "" };
+        write!(out, "{}{x}{fraction}", if i > 0 { " " } else { "" })?;
     }
     writeln!(out)?;
-    Ok(out.into_inner()?.into_temp_path())
+    out.flush()?;
+    Ok(path)
 }
 
 /// The last `most` bytes of a file, as text.

@@ -10,6 +10,11 @@ use anyhow::{Context, Result, bail, ensure};
 
 pub use decode::decode;
 
+/// How NOMAD writes a missing bound.
+pub const OPEN: &str = "-";
+/// How a CSV writer marks an empty cell in a single column.
+const EMPTY_CELL: &str = "\"\"";
+
 /// A line that holds data, with its number in the file.
 #[derive(Clone, Copy)]
 struct Line<'a> {
@@ -17,8 +22,8 @@ struct Line<'a> {
     text: &'a str,
 }
 
-/// The finite numbers in `text`.
-pub fn parse(text: &str) -> Result<Vec<f64>> {
+/// The numbers in `text`. They must be finite, unless they are bounds, where [`OPEN`] is `open`.
+pub fn parse(text: &str, open: Option<f64>) -> Result<Vec<f64>> {
     let (text, bracketed) = without_brackets(text.trim_end());
     let (header, lines) = header_and_data(text);
     ensure!(!lines.is_empty(), "it holds no numbers");
@@ -35,7 +40,7 @@ pub fn parse(text: &str) -> Result<Vec<f64>> {
         let before = numbers.len();
         for field in fields(line.text, delimiter) {
             let place = || format!("line {}, entry {}", line.number, numbers.len() + 1);
-            let value = finite(field).with_context(place)?;
+            let value = entry(field, open).with_context(place)?;
             numbers.push(value);
             decimal_comma = decimal_comma.or(field.contains(',').then_some(field));
             decimal_point = decimal_point.or(field.contains('.').then_some(field));
@@ -80,10 +85,11 @@ pub fn excerpt(text: &str) -> String {
     }
 }
 
-fn finite(field: &str) -> Result<f64> {
+fn entry(field: &str, open: Option<f64>) -> Result<f64> {
     ensure!(!field.is_empty(), "the value is missing");
-    match number(field).or_else(|| number(&field.replace(',', "."))) {
-        Some(value) if value.is_finite() => Ok(value),
+    let value = number(field).or_else(|| number(&field.replace(',', ".")));
+    match value.or(open.filter(|_| field == OPEN)) {
+        Some(value) if value.is_finite() || (value.is_infinite() && open.is_some()) => Ok(value),
         Some(_) => bail!("{} is not finite", excerpt(field)),
         None => bail!(
             "{} is not a plain number such as -1234.5 or 1.2e-3",
@@ -102,15 +108,19 @@ fn without_brackets(text: &str) -> (&str, bool) {
 /// The last line of the header, and the data below it. Comments and empty rows are dropped.
 fn header_and_data(text: &str) -> (Option<&str>, Vec<Line<'_>>) {
     let lines = text.lines().flat_map(|line| line.split('\r')).zip(1..);
-    let mut lines = lines
+    let mut lines: Vec<_> = lines
         .map(|(text, number)| Line {
             number,
             text: text.trim(),
         })
         .filter(|line| !is_empty_row(line.text) && !is_comment(line.text))
-        .peekable();
-    let header = std::iter::from_fn(|| lines.next_if(|line| is_header(line.text))).last();
-    (header.map(|line| line.text), lines.collect())
+        .collect();
+    // Above the header, an empty cell cannot be a missing value.
+    let top = (lines.iter()).take_while(|line| is_header(line.text) || line.text == EMPTY_CELL);
+    let top = &lines[..top.count()];
+    let header = top.iter().rposition(|line| line.text != EMPTY_CELL);
+    let data = lines.split_off(header.map_or(0, |last| last + 1));
+    (lines.last().map(|line| line.text), data)
 }
 
 fn words(line: &str) -> impl Iterator<Item = &str> {
@@ -118,9 +128,8 @@ fn words(line: &str) -> impl Iterator<Item = &str> {
         .filter(|word| !word.is_empty())
 }
 
-/// A lone `""` is not one: it is how a CSV writer marks an empty cell in a single column.
 fn is_empty_row(line: &str) -> bool {
-    words(line).next().is_none() && line != "\"\""
+    words(line).next().is_none() && line != EMPTY_CELL
 }
 
 fn is_comment(line: &str) -> bool {
@@ -168,7 +177,20 @@ fn delimiter(header: Option<&str>, lines: &[Line]) -> Result<char> {
     if lines.len() > 1 && anywhere(',') {
         reject_ambiguous_commas(header, lines)?;
     }
-    Ok(if anywhere('\t') { '\t' } else { ' ' })
+    // Between tabs alone, an empty cell is a missing value. Among blanks, a tab is one more.
+    let mut cells = lines.iter().flat_map(|line| line.text.split('\t'));
+    let is_tabbed = anywhere('\t') && !cells.any(has_several_numbers);
+    Ok(if is_tabbed { '\t' } else { ' ' })
+}
+
+/// `1 234` between tabs may be one number with its thousands apart.
+fn has_several_numbers(cell: &str) -> bool {
+    let is_group = |word: &str| {
+        let whole = word.split(['.', ',']).next().unwrap_or(word);
+        whole.len() == 3 && whole.bytes().all(|byte| byte.is_ascii_digit())
+    };
+    let words: Vec<_> = cell.split_whitespace().collect();
+    (words.windows(2)).any(|pair| pair[0].contains(['.', ',']) || !is_group(pair[1]))
 }
 
 /// A column such as `1,5` may also be two columns, or have thousands separators.
@@ -205,7 +227,7 @@ fn fields(line: &str, delimiter: char) -> impl Iterator<Item = &str> {
     line.trim_matches(|c: char| c == delimiter || c.is_whitespace())
         .split(move |c| {
             quoted ^= c == '"';
-            c == delimiter && !quoted
+            (c == delimiter || (delimiter == ' ' && c == '\t')) && !quoted
         })
         .filter(move |field| delimiter != ' ' || !field.is_empty())
         .map(unquoted)

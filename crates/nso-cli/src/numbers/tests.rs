@@ -3,7 +3,7 @@ use super::*;
 const POINT: [f64; 3] = [1.5, -20.0, 0.25];
 
 fn read(bytes: &[u8]) -> Result<Vec<f64>> {
-    parse(&decode(bytes)?)
+    parse(&decode(bytes)?, None)
 }
 
 #[test]
@@ -15,6 +15,8 @@ fn reads_rows_and_columns_as_people_save_them() {
         "1.5;-20;0.25",
         "1.5\t-20 \t0.25",
         "1.5\r\n-20\r\n0.25\r\n\r\n",
+        "1.5 -20\t0.25",
+        "Start\n\"\"\nx\n1.5\n-20\n0.25",
         "1.5\r-20\r0.25",
         "x\n1.5\n-20\n0.25",
         "Start for run 7\n\nx1,x2,x3\n1.5,-20,0.25\n,,\n",
@@ -31,9 +33,18 @@ fn reads_rows_and_columns_as_people_save_them() {
         "( 1.5 -20 0.25 )",
         ",1.5\n,-20\n,0.25",
     ] {
-        assert_eq!(parse(text).unwrap(), POINT, "{text:?}");
+        assert_eq!(parse(text, None).unwrap(), POINT, "{text:?}");
     }
-    assert_eq!(parse("1,5").unwrap(), [1.0, 5.0]);
+    assert_eq!(parse("1,5", None).unwrap(), [1.0, 5.0]);
+}
+
+#[test]
+fn bounds_may_be_open() {
+    let open = f64::NEG_INFINITY;
+    for text in ["( - 1 -inf )", "lower\n-\n1\n-Inf", "-;1;-"] {
+        assert_eq!(parse(text, Some(open)).unwrap(), [open, 1.0, open]);
+    }
+    assert!(parse("nan", Some(open)).is_err());
 }
 
 #[test]
@@ -63,6 +74,9 @@ fn names_the_cause_of_a_refusal() {
         ("x\n\"\"\n2", "line 2, entry 1: the value is missing"),
         ("a,b,c\n,2,3", "3 names for 2 numbers"),
         ("x\nabout 1.5\n2", "line 2"),
+        ("1 500\t3", "\"1 500\" is not a plain number"),
+        ("1\t\t3", "entry 2: the value is missing"),
+        ("1 - 3", "entry 2"),
         ("1 2\n3 4", "table"),
         (",x\n0,1.5\n1,2.5", "table"),
         ("0,7\n1,4\n2,9", "two columns"),

@@ -9,6 +9,8 @@ use std::process::{Command, Output};
 use serde_json::Value;
 use tempfile::TempDir;
 
+const NSO: &str = env!("CARGO_BIN_EXE_nso");
+
 /// An empty working directory, with its own `tmp` for temporary files.
 struct Desk(TempDir);
 
@@ -33,7 +35,20 @@ impl Desk {
     }
 
     fn nso(&self, arguments: &str) -> Command {
-        let mut command = Command::new(env!("CARGO_BIN_EXE_nso"));
+        self.launch(Command::new(NSO), arguments)
+    }
+
+    /// The same, in a process that a shell has prepared.
+    #[cfg(unix)]
+    fn nso_after(&self, preparation: &str, arguments: &str) -> Command {
+        let mut shell = Command::new("sh");
+        shell.args(["-c", &format!(r#"{preparation}; exec "$0" "$@""#), NSO]);
+        self.launch(shell, arguments)
+    }
+
+    fn launch(&self, mut command: Command, arguments: &str) -> Command {
+        #[cfg(unix)]
+        heed_signals();
         command.args(arguments.split_whitespace());
         command
             .current_dir(self.0.path())
@@ -66,6 +81,19 @@ fn json(output: Output) -> Value {
 
 fn number(value: &Value) -> f64 {
     value.as_f64().unwrap()
+}
+
+/// A child inherits ignored signals, as under `nohup cargo test &`, but not caught ones.
+#[cfg(unix)]
+fn heed_signals() {
+    use signal_hook::consts::{SIGHUP, SIGINT, SIGQUIT};
+    static ONCE: std::sync::Once = std::sync::Once::new();
+    ONCE.call_once(|| {
+        for signal in [SIGHUP, SIGINT, SIGQUIT] {
+            let always = std::sync::Arc::new(true.into());
+            signal_hook::flag::register_conditional_default(signal, always).unwrap();
+        }
+    });
 }
 
 #[cfg(unix)]

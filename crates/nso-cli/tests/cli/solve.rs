@@ -171,3 +171,26 @@ fn the_paper_a_setting_and_the_tolerance_each_change_the_run() {
         desk.assert_refuses(&format!("{solve} {options}"), cause);
     }
 }
+
+#[test]
+fn a_checkpoint_continues_a_run_of_the_same_problem_only() {
+    let desk = Desk::new();
+    let solve = "solve dc-16-3-2 --json --max-evals";
+    desk.json(&format!("{solve} 10 --checkpoint run.nso"));
+    let resumed = desk.json(&format!("{solve} 40 --checkpoint run.nso"));
+    assert_eq!(resumed["f"], desk.json(&format!("{solve} 40"))["f"]);
+    desk.assert_refuses("solve maxq --checkpoint run.nso", "\"dc-16-3-2\" there");
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn a_size_beyond_the_memory_is_an_error_that_gives_the_need() {
+    let desk = Desk::new();
+    let mut command = desk.nso_after("ulimit -v 4000000", "solve chained-lq -n 100000000");
+    let output = command.output().unwrap();
+    let stderr = String::from_utf8_lossy(&output.stderr);
+    assert_eq!(output.status.code(), Some(1), "{stderr}");
+    let needed = stderr.split(' ').take_while(|&word| word != "GB").last();
+    // A start, a point, a trial point and their subgradients are 4 GB already.
+    assert!(needed.unwrap().parse::<f64>().unwrap() > 4.0, "{stderr}");
+}

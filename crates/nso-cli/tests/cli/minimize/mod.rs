@@ -1,5 +1,9 @@
 //! `nso minimize`, on shell scripts.
 
+mod checkpoint;
+mod nomad;
+mod processes;
+
 use std::process::{Command, Stdio};
 use std::time::Duration;
 
@@ -10,6 +14,11 @@ const VALUE: &str = r#"awk 'function abs(t) { return t < 0 ? -t : t }
     { printf "%.17g\n", abs($1 - 1) + 2 * abs($2 + 2) }' "$1""#;
 const SUBGRADIENT: &str = r#"awk '{ print ($1 < 1 ? -1 : 1), ($2 < -2 ? -2 : 2) }' "$1""#;
 const HANG: &str = "sleep 600 & echo $! >> sleepers; wait";
+
+/// A script that prints these awk expressions of the point, with every digit.
+fn awk(expressions: &str) -> String {
+    format!(r#"awk -v OFMT=%.17g '{{ print {expressions} }}' "$1""#)
+}
 
 /// A desk with a start point and the script `f`, which logs its points in `calls`.
 fn desk_with(script: &str) -> Desk {
