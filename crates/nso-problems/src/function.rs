@@ -1,7 +1,6 @@
 //! The infallible form in which this crate writes its objectives.
 
 use crate::chained::Term;
-use crate::dual::{Dual, Point, variables};
 
 /// A function of a fixed number of variables. Callers have checked the lengths of the slices.
 pub(crate) trait Function: Send {
@@ -22,17 +21,6 @@ pub(crate) trait Function: Send {
 impl<F: FnMut(&[f64], &mut [f64]) -> f64 + Send> Function for F {
     fn evaluate(&mut self, x: &[f64], subgradient: &mut [f64]) -> f64 {
         self(x, subgradient)
-    }
-}
-
-/// The function of a formula that is differentiated automatically.
-pub(crate) fn differentiated<const N: usize>(
-    formula: impl Fn(Point<N>) -> Dual<N> + Send,
-) -> impl Function {
-    move |x: &[f64], subgradient: &mut [f64]| {
-        let result = formula(variables(x));
-        subgradient.copy_from_slice(&result.gradient);
-        result.value
     }
 }
 

@@ -6,6 +6,8 @@ mod settings;
 
 pub use method::{Family, Method, UnknownMethod};
 pub use ndarray;
+#[cfg(feature = "autodiff")]
+pub use nso_autodiff as autodiff;
 pub use nso_driver::{
     Answer, Answers, AskTell, Checkpoint, CheckpointError, Error, ErrorKind, IntoVector, Invalid,
     Multipliers, Progress, Real, Report, Run, Solver, Stationarity, Status, Task,

@@ -6,8 +6,8 @@
 use super::combined::pair;
 use crate::Problem;
 use crate::catalog::{Entry, Sizes};
-use crate::dual::{Dual, Point, max};
-use crate::function::{Function, differentiated};
+use crate::formula::{Dual, Point, differentiated, max};
+use crate::function::Function;
 use crate::starts::split_ramp;
 
 pub(crate) fn entries() -> Vec<Entry> {
@@ -32,13 +32,13 @@ pub(crate) fn entries() -> Vec<Entry> {
 }
 
 /// The problem of a function that returns [f₁, f₂].
-fn formulas<const N: usize>(both: fn(Point<N>) -> [Dual<N>; 2], start: [f64; N]) -> Problem {
+fn formulas<const N: usize>(both: fn(Point<N>) -> [Dual; 2], start: [f64; N]) -> Problem {
     let component =
         move |k: usize| -> Box<dyn Function> { Box::new(differentiated(move |x| both(x)[k])) };
     Problem::difference(start.to_vec(), move || [0, 1].map(component))
 }
 
-fn joki_1([x1, x2]: Point<2>) -> [Dual<2>; 2] {
+fn joki_1([x1, x2]: Point<2>) -> [Dual; 2] {
     let u = x1.sq() - 2.0 * x1 + x2.sq() - 4.0 * x2 + 4.0;
     let v = 2.0 * x1.sq() - 5.0 * x1 + x2.sq() - 2.0 * x2 + 4.0;
     let w = x1.sq() + 2.0 * x2.sq() - 4.0 * x2 + 1.0;
@@ -51,16 +51,16 @@ fn joki_1([x1, x2]: Point<2>) -> [Dual<2>; 2] {
 }
 
 /// The components of the nonsmooth Rosenbrock valley |a − 1| + depth · ||a| − b|.
-fn valley<const N: usize>(a: Dual<N>, b: Dual<N>, depth: f64) -> [Dual<N>; 2] {
+fn valley(a: Dual, b: Dual, depth: f64) -> [Dual; 2] {
     let gap = depth * (a.abs() - b);
     [(a - 1.0).abs() + 2.0 * gap.positive_part(), gap]
 }
 
-fn joki_2([x1, x2]: Point<2>) -> [Dual<2>; 2] {
+fn joki_2([x1, x2]: Point<2>) -> [Dual; 2] {
     valley(x1, x2, 100.0)
 }
 
-fn joki_3([x1, x2, x3, x4]: Point<4>) -> [Dual<4>; 2] {
+fn joki_3([x1, x2, x3, x4]: Point<4>) -> [Dual; 2] {
     let (first, second) = (valley(x1, x2, 100.0), valley(x3, x4, 90.0));
     let coupling = 10.1 * ((x2 - 1.0).abs() + (x4 - 1.0).abs()) + 4.95 * (x2 + x4 - 2.0).abs();
     [
@@ -69,14 +69,14 @@ fn joki_3([x1, x2, x3, x4]: Point<4>) -> [Dual<4>; 2] {
     ]
 }
 
-fn joki_6([x1, x2]: Point<2>) -> [Dual<2>; 2] {
+fn joki_6([x1, x2]: Point<2>) -> [Dual; 2] {
     [
         x2 + 0.1 * (x1.sq() + x2.sq()) + 10.0 * (-x2).positive_part(),
         x1.abs() + x2.abs(),
     ]
 }
 
-fn joki_7([x1, x2]: Point<2>) -> [Dual<2>; 2] {
+fn joki_7([x1, x2]: Point<2>) -> [Dual; 2] {
     let [f1, f2] = valley(x1, x2, 100.0);
     let (w, height) = (x1.sq() + x2.sq(), x2.abs());
     let pieces = [
@@ -88,7 +88,7 @@ fn joki_7([x1, x2]: Point<2>) -> [Dual<2>; 2] {
     [f1 + 10.0 * max(pieces), f2 + 10.0 * (w + height)]
 }
 
-fn joki_8([x1, x2, x3]: Point<3>) -> [Dual<3>; 2] {
+fn joki_8([x1, x2, x3]: Point<3>) -> [Dual; 2] {
     let quadratic =
         9.0 - 8.0 * x1 - 6.0 * x2 - 4.0 * x3 + 4.0 * x1.sq() + 2.0 * (x2.sq() + x3.sq());
     let violation = max([x1 + x2 + 2.0 * x3 - 3.0, -x1, -x2, -x3]).positive_part();
@@ -99,7 +99,7 @@ fn joki_8([x1, x2, x3]: Point<3>) -> [Dual<3>; 2] {
 }
 
 /// Two centres for five points in the plane.
-fn joki_9([x1, x2, x3, x4]: Point<4>) -> [Dual<4>; 2] {
+fn joki_9([x1, x2, x3, x4]: Point<4>) -> [Dual; 2] {
     let points = [(2.0, 0.0), (2.0, 1.0), (3.0, 0.0), (0.0, 2.0), (1.0, 2.0)];
     let distances = points
         .map(|(a, b): (f64, f64)| [(x1 - a).sq() + (x2 - b).sq(), (x3 - a).sq() + (x4 - b).sq()]);

@@ -4,7 +4,7 @@ use std::array::from_fn;
 use std::f64::consts::{FRAC_PI_2, PI};
 
 use super::data::*;
-use crate::dual::{Dual, Point};
+use crate::formula::{Dual, Point};
 
 /// `M` equally spaced points from `first` to `last`.
 fn grid<const M: usize>(first: f64, last: f64) -> [f64; M] {
@@ -12,7 +12,7 @@ fn grid<const M: usize>(first: f64, last: f64) -> [f64; M] {
 }
 
 /// The pieces of an exact penalty: f, and f + 10 c for every constraint c ≤ 0.
-fn penalized<const N: usize, const M: usize>(f: Dual<N>, constraints: &[Dual<N>]) -> [Dual<N>; M] {
+fn penalized<const M: usize>(f: Dual, constraints: &[Dual]) -> [Dual; M] {
     from_fn(|i| {
         if i == 0 {
             f
@@ -22,7 +22,7 @@ fn penalized<const N: usize, const M: usize>(f: Dual<N>, constraints: &[Dual<N>]
     })
 }
 
-pub(super) fn cb2([x1, x2]: Point<2>) -> [Dual<2>; 3] {
+pub(super) fn cb2([x1, x2]: Point<2>) -> [Dual; 3] {
     [
         x1.sq() + x2.powi(4),
         (2.0 - x1).sq() + (2.0 - x2).sq(),
@@ -30,17 +30,17 @@ pub(super) fn cb2([x1, x2]: Point<2>) -> [Dual<2>; 3] {
     ]
 }
 
-pub(super) fn wf([x1, x2]: Point<2>) -> [Dual<2>; 3] {
+pub(super) fn wf([x1, x2]: Point<2>) -> [Dual; 3] {
     let w = 10.0 * x1 / (x1 + 0.1);
     [x1 + w, w - x1, x1 - w].map(|r| 0.5 * r + x2.sq())
 }
 
-pub(super) fn spiral([x1, x2]: Point<2>) -> [Dual<2>; 2] {
+pub(super) fn spiral([x1, x2]: Point<2>) -> [Dual; 2] {
     let rho = x1.hypot(x2);
     [x1 - rho * rho.cos(), x2 - rho * rho.sin()].map(|r| r.sq() + 0.005 * rho.sq())
 }
 
-pub(super) fn evd52([x1, x2, x3]: Point<3>) -> [Dual<3>; 6] {
+pub(super) fn evd52([x1, x2, x3]: Point<3>) -> [Dual; 6] {
     [
         x1.sq() + x2.sq() + x3.sq() - 1.0,
         x1.sq() + x2.sq() + (x3 - 2.0).sq(),
@@ -51,7 +51,7 @@ pub(super) fn evd52([x1, x2, x3]: Point<3>) -> [Dual<3>; 6] {
     ]
 }
 
-pub(super) fn rosen_suzuki(x: Point<4>) -> [Dual<4>; 4] {
+pub(super) fn rosen_suzuki(x: Point<4>) -> [Dual; 4] {
     let [x1, x2, x3, x4] = x;
     let [s1, s2, s3, s4] = x.map(Dual::sq);
     let f = s1 + s2 + 2.0 * s3 + s4 - 5.0 * x1 - 5.0 * x2 - 21.0 * x3 + 7.0 * x4;
@@ -63,12 +63,12 @@ pub(super) fn rosen_suzuki(x: Point<4>) -> [Dual<4>; 4] {
     penalized(f, &constraints)
 }
 
-pub(super) fn polak_6([x1, x2, x3, x4]: Point<4>) -> [Dual<4>; 4] {
+pub(super) fn polak_6([x1, x2, x3, x4]: Point<4>) -> [Dual; 4] {
     let u = x1 - (x4 + 1.0).powi(4);
     rosen_suzuki([u, x2 - u.powi(4), x3, x4])
 }
 
-pub(super) fn pbc3([x1, x2, x3]: Point<3>) -> [Dual<3>; 21] {
+pub(super) fn pbc3([x1, x2, x3]: Point<3>) -> [Dual; 21] {
     grid(0.0, 10.0).map(|t| {
         let wave = 3.0 * (2.0 * t).sin() + 11.0 * (2.0 * t).cos();
         let y = 0.15 * (-t).exp() + (-5.0 * t).exp() / 52.0 - (-2.0 * t).exp() * wave / 65.0;
@@ -76,33 +76,33 @@ pub(super) fn pbc3([x1, x2, x3]: Point<3>) -> [Dual<3>; 21] {
     })
 }
 
-pub(super) fn bard([x1, x2, x3]: Point<3>) -> [Dual<3>; 15] {
+pub(super) fn bard([x1, x2, x3]: Point<3>) -> [Dual; 15] {
     from_fn(|i| {
         let (u, v) = ((i + 1) as f64, (15 - i) as f64);
         BARD_Y[i] - x1 - u / (v * x2 + u.min(v) * x3)
     })
 }
 
-pub(super) fn kowalik_osborne([x1, x2, x3, x4]: Point<4>) -> [Dual<4>; 11] {
+pub(super) fn kowalik_osborne([x1, x2, x3, x4]: Point<4>) -> [Dual; 11] {
     from_fn(|i| {
         let u = KOWALIK_OSBORNE_U[i];
         KOWALIK_OSBORNE_Y[i] - x1 * u * (u + x2) / (u * u + x3 * u + x4)
     })
 }
 
-pub(super) fn davidon_2([x1, x2, x3, x4]: Point<4>) -> [Dual<4>; 20] {
+pub(super) fn davidon_2([x1, x2, x3, x4]: Point<4>) -> [Dual; 20] {
     grid(0.2, 4.0).map(|t| (x1 + t * x2 - t.exp()).sq() + (x3 + x4 * t.sin() - t.cos()).sq())
 }
 
-pub(super) fn oet5([x1, x2, x3, x4]: Point<4>) -> [Dual<4>; 21] {
+pub(super) fn oet5([x1, x2, x3, x4]: Point<4>) -> [Dual; 21] {
     grid(0.25, 1.0).map(|t| x4 - (x1 * t * t + x2 * t + x3).sq() - t.sqrt())
 }
 
-pub(super) fn oet6([x1, x2, x3, x4]: Point<4>) -> [Dual<4>; 21] {
+pub(super) fn oet6([x1, x2, x3, x4]: Point<4>) -> [Dual; 21] {
     grid(-0.5, 0.5).map(|t| x1 * (t * x3).exp() + x2 * (t * x4).exp() - 1.0 / (1.0 + t))
 }
 
-pub(super) fn gamma([x1, x2, x3, x4]: Point<4>) -> [Dual<4>; 61] {
+pub(super) fn gamma([x1, x2, x3, x4]: Point<4>) -> [Dual; 61] {
     from_fn(|i| {
         let t = GAMMA_T[i];
         let base = (t + x2 + 1.0 / (x3 * t + x4)) / ((t + 1.0) * GAMMA_Y[i]);
@@ -110,18 +110,18 @@ pub(super) fn gamma([x1, x2, x3, x4]: Point<4>) -> [Dual<4>; 61] {
     })
 }
 
-pub(super) fn exp([x1, x2, x3, x4, x5]: Point<5>) -> [Dual<5>; 21] {
+pub(super) fn exp([x1, x2, x3, x4, x5]: Point<5>) -> [Dual; 21] {
     grid(-1.0, 1.0).map(|t| (x1 + x2 * t) / (1.0 + t * (x3 + t * (x4 + t * x5))) - t.exp())
 }
 
-pub(super) fn pbc1([x1, x2, x3, x4, x5]: Point<5>) -> [Dual<5>; 30] {
+pub(super) fn pbc1([x1, x2, x3, x4, x5]: Point<5>) -> [Dual; 30] {
     grid(-1.0, 1.0).map(|t| {
         let y = (8.0 * t - 1.0).hypot(1.0) * (8.0 * t).atan() / (8.0 * t);
         (x1 + t * (x2 + t * x3)) / (1.0 + t * (x4 + t * x5)) - y
     })
 }
 
-pub(super) fn evd61([x1, x2, x3, x4, x5, x6]: Point<6>) -> [Dual<6>; 51] {
+pub(super) fn evd61([x1, x2, x3, x4, x5, x6]: Point<6>) -> [Dual; 51] {
     grid(0.0, 5.0).map(|t| {
         let decay = |rate: f64| (-rate * t).exp();
         let waves = 1.5 * decay(1.5) * (7.0 * t).sin() + decay(2.5) * (5.0 * t).sin();
@@ -130,7 +130,7 @@ pub(super) fn evd61([x1, x2, x3, x4, x5, x6]: Point<6>) -> [Dual<6>; 51] {
     })
 }
 
-pub(super) fn transformer(x: Point<6>) -> [Dual<6>; 11] {
+pub(super) fn transformer(x: Point<6>) -> [Dual; 11] {
     TRANSFORMER_T.map(|t| {
         // The complex voltage v and current w, each as (real, imaginary), through three sections.
         let [mut v, mut w] = [[10.0, 0.0], [1.0, 0.0]].map(|parts| parts.map(Dual::constant));
@@ -146,20 +146,20 @@ pub(super) fn transformer(x: Point<6>) -> [Dual<6>; 11] {
     })
 }
 
-pub(super) fn filter(x: Point<9>) -> [Dual<9>; 41] {
+pub(super) fn filter(x: Point<9>) -> [Dual; 41] {
     FILTER_T.map(|t| {
         let (sin, cos) = (PI * t).sin_cos();
         let gain = |k: usize| (x[k] + (1.0 + x[k + 1]) * cos).hypot((1.0 - x[k + 1]) * sin);
         // The authors' guard against a pole on the grid.
         let divisor = |k| match gain(k) {
-            gain if gain.value == 0.0 => Dual::constant(1e-15),
+            gain if gain.value() == 0.0 => Dual::constant(1e-15),
             gain => gain,
         };
         x[8] * (gain(0) / divisor(2)) * (gain(4) / divisor(6)) - (1.0 - 2.0 * t).abs()
     })
 }
 
-pub(super) fn wong_1([x1, x2, x3, x4, x5, x6, x7]: Point<7>) -> [Dual<7>; 5] {
+pub(super) fn wong_1([x1, x2, x3, x4, x5, x6, x7]: Point<7>) -> [Dual; 5] {
     let first = (x1 - 10.0).sq() + 5.0 * (x2 - 12.0).sq() + x3.powi(4) + 3.0 * (x4 - 11.0).sq();
     let last = 7.0 * x6.sq() + x7.powi(4) - 4.0 * x6 * x7 - 10.0 * x6 - 8.0 * x7;
     let constraints = [
@@ -172,14 +172,14 @@ pub(super) fn wong_1([x1, x2, x3, x4, x5, x6, x7]: Point<7>) -> [Dual<7>; 5] {
 }
 
 /// Σ weightᵢ (xᵢ − centreᵢ)².
-fn weighted_squares<const N: usize>(x: &[Dual<N>], weights: &[f64], centre: &[f64]) -> Dual<N> {
+fn weighted_squares(x: &[Dual], weights: &[f64], centre: &[f64]) -> Dual {
     (0..x.len())
         .map(|i| weights[i] * (x[i] - centre[i]).sq())
         .sum()
 }
 
 /// The objective and the constraints in the first ten variables, common to Wong 2 and 3.
-fn wong_core<const N: usize>(x: &Point<N>) -> (Dual<N>, [Dual<N>; 8]) {
+fn wong_core<const N: usize>(x: &Point<N>) -> (Dual, [Dual; 8]) {
     let [x1, x2, x3, x4, x5, x6, x7, x8, x9, x10] = from_fn(|i| x[i]);
     let squares = weighted_squares(
         &x[..10],
@@ -199,12 +199,12 @@ fn wong_core<const N: usize>(x: &Point<N>) -> (Dual<N>, [Dual<N>; 8]) {
     (squares + x1 * x2 - 14.0 * x1 - 16.0 * x2, constraints)
 }
 
-pub(super) fn wong_2(x: Point<10>) -> [Dual<10>; 9] {
+pub(super) fn wong_2(x: Point<10>) -> [Dual; 9] {
     let (f, constraints) = wong_core(&x);
     penalized(f + 45.0, &constraints)
 }
 
-pub(super) fn wong_3(x: Point<20>) -> [Dual<20>; 18] {
+pub(super) fn wong_3(x: Point<20>) -> [Dual; 18] {
     let (core, first) = wong_core(&x);
     let [x1, x2, .., x11, x12, x13, x14, x15, x16, x17, x18, x19, x20] = x;
     let squares = weighted_squares(
@@ -227,13 +227,13 @@ pub(super) fn wong_3(x: Point<20>) -> [Dual<20>; 18] {
     penalized(core + squares + x16.powi(4) + 95.0, &constraints)
 }
 
-pub(super) fn polak_2(x: Point<10>) -> [Dual<10>; 2] {
+pub(super) fn polak_2(x: Point<10>) -> [Dual; 2] {
     let weights = [1e-8, 0.0, 1.0, 4.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0];
     let w = weighted_squares(&x, &weights, &[0.0; 10]);
     [2.0, -2.0].map(|shift| (w + (x[1] + shift).sq()).exp())
 }
 
-pub(super) fn polak_3(x: Point<11>) -> [Dual<11>; 10] {
+pub(super) fn polak_3(x: Point<11>) -> [Dual; 10] {
     let term = |i: usize, j: usize| {
         let centre = ((i + 2 * j) as f64).sin();
         (i + j + 1) as f64 * (x[j] - centre).sq().exp()
@@ -241,7 +241,7 @@ pub(super) fn polak_3(x: Point<11>) -> [Dual<11>; 10] {
     from_fn(|i| (0..11).map(|j| term(i, j)).sum())
 }
 
-pub(super) fn watson<const N: usize>(x: Point<N>) -> [Dual<N>; 31] {
+pub(super) fn watson<const N: usize>(x: Point<N>) -> [Dual; 31] {
     from_fn(|i| match i {
         0 => x[0],
         1 => x[1] - x[0].sq() - 1.0,
@@ -257,7 +257,7 @@ pub(super) fn watson<const N: usize>(x: Point<N>) -> [Dual<N>; 31] {
     })
 }
 
-pub(super) fn osborne_2(x: Point<11>) -> [Dual<11>; 65] {
+pub(super) fn osborne_2(x: Point<11>) -> [Dual; 65] {
     from_fn(|i| {
         let t = i as f64 / 10.0;
         let peak = |k: usize| x[k] * (-x[k + 4] * (t - x[k + 7]).sq()).exp();

@@ -13,27 +13,26 @@ use std::f64::consts::SQRT_2;
 
 use crate::catalog::Entry;
 use crate::chained::{self, Sum};
-use crate::dual::{self, Dual, Point};
-use crate::function::differentiated;
+use crate::formula::{self, Dual, Point, differentiated};
 use crate::starts::split_ramp;
 use crate::{Problem, hilbert, norms};
 
-type Pieces<const N: usize, const M: usize> = fn(Point<N>) -> [Dual<N>; M];
+type Pieces<const N: usize, const M: usize> = fn(Point<N>) -> [Dual; M];
 
-fn formula<const N: usize>(f: fn(Point<N>) -> Dual<N>, start: [f64; N]) -> Problem {
+fn formula<const N: usize>(f: fn(Point<N>) -> Dual, start: [f64; N]) -> Problem {
     Problem::new(start.to_vec(), move || differentiated(f))
 }
 
 /// f = maxᵢ rᵢ.
 fn max<const N: usize, const M: usize>(pieces: Pieces<N, M>, start: [f64; N]) -> Problem {
     Problem::new(start.to_vec(), move || {
-        differentiated(move |x| dual::max(pieces(x)))
+        differentiated(move |x| formula::max(pieces(x)))
     })
 }
 
 /// f = maxᵢ |rᵢ|.
 fn abs<const N: usize, const M: usize>(pieces: Pieces<N, M>, start: [f64; N]) -> Problem {
-    let norm = move |x| dual::max(pieces(x).into_iter().map(Dual::abs));
+    let norm = move |x| formula::max(pieces(x).into_iter().map(Dual::abs));
     Problem::new(start.to_vec(), move || differentiated(norm))
 }
 
@@ -136,15 +135,16 @@ mod tests {
         let problems = reference["problems"].as_array().unwrap();
         let point = &problems.iter().find(|problem| problem["id"] == id).unwrap()["points"][1];
         let numbers = |key| serde_json::from_value::<Vec<f64>>(point[key].clone()).unwrap();
-        let (found, expected) = (pieces(dual::variables(&numbers("x"))), numbers("r"));
+        let x = numbers("x");
+        let (found, expected) = (pieces(from_fn(|i| x[i].into())), numbers("r"));
         assert_eq!(expected.len(), M, "{id}");
         // The exponent 100000.5 of gamma amplifies rounding.
         let tolerance = if id == "gamma" { 1e-9 } else { 1e-12 };
         for (i, (piece, r)) in found.iter().zip(expected).enumerate() {
             assert!(
-                (piece.value - r).abs() <= tolerance * r.abs().max(1.0),
+                (piece.value() - r).abs() <= tolerance * r.abs().max(1.0),
                 "{id}, piece {i}: {} for {r}",
-                piece.value
+                piece.value()
             );
         }
     }
