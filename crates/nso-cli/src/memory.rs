@@ -9,26 +9,20 @@ use cap::Cap;
 #[global_allocator]
 static ALLOCATOR: Cap<System> = Cap::new(System, usize::MAX);
 
-/// Smaller runs fit anywhere, and would notice the time of the rehearsals.
+/// Smaller runs fit anywhere, and would notice the time of the rehearsal.
 const SMALLEST_CHECKED: usize = 2_000_000;
-const REHEARSED: [usize; 2] = [4096, 16384];
+/// Large enough for the methods to store as little for each variable as they ever do.
+const REHEARSED: usize = 100_000;
 
 /// An error unless there is room for a run in `n` variables.
 ///
-/// Memory grows linearly with n, so two small runs show the need of any problem and method.
-/// `rehearse` begins one of the size given, and keeps its memory in what it returns.
-pub fn ensure_room<R>(n: usize, rehearse: impl Fn(usize) -> Option<R>) -> Result<()> {
-    if n < SMALLEST_CHECKED {
+/// Memory grows linearly with n, so a small run shows the need of any problem and method.
+/// `rehearse` makes one of the size given. Call this before anything large is allocated.
+pub fn ensure_room(n: usize, rehearse: impl FnOnce(usize) -> Option<()>) -> Result<()> {
+    if n < SMALLEST_CHECKED || rehearse(REHEARSED).is_none() {
         return Ok(());
     }
-    let [Some(small), Some(large)] = REHEARSED.map(|size| {
-        let before = ALLOCATOR.allocated();
-        rehearse(size).map(|_held| ALLOCATOR.allocated().saturating_sub(before))
-    }) else {
-        return Ok(());
-    };
-    let each = large.saturating_sub(small) as f64 / (REHEARSED[1] - REHEARSED[0]) as f64;
-    let needed = each * n as f64;
+    let needed = ALLOCATOR.max_allocated() as f64 * n as f64 / REHEARSED as f64;
     // Untouched, the reservation costs nothing.
     let mut room = Vec::<u8>::new();
     let fits = room.try_reserve_exact(needed as usize).is_ok();

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use anyhow::{Context, Result, ensure};
 use clap::Args;
 use nso_problems::Problem;
-use nso_solvers::{Objective, Run, Task, values_only, with_coordinate_changes};
+use nso_solvers::{Objective, Task, values_only, with_coordinate_changes};
 
 use crate::run::{Options, Session};
 use crate::signals::SecondInterrupt;
@@ -67,18 +67,15 @@ impl Solve {
         session.deliver(report, summary, |f| problem.error(f))
     }
 
-    /// The first iteration of a model of the run in `n` variables, which has only `size`.
-    fn rehearse(&self, size: usize, n: usize) -> Option<(Problem, Option<Run<'static>>)> {
+    /// The first steps of a model of the run in `n` variables, which has only `size`.
+    fn rehearse(&self, size: usize, n: usize) -> Option<()> {
         let problem = Problem::find(&self.problem, Some(size)).ok()?;
-        let task = Task::new(
-            objective(&problem, self.options.values_only),
-            problem.start(),
-        )
-        .max_memory((MAX_MEMORY * size as f64 / n as f64) as usize)
-        .max_evaluations(2 * size as u64);
-        let mut run = task.start(&self.options.settings().ok()?).ok();
-        run.iter_mut().for_each(|run| _ = run.step());
-        Some((problem, run))
+        let task = Task::new(problem.objective(), problem.start())
+            .max_memory((MAX_MEMORY * size as f64 / n as f64) as usize)
+            .max_evaluations(10);
+        // Even a run that the method refuses shows what the problem takes.
+        let _ = task.solve(&self.options.settings().ok()?);
+        Some(())
     }
 
     /// Without `-n`, a start file sets the size of a problem that scales.

@@ -55,7 +55,10 @@ struct Books {
 impl BlackBox {
     /// Learns whether the program gives subgradients: from the checkpoint, or by a call at `x`.
     pub fn start(program: Program, layout: Layout, x: &[f64], session: &Session) -> Result<Self> {
-        let name = program.name() + &layout.describe();
+        let mut name = program.name() + &layout.describe();
+        if session.options.values_only {
+            name.push_str(" --values-only");
+        }
         let checkpoint = session.open_checkpoint(&name)?;
         let stored = checkpoint.as_ref().and_then(Checkpoint::has_subgradients);
         let expected = match stored {

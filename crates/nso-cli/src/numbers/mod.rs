@@ -27,6 +27,7 @@ pub fn parse(text: &str, open: Option<f64>) -> Result<Vec<f64>> {
     let (text, bracketed) = without_brackets(text.trim_end());
     let (header, lines) = header_and_data(text);
     ensure!(!lines.is_empty(), "it holds no numbers");
+    let (header, lines) = without_remarks(header, lines);
     let delimiter = if bracketed && text.contains(',') {
         ','
     } else {
@@ -121,6 +122,38 @@ fn header_and_data(text: &str) -> (Option<&str>, Vec<Line<'_>>) {
     let header = top.iter().rposition(|line| line.text != EMPTY_CELL);
     let data = lines.split_off(header.map_or(0, |last| last + 1));
     (lines.last().map(|line| line.text), data)
+}
+
+/// Drops a last column that the header gives to remarks. Other text may be a spoiled value.
+fn without_remarks<'a>(
+    header: Option<&'a str>,
+    mut lines: Vec<Line<'a>>,
+) -> (Option<&'a str>, Vec<Line<'a>>) {
+    let is_remarks = |name: &str| {
+        let name = unquoted(name).to_lowercase();
+        ["remark", "note", "comment"].contains(&name.trim_end_matches('s'))
+    };
+    let split = [';', '\t', '|', ','].into_iter().find_map(|mark| {
+        let (names, last) = header?.rsplit_once(mark)?;
+        is_remarks(last).then_some((names, mark))
+    });
+    let Some((names, mark)) = split else {
+        return (header, lines);
+    };
+    for line in &mut lines {
+        let mut quoted = false;
+        let mut marks = line.text.match_indices(|c| {
+            quoted ^= c == '"';
+            c == mark && !quoted
+        });
+        let end = marks.nth(fields(names, mark).count() - 1);
+        line.text = match end {
+            Some((0, _)) => EMPTY_CELL,
+            Some((end, _)) => &line.text[..end],
+            None => line.text,
+        };
+    }
+    (Some(names), lines)
 }
 
 fn words(line: &str) -> impl Iterator<Item = &str> {
