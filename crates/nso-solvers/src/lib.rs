@@ -58,6 +58,10 @@ pub fn minimize_dc<T: Real>(
 #[doc = include_str!("../../../docs/library.md")]
 struct Manual;
 
+#[cfg(doctest)]
+#[doc = include_str!("../../../docs/slow-objectives.md")]
+struct SlowObjectives;
+
 /// Runs the example of the project's front page as a test.
 #[cfg(doctest)]
 #[doc = include_str!("../../../README.md")]
