@@ -93,6 +93,8 @@ impl<T: Real> Answer<T> {
 }
 
 type Outcome<T> = Result<Report<T>, Error<T>>;
+/// The way to the method, and its thread.
+type Running<T> = (Sender<Vec<Answer<T>>>, JoinHandle<Outcome<T>>);
 
 /// A run that asks you for its evaluations. It visits the same points as [`Task::solve`].
 ///
@@ -102,7 +104,7 @@ pub struct AskTell<T: Real = f64> {
     asked: Vec<Vec<T>>,
     questions: Receiver<Vec<Vec<T>>>,
     /// `None` once the run is over.
-    method: Option<(Sender<Vec<Answer<T>>>, JoinHandle<Outcome<T>>)>,
+    method: Option<Running<T>>,
     outcome: Option<Outcome<T>>,
 }
 
