@@ -6,6 +6,8 @@ mod settings;
 
 pub use method::{Family, Method, UnknownMethod};
 pub use ndarray;
+#[cfg(feature = "autodiff")]
+pub use nso_autodiff as autodiff;
 pub use nso_driver::{
     Answer, Answers, AskTell, Checkpoint, CheckpointError, Error, ErrorKind, IntoVector, Invalid,
     Multipliers, Progress, Real, Report, Run, Solver, Stationarity, Status, Task,
@@ -55,6 +57,10 @@ pub fn minimize_dc<T: Real>(
 #[cfg(doctest)]
 #[doc = include_str!("../../../docs/library.md")]
 struct Manual;
+
+#[cfg(doctest)]
+#[doc = include_str!("../../../docs/slow-objectives.md")]
+struct SlowObjectives;
 
 /// Runs the example of the project's front page as a test.
 #[cfg(doctest)]
