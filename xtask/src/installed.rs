@@ -16,15 +16,14 @@ awk '{ a = $1 - 1; b = $2 + 2; printf "%.17g\n", (a < 0 ? -a : a) + (b < 0 ? -b 
 struct Repository {
     url: String,
     commit: String,
-    readme: String,
 }
 
 pub fn check(sh: &Shell) -> Result<()> {
     let repository = Repository {
         url: format!("file://{}", sh.current_dir().display()),
         commit: cmd!(sh, "git rev-parse HEAD").read()?,
-        readme: sh.read_file("README.md")?,
     };
+    let readme = sh.read_file("README.md")?;
     let outside = sh.create_temp_dir()?;
     wheel::try_install(sh, wheel::build(sh, outside.path(), &[])?)?;
 
@@ -32,24 +31,17 @@ pub fn check(sh: &Shell) -> Result<()> {
     // Cargo could take a clone's build for that of the working tree.
     let target = workspace::target_dir(sh)?.join("installed");
     let _target = sh.push_env("CARGO_TARGET_DIR", target);
-    let Repository { url, commit, .. } = &repository;
+    let Repository { url, commit } = &repository;
     wheel::try_install(sh, format!("git+{url}@{commit}#subdirectory={PACKAGE}"))?;
 
     let _outside = sh.push_dir(outside.path());
-    try_command(sh, &repository)?;
-    try_library(sh, &repository)?;
+    try_command(sh, &repository, &readme)?;
+    try_library(sh, &repository, &readme)?;
     eprintln!("The package, the command and the library run the README's examples.");
     Ok(())
 }
 
-fn try_command(
-    sh: &Shell,
-    Repository {
-        url,
-        commit,
-        readme,
-    }: &Repository,
-) -> Result<()> {
+fn try_command(sh: &Shell, Repository { url, commit }: &Repository, readme: &str) -> Result<()> {
     cmd!(
         sh,
         "cargo install --locked --root . --git {url} --rev {commit} nso-cli"
@@ -70,14 +62,7 @@ fn try_command(
     Ok(())
 }
 
-fn try_library(
-    sh: &Shell,
-    Repository {
-        url,
-        commit,
-        readme,
-    }: &Repository,
-) -> Result<()> {
+fn try_library(sh: &Shell, Repository { url, commit }: &Repository, readme: &str) -> Result<()> {
     let program = *(markdown::blocks(readme, "rust").first()).context("the README has no Rust")?;
     let (_, promised) = (program.rsplit_once("// ")).context("the example shows no output")?;
     cmd!(sh, "cargo new --vcs none example").run()?;
