@@ -125,6 +125,14 @@ def test_another_problems_file_is_refused_by_name_and_left_whole(stored, change,
     assert all(file.read_bytes() == content for file, content in files.items())
 
 
+def test_lambdas_are_told_apart_by_their_code(stored):
+    first = minimize(lambda x: abs(x - 1), [0], options=stored)
+    assert minimize(lambda x: abs(x - 1), [0], options=stored).nfev == first.nfev
+    for another in (lambda x: abs(x - 2), lambda x: abs(x + 1), lambda x: max(x - 1)):
+        with pytest.raises(ValueError, match="its name"):
+            minimize(another, [0], options=stored)
+
+
 def test_the_sizes_of_a_deleted_checkpoint_are_not_used(stored):
     minimize(value, START, constraints={"type": "ineq", "fun": inside}, options=stored)
     stored["checkpoint"].unlink()

@@ -7,6 +7,7 @@ from contextlib import suppress
 from functools import partial
 from numbers import Number
 from pathlib import Path
+from types import CodeType
 from typing import Any
 
 import numpy as np
@@ -23,8 +24,14 @@ def _call_name(fun: Any, args: tuple[Any, ...]) -> str:
     if isinstance(fun, partial):
         return _call_name(fun.func, (*fun.args, *args, fun.keywords))
     name: str = getattr(fun, "__qualname__", type(fun).__qualname__)
-    digest = hashlib.sha256(_fingerprint(args)).hexdigest()[:16]
-    return f"{name}(x, args #{digest})" if args else f"{name}(x)"
+    # Lambdas share their name. A named function may be mended after a crash, and stay the same.
+    if name.endswith("<lambda>") and hasattr(fun, "__code__"):
+        name += f" #{_digest(fun.__code__)}"
+    return f"{name}(x, args #{_digest(args)})" if args else f"{name}(x)"
+
+
+def _digest(given: Any) -> str:
+    return hashlib.sha256(_fingerprint(given)).hexdigest()[:16]
 
 
 def _fingerprint(given: Any) -> bytes:
@@ -35,6 +42,8 @@ def _fingerprint(given: Any) -> bytes:
         return b"(%b)" % b",".join(map(_fingerprint, given))
     if isinstance(given, Mapping):
         return b"{%b}" % b",".join(sorted(map(_fingerprint, given.items())))
+    if isinstance(given, CodeType):
+        return given.co_code + _fingerprint((given.co_names, given.co_consts))
     if hasattr(given, "__array__"):
         with suppress(TypeError, ValueError, RuntimeError):
             array = np.ascontiguousarray(given)
