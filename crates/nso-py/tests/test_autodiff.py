@@ -13,9 +13,10 @@ from scipy.optimize import NonlinearConstraint
 from nso_solvers import SubgradientError, check_subgradient, minimize, minimize_dc
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
+JAX = pytest.param("jax", marks=pytest.mark.skipif(sys.version_info < (3, 11), reason="no JAX"))
 
 
-@pytest.fixture(params=["jax", pytest.param("torch", marks=pytest.mark.torch)])
+@pytest.fixture(params=[JAX, pytest.param("torch", marks=pytest.mark.torch)])
 def jac(request):
     return request.param
 
