@@ -166,7 +166,8 @@ fn is_empty_row(line: &str) -> bool {
 }
 
 fn is_comment(line: &str) -> bool {
-    line.starts_with(['#', '%']) && !is_missing_value(line)
+    let first_cell = line.split([',', ';', '\t', '|']).next().unwrap_or(line);
+    line.starts_with(['#', '%']) && !is_missing_value(first_cell)
 }
 
 /// How R, pandas and spreadsheets mark a cell without a number, which must not pass for a header.

@@ -71,6 +71,8 @@ fn names_the_cause_of_a_refusal() {
         ("1.O\n2", "line 1"),
         ("NA\n2", "line 1"),
         ("1\n#DIV/0!\n2", "line 2"),
+        ("a,b\n#DIV/0!,2", "line 2, entry 1"),
+        ("x,Notes\n1,\n#N/A,lost\n3,", "line 3, entry 2"),
         ("nan\n2", "not finite"),
         ("1,,3", "entry 2: the value is missing"),
         ("x\n\"\"\n2", "line 2, entry 1: the value is missing"),
