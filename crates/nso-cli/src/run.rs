@@ -1,29 +1,36 @@
-//! What `solve` and `minimize` share: limits, Ctrl-C, watching the run, and delivering its result.
+//! What `solve` and `minimize` share: options, limits, watching the run, and delivering its result.
 
 use std::ops::ControlFlow;
 use std::path::PathBuf;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::AtomicBool;
 use std::time::Duration;
 
 use anyhow::{Context, Result, anyhow, ensure};
 use clap::{Args, value_parser};
-use nso_solvers::{Method, Report, Task};
+use nso_solvers::{Checkpoint, Invalid, Method, Report, Settings, Task};
 
 use crate::destination::Destination;
 use crate::plot::Curve;
 use crate::progress::Bar;
+use crate::signals::{self, SecondInterrupt};
 use crate::solution;
 use crate::summary::Summary;
-
-/// The shell's exit code for a process that Ctrl-C ended.
-const INTERRUPTED: i32 = 130;
 
 #[derive(Args)]
 pub struct Options {
     /// One of `nso list methods`
     #[arg(long, value_name = "M", default_value = "auto")]
-    pub method: Method,
+    method: Method,
+    /// Use the parameters of the method's paper
+    #[arg(long)]
+    paper: bool,
+    /// Change one of the method's settings; an unknown name lists them
+    #[arg(long, value_name = "NAME=VALUE", value_parser = assignment)]
+    set: Vec<(String, String)>,
+    /// The relative accuracy wanted in f [default: 1e-7]
+    #[arg(long, value_name = "T", value_parser = tolerance, allow_negative_numbers = true)]
+    tol: Option<f64>,
     /// Use no subgradients, even if the objective has them
     #[arg(long)]
     pub values_only: bool,
@@ -39,12 +46,38 @@ pub struct Options {
     /// Save the best point in this file, which --start reads back
     #[arg(long, value_name = "FILE")]
     pub output: Option<PathBuf>,
+    /// Keep every evaluation in this file; the same command run again goes on from them
+    #[arg(long, value_name = "FILE")]
+    checkpoint: Option<PathBuf>,
     /// Draw the run's convergence curve
     #[arg(long, value_name = "FILE.svg")]
     plot: Option<PathBuf>,
     /// Print the result as one JSON object
     #[arg(long)]
     json: bool,
+}
+
+impl Options {
+    pub fn settings(&self) -> Result<Settings, Invalid> {
+        let preset = match self.paper {
+            true => self.method.paper(),
+            false => self.method.into(),
+        };
+        (self.set.iter()).try_fold(Settings::new(preset), |settings, (name, value)| {
+            settings.set(name, value)
+        })
+    }
+}
+
+fn assignment(text: &str) -> Result<(String, String)> {
+    let halves = text.split_once('=');
+    let (name, value) = halves.context("write NAME=VALUE, as in max_cuts=20")?;
+    Ok((name.trim().replace('-', "_"), value.to_owned()))
+}
+
+fn tolerance(text: &str) -> Result<f64> {
+    let tolerance = text.parse().ok().filter(|&t: &f64| 0.0 < t && t < 1.0);
+    tolerance.context("it must be a number above 0 and below 1")
 }
 
 pub fn seconds(text: &str) -> Result<Duration> {
@@ -59,16 +92,9 @@ pub struct Session {
     pub output: Option<Destination>,
     /// Set by Ctrl-C or a request to terminate.
     pub stop: Arc<AtomicBool>,
+    settings: Settings,
     plot: Option<Destination>,
     curve: Curve,
-}
-
-/// What a second Ctrl-C does.
-#[derive(Clone, Copy, PartialEq)]
-pub enum SecondInterrupt {
-    Exits,
-    /// For a run that stops at once anyway, and has children to clear away.
-    IsIgnored,
 }
 
 impl Session {
@@ -85,14 +111,12 @@ impl Session {
                 "--plot and --output name the same file"
             );
         }
-        let stop = Arc::new(AtomicBool::new(false));
-        let flag = Arc::clone(&stop);
-        ctrlc::set_handler(move || {
-            if flag.swap(true, Ordering::Relaxed) && second == SecondInterrupt::Exits {
-                std::process::exit(INTERRUPTED);
-            }
-        })
-        .context("cannot catch Ctrl-C")?;
+        ensure!(
+            options.checkpoint.is_none()
+                || ![&options.output, &options.plot].contains(&&options.checkpoint),
+            "--checkpoint needs a file of its own"
+        );
+        let stop = signals::stop_flag(second)?;
         Ok(Self {
             output: options
                 .output
@@ -100,10 +124,17 @@ impl Session {
                 .map(Destination::new)
                 .transpose()?,
             plot: options.plot.as_deref().map(Destination::new).transpose()?,
+            settings: options.settings()?,
             curve: Curve::default(),
             options,
             stop,
         })
+    }
+
+    /// The checkpoint, if one is wanted, for the objective of this name.
+    pub fn open_checkpoint(&self, problem: &str) -> Result<Option<Checkpoint>> {
+        let open = |path| Checkpoint::open(path, problem);
+        Ok(self.options.checkpoint.as_ref().map(open).transpose()?)
     }
 
     /// Applies the limits and runs the method.
@@ -114,6 +145,9 @@ impl Session {
         }
         if let Some(time) = options.max_time {
             task = task.max_time(time);
+        }
+        if let Some(tolerance) = options.tol {
+            task = task.tolerance(tolerance);
         }
         if let Some(count) = options.threads {
             task = task.threads(count.into());
@@ -127,7 +161,7 @@ impl Session {
                 }
                 ControlFlow::Continue(())
             })
-            .solve(&options.method)
+            .solve(&self.settings)
             // The error's text already includes its source.
             .map_err(|error| anyhow!("{error}"))
     }

@@ -7,9 +7,13 @@ use clap::Args;
 use nso_problems::Problem;
 use nso_solvers::{Objective, Task, values_only, with_coordinate_changes};
 
-use crate::run::{Options, SecondInterrupt, Session};
-use crate::solution;
+use crate::run::{Options, Session};
+use crate::signals::SecondInterrupt;
 use crate::summary::Summary;
+use crate::{memory, solution};
+
+/// The library's default for the bytes of a method's matrices and cuts.
+const MAX_MEMORY: f64 = 2e9;
 
 #[derive(Args)]
 #[command(allow_negative_numbers = true)]
@@ -37,6 +41,9 @@ pub struct Solve {
 
 impl Solve {
     pub fn run(self) -> Result<()> {
+        if let Some(n) = self.n {
+            memory::ensure_room(n, |size| self.rehearse(size, n))?;
+        }
         let (problem, mut start) = self.problem_and_start()?;
         if let Some(radius) = self.perturb {
             let perturbed = problem.perturbed_start(radius, self.seed)?;
@@ -52,9 +59,23 @@ impl Solve {
             task = task.target(value_at_error(&problem, error)?);
         }
         let mut session = Session::new(self.options, SecondInterrupt::Exits)?;
+        if let Some(checkpoint) = session.open_checkpoint(problem.id())? {
+            task = task.checkpoint(checkpoint);
+        }
         let report = session.solve(task)?;
         let summary = Summary::new(problem.id(), &report);
         session.deliver(report, summary, |f| problem.error(f))
+    }
+
+    /// The first steps of a model of the run in `n` variables, which has only `size`.
+    fn rehearse(&self, size: usize, n: usize) -> Option<()> {
+        let problem = Problem::find(&self.problem, Some(size)).ok()?;
+        let task = Task::new(problem.objective(), problem.start())
+            .max_memory((MAX_MEMORY * size as f64 / n as f64) as usize)
+            .max_evaluations(10);
+        // Even a run that the method refuses shows what the problem takes.
+        let _ = task.solve(&self.options.settings().ok()?);
+        Some(())
     }
 
     /// Without `-n`, a start file sets the size of a problem that scales.

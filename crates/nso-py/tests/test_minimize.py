@@ -8,20 +8,11 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-import scipy.optimize
 from numpy.testing import assert_allclose, assert_array_equal
 from objectives import CENTRE, START, Recorded, both, subgradient, value
+from ways import either_way
 
-from nso_solvers import methods, minimize, minimize_dc, scipy_method
-
-
-def through_scipy(fun, x0, method="auto", **keywords):
-    result = scipy.optimize.minimize(fun, x0, method=scipy_method(method), **keywords)
-    assert isinstance(result, scipy.optimize.OptimizeResult)
-    return result
-
-
-either_way = pytest.mark.parametrize("solve", [minimize, through_scipy])
+from nso_solvers import methods, minimize, minimize_dc
 
 
 @either_way
@@ -61,6 +52,8 @@ def test_starts_as_people_have_them(x0):
     [
         lambda f, g: [np.array(f), g.tolist()],
         lambda f, g: (np.array([f]), g.astype(int)),
+        lambda f, g: (np.longdouble(f), [int(g[0]), np.float32(g[1]), g[2]]),
+        lambda f, g: ([f], [[entry] for entry in g]),
         lambda f, g: (Fraction(f), g.astype(np.float32)),
         lambda f, g: (f, np.repeat(g, 2)[::2]),
         lambda f, g: (f, g[::-1].copy()[::-1]),

@@ -13,6 +13,8 @@ Array: TypeAlias = NDArray[np.float64]
 
 def floats(given: Any, what: str) -> Array:
     """Return a copy of any shape. Unlike NumPy, refuse None, text and complex numbers."""
+    # NumPy cannot read a PyTorch tensor that has a graph.
+    given = given.detach() if hasattr(given, "requires_grad") else given
     try:
         array = np.asarray(given.toarray() if hasattr(given, "toarray") else given)
         if array.dtype.kind == "O":
@@ -23,19 +25,28 @@ def floats(given: Any, what: str) -> Array:
 
 
 def number(given: Any, what: str) -> float:
-    if isinstance(given, tuple) and len(given) == 2:
-        raise ValueError(f"{what} must be one number; for (value, subgradient), pass jac=True")
     array = floats(given, what)
     if array.size != 1:
         raise ValueError(f"{what} must be one number, but has shape {array.shape}")
     return float(array.item())
 
 
+def value(given: Any, what: str) -> float:
+    """Return what an objective gave as its value."""
+    if isinstance(given, tuple) and len(given) >= 2:
+        raise ValueError(f"{what} must be one number; for (value, subgradient), pass jac=True")
+    return number(given, what)
+
+
+def wrong_shape(what: str, wanted: Sequence[int], given: Sequence[int]) -> ValueError:
+    return ValueError(f"{what} must have shape {wanted}, but has shape {given}")
+
+
 def shaped(given: Any, what: str, shape: Sequence[int]) -> Array:
-    """Return an array of this shape. Axes of length 1 may be left out."""
+    """Return an array of this shape. Axes of length 1 may be added or left out."""
     array, shape = floats(given, what), tuple(shape)
-    if array.ndim > len(shape) or array.squeeze().shape != tuple(n for n in shape if n != 1):
-        raise ValueError(f"{what} must have shape {shape}, but has shape {array.shape}")
+    if array.squeeze().shape != tuple(n for n in shape if n != 1):
+        raise wrong_shape(what, shape, array.shape)
     return array.reshape(shape)
 
 
@@ -43,6 +54,7 @@ def shaped(given: Any, what: str, shape: Sequence[int]) -> Array:
 class Rows:
     """A matrix whose row i is ``entries[starts[i]:starts[i + 1]]``."""
 
+    width: int
     entries: Array
     starts: NDArray[np.uintp]
     # The column of each entry, or None if every row has them all.
@@ -57,14 +69,14 @@ def rows(given: Any, what: str, shape: tuple[int, int]) -> Rows:
     """Return a matrix of this shape. One of SciPy's sparse matrices stays sparse."""
     if not is_sparse(given):
         starts = np.arange(shape[0] + 1, dtype=np.uintp) * np.uintp(shape[1])
-        return Rows(shaped(given, what, shape).ravel(), starts, None)
+        return Rows(shape[1], shaped(given, what, shape).ravel(), starts, None)
     if given.shape != shape and (1, *given.shape) != shape:
-        raise ValueError(f"{what} must have shape {shape}, but has shape {given.shape}")
+        raise wrong_shape(what, shape, given.shape)
     matrix = given.reshape(shape).tocsr(copy=True)
     # This also sorts the columns.
     matrix.sum_duplicates()
     starts, columns = matrix.indptr.astype(np.uintp), matrix.indices.astype(np.uintp)
-    return Rows(floats(matrix.data[: starts[-1]], what), starts, columns)
+    return Rows(shape[1], floats(matrix.data[: starts[-1]], what), starts, columns)
 
 
 def spread(given: Any, what: str, length: int) -> Array:
@@ -85,7 +97,8 @@ def point(given: Any, what: str) -> Array:
     return array
 
 
-def pair(given: Any, name: str) -> tuple[Any, Any]:
-    if not isinstance(given, tuple | list) or len(given) != 2:
-        raise ValueError(f"{name} must return (value, subgradient), not {reprlib.repr(given)}")
+def pair(given: Any, name: str, verb: str = "return") -> tuple[Any, Any]:
+    """As in SciPy, whatever follows the subgradient is ignored."""
+    if not isinstance(given, tuple | list) or len(given) < 2:
+        raise ValueError(f"{name} must {verb} (value, subgradient), not {reprlib.repr(given)}")
     return given[0], given[1]

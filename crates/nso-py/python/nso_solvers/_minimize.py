@@ -1,18 +1,18 @@
 """`minimize` and `minimize_dc`."""
 
-import inspect
 from collections.abc import Callable, Mapping
-from contextlib import ExitStack, suppress
-from typing import Any
+from contextlib import ExitStack
+from typing import Any, NoReturn
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _arrays, _core
-from ._arrays import Array
-from ._constraints import read_feasible_set
-from ._function import as_tuple, read_function
-from ._options import Options, read_options
+from ._function import as_tuple, is_hessian_estimate, read_function
+from ._options import read_options
+from ._plan import Plan
 from ._result import OptimizeResult
+from ._warn import warn
 from ._workers import open_batch
 
 
@@ -32,8 +32,9 @@ def minimize(
     tol: float | None = None,
     callback: Callable[..., Any] | None = None,
     options: Mapping[str, Any] | None = None,
-    *,
-    hess: Callable[..., Any] | None = None,
+    *too_many: NoReturn,
+    hess: Any = None,
+    hessp: Any = None,
 ) -> OptimizeResult:
     """Minimize a function that may have kinks.
 
@@ -49,28 +50,33 @@ def minimize(
     method
         One of `methods()`.
     jac
-        True if `fun` returns (value, subgradient), a callable that returns the subgradient, or
-        None to work from values only. At a kink, the gradient of any active piece will do.
+        True if `fun` returns (value, subgradient), a callable that returns the subgradient,
+        "jax" or "torch" if `fun` is written in that library, or None to work from values only.
+        At a kink, the gradient of any active piece will do.
     bounds
         A ``scipy.optimize.Bounds``, or a (low, high) pair for each variable, with None for no
         bound. No function is ever called outside them.
     constraints
         One or several of ``LinearConstraint``, ``NonlinearConstraint`` and SciPy's dicts.
         Inequalities and equalities may be nonlinear, have kinks and have several values. Matrices
-        and Jacobians may be sparse; without a ``jac`` a constraint is differenced. The start
-        need not be feasible.
+        and Jacobians may be sparse. A ``jac`` may be "jax" or "torch"; without one a constraint
+        is differenced. The start need not be feasible.
     tol
-        The relative accuracy wanted in the value; 1e-7 by default.
+        The relative accuracy wanted in the value; 1e-7 by default. 0 goes as far as rounding does.
     callback
-        ``callback(xk)`` or ``callback(intermediate_result)``, called after each iteration with
-        the best point so far. Raising StopIteration ends the run.
+        ``callback(xk)``, ``callback(intermediate_result)`` or ``callback(xk, state)``, called
+        after each iteration with the best point so far. Raising StopIteration ends the run.
     options
         ``maxfev``, ``maxiter``, ``maxtime`` (seconds), ``target`` (stop at this value),
-        ``feasibility_tol``, ``max_memory`` (bytes), ``threads`` (for the
-        method's own work), ``disp``, and ``workers``: a number of processes or a map-like
-        callable, for the probes of a run from values only.
+        ``feasibility_tol``, ``max_memory`` (bytes), ``threads`` (for the method's own work),
+        ``disp`` (print progress), ``checkpoint`` (a file from which the same call goes on),
+        ``paper`` (the parameters of the method's paper), the method's own settings such as
+        ``max_cuts``, and ``workers``: a number of processes or a map-like callable, for the
+        probes of a run from values only.
     hess
         ``hess(x, *args)``, the Hessian of the active piece, for ``bundle-newton``.
+    hessp
+        Ignored, with a warning. Unlike in SciPy, this and `hess` are passed by name only.
 
     Returns
     -------
@@ -85,11 +91,19 @@ def minimize(
         Whatever a callable raises, KeyboardInterrupt too. Its attribute ``result`` holds the
         run so far, or None if no point had been evaluated.
     """
-    x0, settings = _arrays.point(x0, "x0"), read_options(options, tol)
+    if too_many or _has_scipys_order(bounds, constraints, tol, callback):
+        raise ValueError(
+            "after jac the arguments are bounds, constraints, tol (one number), callback and "
+            "options; SciPy has hess and hessp there first, so pass all of these by name"
+        )
+    if hessp is not None:
+        warn("hessp is ignored: no method uses it")
+    x0, args, settings = _arrays.point(x0, "x0"), as_tuple(args), read_options(method, options, tol)
     with ExitStack() as stack:
-        batch = open_batch(settings.workers, fun, as_tuple(args), x0.size, stack)
+        batch = open_batch(settings.workers, fun, args, x0.size, stack)
         function = read_function("fun", fun, args, jac, hess, batch)
-        return _solve((function, None), x0, method, (bounds, constraints), settings, callback)
+        plan = Plan(x0, [(fun, args)], bounds, constraints, settings, callback)
+        return plan.conclude(_core.solve(plan, function))
 
 
 def minimize_dc(
@@ -99,6 +113,7 @@ def minimize_dc(
     method: str | None = "auto",
     *,
     args: Any = (),
+    jac: bool | str = True,
     bounds: Any = None,
     constraints: Any = (),
     tol: float | None = None,
@@ -107,67 +122,27 @@ def minimize_dc(
 ) -> OptimizeResult:
     """Minimize f1 - f2, where both are convex and return (value, subgradient).
 
-    Everything else is as in `minimize`, except that there are no ``workers``. The result also
-    has ``nfev1`` and ``nfev2``, the calls of each function.
+    With `jac` as "jax" or "torch", both return their value alone. Everything else is as in
+    `minimize`, except that there are no ``workers``. The result also has ``nfev1`` and ``nfev2``,
+    the calls of each function.
     """
-    x0, settings = _arrays.point(x0, "x0"), read_options(options, tol)
+    x0, args, settings = _arrays.point(x0, "x0"), as_tuple(args), read_options(method, options, tol)
     if settings.workers not in (None, 1):
         raise ValueError("workers serve runs from values only, and a DC pair has subgradients")
-    pair = read_function("f1", f1, args, True), read_function("f2", f2, args, True)
-    return _solve(pair, x0, method, (bounds, constraints), settings, callback)
+    if jac not in (True, "jax", "torch"):
+        raise ValueError(f"jac is {jac!r}, but for a DC pair it must be True, 'jax' or 'torch'")
+    pair = read_function("f1", f1, args, jac), read_function("f2", f2, args, jac)
+    plan = Plan(x0, [(f1, args), (f2, args)], bounds, constraints, settings, callback)
+    return plan.conclude(_core.solve(plan, *pair))
 
 
-def _solve(
-    functions: tuple[_core.Function, _core.Function | None],
-    x0: Array,
-    method: str | None,
-    restrictions: tuple[Any, Any],
-    options: Options,
-    callback: Callable[..., Any] | None,
-) -> OptimizeResult:
-    name = "auto" if method is None else str(method)
-    observer = None if callback is None else _observer(callback)
-    result = None
-    try:
-        # This calls the constraints, which may raise.
-        feasible = read_feasible_set(*restrictions, x0)
-        fields, raised = _core.solve(functions, x0, name, feasible, options, observer)
-        if fields is not None:
-            multipliers = fields.pop("multipliers")
-            result = OptimizeResult(fields | feasible.result_fields(multipliers))
-        if raised is not None:
-            raise raised
-        assert result is not None
-    except BaseException as error:
-        _attach(error, result)
-        raise
-    if options.disp:
-        print(result)
-    return result
-
-
-def _attach(error: BaseException, result: OptimizeResult | None) -> None:
-    """The result of an enclosing run replaces a nested one's; the user's own attribute stays."""
-    if isinstance(getattr(error, "result", None), OptimizeResult | None):
-        with suppress(AttributeError):
-            error.result = result  # type: ignore[attr-defined]
-
-
-def _observer(callback: Callable[..., Any]) -> Callable[[Array, float, int, int], bool]:
-    """As in SciPy, the name of the callback's parameter chooses what it gets."""
-    try:
-        wants_result = set(inspect.signature(callback).parameters) == {"intermediate_result"}
-    except ValueError:  # Some built-in functions have no signature.
-        wants_result = False
-
-    def goes_on(x: Array, fun: float, nit: int, nfev: int) -> bool:
-        try:
-            if wants_result:
-                callback(intermediate_result=OptimizeResult(x=x, fun=fun, nit=nit, nfev=nfev))
-            else:
-                callback(x)
-        except StopIteration:
-            return False
-        return True
-
-    return goes_on
+def _has_scipys_order(bounds: Any, constraints: Any, tol: Any, callback: Any) -> bool:
+    """Whether these look like SciPy's hess, hessp, bounds and constraints."""
+    return (
+        callable(bounds)
+        or is_hessian_estimate(bounds)
+        or (callable(constraints) and not hasattr(constraints, "lb"))
+        or hasattr(tol, "lb")
+        or np.ndim(np.asarray(tol, dtype=object)) > 1
+        or not (callback is None or callable(callback))
+    )
