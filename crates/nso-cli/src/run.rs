@@ -31,6 +31,9 @@ pub struct Options {
     /// The relative accuracy wanted in f [default: 1e-7]
     #[arg(long, value_name = "T", value_parser = tolerance, allow_negative_numbers = true)]
     tol: Option<f64>,
+    /// The typical length of each variable; seldom needed
+    #[arg(long, value_name = "A,B,…", value_delimiter = ',')]
+    x_scale: Vec<f64>,
     /// Use no subgradients, even if the objective has them
     #[arg(long)]
     pub values_only: bool,
@@ -148,6 +151,9 @@ impl Session {
         }
         if let Some(tolerance) = options.tol {
             task = task.tolerance(tolerance);
+        }
+        if !options.x_scale.is_empty() {
+            task = task.x_scale(options.x_scale.clone());
         }
         if let Some(count) = options.threads {
             task = task.threads(count.into());

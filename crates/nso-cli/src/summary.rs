@@ -23,6 +23,7 @@ pub struct Summary {
     pub violation: Option<f64>,
     subgradient_norm: Option<f64>,
     locality_error: Option<f64>,
+    noise: Option<f64>,
     pub evaluations: u64,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub failed_evaluations: Option<u64>,
@@ -49,6 +50,7 @@ impl Summary {
             violation: None,
             subgradient_norm: stationarity.map(|s| s.subgradient_norm()),
             locality_error: stationarity.map(|s| s.locality_error()),
+            noise: report.noise(),
             evaluations: report.evaluations(),
             failed_evaluations: None,
             iterations: report.iterations(),
@@ -71,6 +73,9 @@ impl fmt::Display for Summary {
         }
         if let Some(violation) = self.violation {
             row("violation", format!("{violation:.1e}"))?;
+        }
+        if let Some(noise) = self.noise {
+            row("noise", format!("{noise:.1e}"))?;
         }
         if let Some(x) = self.x.as_ref().filter(|x| x.len() <= MOST_SHOWN) {
             row(

@@ -90,6 +90,7 @@ fn report_fields<'py>(
     fields.set_item("njev", report.subgradient_evaluations())?;
     fields.set_item("nhev", report.hessian_evaluations())?;
     fields.set_item("maxcv", report.violation())?;
+    fields.set_item("noise", report.noise())?;
     let multipliers = report.multipliers().map(|all| {
         let [bounds, linear, nonlinear] = [all.bounds(), all.linear(), all.nonlinear()];
         (

@@ -37,6 +37,7 @@ struct Options {
     tol: Option<f64>,
     feasibility_tol: Option<f64>,
     threads: Option<usize>,
+    x_scale: Option<Vec<f64>>,
 }
 
 impl Plan {
@@ -85,6 +86,7 @@ impl Options {
         let task = set(task, self.target, Task::target);
         let task = set(task, self.tol, Task::tolerance);
         let task = set(task, self.feasibility_tol, Task::feasibility_tolerance);
+        let task = set(task, self.x_scale.clone(), Task::x_scale);
         set(task, self.threads, Task::threads)
     }
 }

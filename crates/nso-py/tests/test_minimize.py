@@ -176,3 +176,20 @@ def test_other_threads_run_while_the_method_works():
         done.set()
         thread.join()
     assert len(seen) > 1
+
+
+def test_six_printed_digits_are_a_success_with_their_noise():
+    result = minimize(lambda x: float(f"{1000 + abs(x[0] - 1) + 2 * abs(x[1] + 2):g}"), [0, 0])
+    assert (result.status, result.success, result.fun) == ("noise-limited", True, 1000)
+    assert 1e-3 < result.noise < 1e-2
+
+
+def test_x_scale_gives_a_length_that_no_probe_could_find():
+    def fun(x):
+        return abs(x[0] / 1e30 - 2) + abs(x[1] - 3)
+
+    result = minimize(fun, [0, 0], options={"x_scale": [1e30, 1]})
+    assert result.fun < 1e-6
+    assert result.noise is None
+    with pytest.raises(ValueError, match="entry 0 of x_scale"):
+        minimize(fun, [0, 0], options={"x_scale": [-1, 1]})

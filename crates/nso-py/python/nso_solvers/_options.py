@@ -41,6 +41,7 @@ class Options:
     target: float | None = None
     tol: float | None = None
     feasibility_tol: float | None = None
+    x_scale: list[float] | None = None
     max_memory: int | None = None
     threads: int | None = None
     workers: Any = None
@@ -85,6 +86,8 @@ def _checked(name: str, value: Any) -> Any:
         if not (isinstance(value, str | os.PathLike) and Path(value).name):
             raise ValueError(f"checkpoint is {value!r}, but it must be the path of a file")
         return Path(value)
+    if name == "x_scale":
+        return _arrays.point(value, name).tolist()
     if name == "paper" and value not in (True, False):
         raise ValueError(f"paper is {value!r}, but it must be True or False")
     if name in ("paper", "disp"):

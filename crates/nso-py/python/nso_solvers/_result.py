@@ -21,7 +21,8 @@ class OptimizeResult(dict[str, Any]):
         A subgradient at `x`, at no further call. Under constraints or from values only, it may be
         the method's own at its last iterate. It is None if the run ended before it had one.
     success
-        Whether `status` is ``converged``, ``critical`` or ``target-reached``.
+        Whether `status` is ``converged``, ``critical``, ``noise-limited`` or
+        ``target-reached``.
     status, message
         Why the run ended, as a name and in plain words.
     method
@@ -30,6 +31,9 @@ class OptimizeResult(dict[str, Any]):
         Iterations, and evaluations of the function, its subgradient and its Hessian.
     maxcv
         The largest constraint violation at `x`, in that constraint's own units.
+    noise
+        The measured standard deviation of the error in a value, or None if that is too small
+        to matter.
     constr_nfev, constr_njev
         Under constraints: a list with the calls of each, differences included, and one with the
         calls of each ``jac``. A ``LinearConstraint`` has 0.

@@ -172,3 +172,12 @@ fn the_best_point_is_on_disk_during_the_run_and_a_signal_ends_it_cleanly() {
         assert_nothing_is_left(&desk);
     }
 }
+
+#[test]
+fn six_printed_digits_are_a_success_with_their_noise() {
+    let desk = desk_with(&VALUE.replace(r#"printf "%.17g\n","#, "print 1000 +"));
+    let result = desk.json(&minimize("--x-scale 2,2"));
+    assert_eq!(result["status"], "noise-limited");
+    assert_eq!(number(&result, "f"), 1000.0);
+    assert!((1e-3..1e-2).contains(&number(&result, "noise")));
+}
