@@ -10,29 +10,33 @@ use crate::{Origin, Ray, SeriousNull, Step, StepRule};
 /// Longer windows only slow a method down, and each entry takes memory.
 const LONGEST_WINDOW: usize = 10_000;
 
-/// Lengthens or shortens the unit step a few times in search of a serious step, and otherwise
-/// takes a null step.
+/// Shortens the unit step a few times in search of a serious step, and otherwise takes a null
+/// step. By default it also lengthens a unit step that succeeds.
 #[derive(Clone, Copy, Debug)]
 pub struct Armijo {
     rounds: usize,
     base: SeriousNull,
+    /// The paper's search: t = 1, ½, ¼, …, without doubling or interpolation.
+    only_halves: bool,
 }
 
 impl Default for Armijo {
     fn default() -> Self {
         Self {
             rounds: 2,
-            base: SeriousNull::default(),
+            base: SeriousNull::default().trust_parabola(true),
+            only_halves: false,
         }
     }
 }
 
 impl Armijo {
-    /// The published parameters.
+    /// The published search, which tries t = 1, ½ and ¼.
     pub fn paper() -> Self {
         Self {
             rounds: 2,
             base: SeriousNull::paper(),
+            only_halves: true,
         }
     }
 
@@ -52,14 +56,17 @@ impl Armijo {
         let passes = |t, value: f64| origin.descends(t, value - slack, self.base.serious);
         let mut t = origin.longest_step().min(1.0);
         let mut value = ray.value(t)?;
-        if origin.descends(t, value, self.base.serious) {
+        if !self.only_halves && origin.descends(t, value, self.base.serious) {
             return self.base.lengthen(ray, origin, (t, value), self.rounds);
         }
         for _ in 0..self.rounds {
             if passes(t, value) || !origin.resolves(t) {
                 break;
             }
-            t = self.base.interpolate(origin, t, value);
+            t = match self.only_halves {
+                true => 0.5 * t,
+                false => self.base.interpolate(ray, origin, t, value)?,
+            };
             value = ray.value(t)?;
         }
         if passes(t, value) {

@@ -47,9 +47,9 @@ impl ModifiedArmijo {
         }
     }
 
-    /// The published rule, which is not monotone.
+    /// The published rule, which is not monotone, in the search of the paper's §3.1.
     pub fn paper() -> Self {
-        Self::new(SeriousNull::paper(), Relaxation::Published)
+        Self::new(SeriousNull::paper().plain(), Relaxation::Published)
     }
 
     /// θ, in (0, 1).

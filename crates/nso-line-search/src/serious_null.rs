@@ -6,8 +6,13 @@ use crate::{EarlierCut, Origin, Ray, Step, StepRule};
 
 /// t_min: a shorter step is serious only if its subgradient is far from local.
 const SHORTEST_PLAIN_STEP: f64 = 1e-12;
+/// The longest first trial, from Karmitsa's program: just short of t = 2, where the quasi-Newton
+/// parabola is back at f(x).
+const LONGEST_FIRST_STEP: f64 = 1.95;
 /// The most doublings of a step that is still steep.
 const MOST_EXTRAPOLATIONS: usize = 30;
+/// A kink seldom leaves the slope within this share of the interpolating parabola's.
+const PARABOLA_MISFIT: f64 = 0.01;
 
 /// Shortens the step until it is a serious step or gives a useful null step.
 ///
@@ -22,6 +27,7 @@ pub struct SeriousNull {
     shrink: f64,
     pub(crate) curvature: Option<f64>,
     refines_first_step: bool,
+    trusts_parabola: bool,
 }
 
 impl Default for SeriousNull {
@@ -34,6 +40,7 @@ impl Default for SeriousNull {
             shrink: 0.1,
             curvature: Some(0.9),
             refines_first_step: false,
+            trusts_parabola: false,
         }
     }
 }
@@ -49,6 +56,7 @@ impl SeriousNull {
             shrink: 0.4999,
             curvature: None,
             refines_first_step: true,
+            trusts_parabola: false,
         }
     }
 
@@ -81,17 +89,33 @@ impl SeriousNull {
     }
 
     /// Doubles a first step that succeeds while f still falls at this share of the initial rate,
-    /// as in Wolfe's curvature condition. `None` never lengthens a step.
+    /// as in Wolfe's curvature condition. `None` never doubles a step.
     pub fn curvature(self, curvature: Option<f64>) -> Self {
         Self { curvature, ..self }
     }
 
-    /// Whether the first trial comes from a model with the [earlier cut](Ray::earlier_cut), or is 1.
+    /// Whether the first trial comes from a model with the [earlier cut](Ray::earlier_cut), and may
+    /// then be up to 1.95, or is 1.
     pub fn refine_first_step(self, refines_first_step: bool) -> Self {
         Self {
             refines_first_step,
             ..self
         }
+    }
+
+    /// Whether a trial whose slope shows f to be a parabola along d is followed by that parabola's
+    /// minimizer, in place of a null step or a safeguarded interpolation. Default: no.
+    pub fn trust_parabola(self, trusts_parabola: bool) -> Self {
+        Self {
+            trusts_parabola,
+            ..self
+        }
+    }
+
+    /// Starts at t = 1 and takes the first null step that it is allowed, like Steps 4 to 7 of SMDB
+    /// and Steps i to v of Banimehri and Esmaeili.
+    pub fn plain(self) -> Self {
+        self.refine_first_step(false).extra_interpolations(0)
     }
 
     /// The search from `t` down, where f(x + t·d) = `value` is the latest trial.
@@ -118,7 +142,9 @@ impl SeriousNull {
                 && trials <= self.extra_interpolations;
             if (is_last || !insists)
                 && let Some(slope) = ray.slope()?
-                && (is_last || origin.allows_null_step(t, value, slope, self.null))
+                && (is_last
+                    || origin.allows_null_step(t, value, slope, self.null)
+                        && !self.is_parabola(ray, origin, t, value)?)
             {
                 return Ok(Step::Null(t));
             }
@@ -127,7 +153,7 @@ impl SeriousNull {
             }
             t = match lower > 0.0 {
                 true => 0.5 * (lower + upper),
-                false => self.interpolate(origin, t, value),
+                false => self.interpolate(ray, origin, t, value)?,
             };
             value = ray.value(t)?;
             trials += 1;
@@ -144,11 +170,29 @@ impl SeriousNull {
         Ok(slope.is_some_and(|slope| origin.locality(t, value, slope) > far_from_local))
     }
 
-    /// The minimizer of the parabola with slope −w at 0 and `value` at `t`, safeguarded.
-    pub(crate) fn interpolate(&self, origin: &Origin, t: f64, value: f64) -> f64 {
+    /// The minimizer of the parabola with slope −w at 0 and `value` at the latest trial `t`. It
+    /// is safeguarded, unless f is that parabola.
+    pub(crate) fn interpolate(
+        &self,
+        ray: &mut dyn Ray,
+        origin: &Origin,
+        t: f64,
+        value: f64,
+    ) -> Flow<f64> {
         let linear = t * origin.descent();
         let share = 0.5 * linear / (value - origin.value() + linear);
-        t * share.max(self.shrink).min(1.0 - self.shrink)
+        if share < self.shrink && self.is_parabola(ray, origin, t, value)? {
+            return Ok(t * share);
+        }
+        Ok(t * share.max(self.shrink).min(1.0 - self.shrink))
+    }
+
+    /// Whether the slope at the latest trial is that of the interpolating parabola too. No kink
+    /// was crossed then, so a null step would find no new piece.
+    fn is_parabola(&self, ray: &mut dyn Ray, origin: &Origin, t: f64, value: f64) -> Flow<bool> {
+        let expected = 2.0 * (value - origin.value()) / t + origin.descent();
+        let fits = |slope: f64| (slope - expected).abs() < PARABOLA_MISFIT * expected;
+        Ok(self.trusts_parabola && ray.slope()?.is_some_and(fits))
     }
 
     /// Doubles the successful step `t` at most `most` times, while f keeps falling.
@@ -214,14 +258,15 @@ fn modelled_step(origin: &Origin, cut: EarlierCut) -> f64 {
             false => 1.0,
         }
     } else {
-        // The parabola −fall·t(1 − t/2) counts until the cut rises through it.
+        // The parabola −fall·t(1 − t/2) is least at 1. If the cut covers that point, the model is
+        // least where the two cross: before 1 for a rising cut, and beyond it for a falling one.
         let rise = slope + fall;
-        let crossing = 2.0 * locality / (rise + (rise * rise - 2.0 * fall * locality).sqrt());
-        if slope > 0.0 && crossing < 1.0 {
-            crossing
-        } else {
-            1.0
+        let far = rise + (rise * rise - 2.0 * fall * locality).sqrt();
+        match (slope - locality > -0.5 * fall, slope > 0.0) {
+            (false, _) => 1.0,
+            (true, true) => 2.0 * locality / far,
+            (true, false) => far / fall,
         }
     };
-    t.clamp(SHORTEST_PLAIN_STEP, 1.0)
+    t.clamp(SHORTEST_PLAIN_STEP, LONGEST_FIRST_STEP)
 }

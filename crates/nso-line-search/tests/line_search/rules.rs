@@ -129,12 +129,17 @@ fn a_wrong_slope_ends_at_the_resolution() {
 
 #[test]
 fn the_first_step_stops_at_the_earlier_cut() {
-    // The cut 3t − 1 meets −t at 1/4, and the parabola −t + t²/2 at 4 − √14.
-    for (null_steps, expected) in [(1, 0.25), (0, 4.0 - 14_f64.sqrt())] {
-        let cut = Some(EarlierCut {
-            slope: 3.0,
-            locality: 1.0,
-        });
+    let cases = [
+        // The cut 3t − 1 meets −t at 1/4, and the parabola −t + t²/2 at 4 − √14.
+        (1, [3.0, 1.0], 0.25),
+        (0, [3.0, 1.0], 4.0 - 14_f64.sqrt()),
+        // Falling cuts: one meets the parabola at 3/2, one at 1.98, and one lies below its minimum.
+        (0, [-0.25, 0.0], 1.5),
+        (0, [-0.01, 0.0], 1.95),
+        (0, [-0.25, 0.3], 1.0),
+    ];
+    for (null_steps, [slope, locality], expected) in cases {
+        let cut = Some(EarlierCut { slope, locality });
         let mut ray = Recorded {
             function: |t| (-t, -1.0),
             cut,
@@ -148,13 +153,25 @@ fn the_first_step_stops_at_the_earlier_cut() {
 }
 
 #[test]
-fn armijo_makes_two_rounds_either_way() {
-    assert_eq!(
-        search(Armijo::paper(), origin(), |t| (-t, -1.0)).0,
-        Step::Serious(4.0)
-    );
-    let (step, trials) = search(Armijo::paper(), origin(), |t| kink(t, 0.01));
-    assert_eq!((step, trials.len()), (Step::Null(0.4999 * 0.4999), 3));
+fn the_published_armijo_search_only_halves() {
+    let downhill = search(Armijo::paper(), origin(), |t| (-t, -1.0));
+    assert_eq!(downhill, (Step::Serious(1.0), vec![1.0]));
+    let near_kink = search(Armijo::paper(), origin(), |t| kink(t, 0.01));
+    assert_eq!(near_kink, (Step::Null(0.25), vec![1.0, 0.5, 0.25]));
+}
+
+#[test]
+fn the_default_armijo_search_doubles_twice() {
+    let (step, _) = search(Armijo::default(), origin(), |t| (-t, -1.0));
+    assert_eq!(step, Step::Serious(4.0));
+}
+
+#[test]
+fn a_parabola_is_trusted_and_a_kink_is_not() {
+    let rule = SeriousNull::default().trust_parabola(true);
+    let parabola = search(rule, origin(), |t| (32.0 * t * t - t, 64.0 * t - 1.0));
+    assert_eq!(parabola, (Step::Serious(1.0 / 64.0), vec![1.0, 1.0 / 64.0]));
+    assert_eq!(search(rule, origin(), |t| kink(t, 0.1)).0, Step::Null(1.0));
 }
 
 #[test]
