@@ -5,7 +5,7 @@ use nso_line_search::StepRule;
 use nso_metric::Metric;
 
 use super::BundleLoop;
-use super::supervisor::Supervisor;
+use super::supervisor::{Ending, Supervisor};
 
 /// The serious/null-step method of Haarala, Miettinen and Mäkelä over any metric and step rule.
 ///
@@ -26,6 +26,7 @@ pub(super) struct Settings {
     pub distance_weight: f64,
     pub max_step: f64,
     pub patience: usize,
+    pub ending: Ending,
 }
 
 impl<M, R> NullStepMethod<M, R> {
@@ -36,6 +37,7 @@ impl<M, R> NullStepMethod<M, R> {
             distance_weight: 1e-3,
             max_step: f64::INFINITY,
             patience: 50,
+            ending: Ending::AfterRestarts,
         };
         Self {
             name: "null-step-method",
@@ -108,9 +110,14 @@ impl<M, R> NullStepMethod<M, R> {
     }
 
     /// The fewest iterations without progress that lead to a restart. Restarts that gain nothing
-    /// end the run.
+    /// end the run. The `paper()` presets end there at once.
     pub fn patience(mut self, iterations: usize) -> Self {
         self.settings.patience = iterations;
+        self
+    }
+
+    pub(super) fn ending(mut self, ending: Ending) -> Self {
+        self.settings.ending = ending;
         self
     }
 
@@ -137,6 +144,7 @@ where
             distance_weight,
             max_step,
             patience,
+            ..
         } = self.settings;
         Invalid::unless_positive("first_step", first_step.unwrap_or(1.0))?;
         Invalid::unless_nonnegative("distance_weight", distance_weight)?;
@@ -151,6 +159,7 @@ where
         Ok(Box::new(Supervisor::new(
             self.begin(start),
             self.settings.patience,
+            self.settings.ending,
         )))
     }
 }

@@ -4,6 +4,7 @@ use nso_line_search::{Armijo, Nonmonotone, SeriousNull};
 use nso_metric::{Diagonal, LimitedMemory, SplitDiagonal};
 
 use super::NullStepMethod;
+use super::supervisor::Ending;
 
 /// `lmbm`: the limited memory bundle method of Haarala, Miettinen and Mäkelä.
 pub type Lmbm = NullStepMethod<LimitedMemory, SeriousNull>;
@@ -36,27 +37,32 @@ impl Lmbm {
         Self::default()
             .published(LimitedMemory::paper(), SeriousNull::paper(), 0.5)
             .max_step(1.5)
+            .ending(Ending::AtStall)
     }
 }
 
 impl Default for DBundle {
     fn default() -> Self {
-        Self::new(Diagonal::default(), SeriousNull::default()).named("d-bundle")
+        // A coordinate that has not moved gets μ_max, so the first step along it overshoots.
+        let search = SeriousNull::default().trust_parabola(true);
+        Self::new(Diagonal::default(), search).named("d-bundle")
     }
 }
 
 impl DBundle {
-    /// The published parameters, with γ for a nonconvex f.
+    /// The method as the SMDB paper describes it, with γ for a nonconvex f. That paper does not say
+    /// when D changes. Its Table 1 is reproduced if D changes after serious steps only.
     pub fn paper() -> Self {
+        let metric = Diagonal::paper().null_fits(0);
         Self::default()
-            .published(Diagonal::paper(), SeriousNull::paper(), SMDB_GAMMA)
-            .max_step(1000.0)
+            .published(metric, SeriousNull::paper(), SMDB_GAMMA)
+            .ending(Ending::AtStall)
     }
 }
 
 impl Default for Smdb {
     fn default() -> Self {
-        Self::new(SplitDiagonal::default(), unit_step(SeriousNull::default())).named("smdb")
+        Self::new(SplitDiagonal::default(), SeriousNull::default().plain()).named("smdb")
     }
 }
 
@@ -65,7 +71,7 @@ impl Smdb {
     pub fn paper() -> Self {
         Self::default().published(
             SplitDiagonal::paper(),
-            unit_step(SeriousNull::paper()),
+            SeriousNull::paper().plain(),
             SMDB_GAMMA,
         )
     }
@@ -100,16 +106,12 @@ impl SmdbNonmonotone {
 const SMDB_GAMMA: f64 = 1e-4;
 
 impl<M, R> NullStepMethod<M, R> {
-    /// The papers start from D = I.
+    /// The papers start from D = I, and stop at w ≤ ε.
     fn published(self, metric: M, rule: R, gamma: f64) -> Self {
         self.with_metric(metric)
             .with_rule(rule)
             .first_step(None)
             .distance_weight(gamma)
+            .ending(Ending::AtSmallDescent)
     }
-}
-
-/// Steps 4 to 7 of Algorithm 3.1 in the SMDB paper.
-fn unit_step(search: SeriousNull) -> SeriousNull {
-    search.refine_first_step(false).extra_interpolations(0)
 }

@@ -12,11 +12,22 @@ const MOST_IDLE_RESTARTS: usize = 3;
 /// would stay short on a function that is unbounded along a kink.
 const OUTGROWN: f64 = 10.0;
 
-/// A small w proves nothing, since the metric may have collapsed. So a loop that has stopped
-/// gaining is restarted, and the run ends when the restarts gain nothing either.
+/// What ends a run that has no certificate.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Ending {
+    /// A small w proves nothing, since the metric may have collapsed. So a loop that has stopped
+    /// gaining is restarted, and the run ends when the restarts gain nothing either.
+    AfterRestarts,
+    /// The LMBM program's: f has stopped changing. Only a failed step restarts the loop.
+    AtStall,
+    /// Step 3 of SMDB: w ≤ ε, for the negligible gain ε, or else a stall.
+    AtSmallDescent,
+}
+
 pub(super) struct Supervisor<T, M, R> {
     state: BundleLoop<T, M, R>,
     patience: usize,
+    ending: Ending,
     iterations: StallWatch,
     /// A step of this watch is the stretch from one restart to the next.
     restarts: StallWatch,
@@ -25,11 +36,12 @@ pub(super) struct Supervisor<T, M, R> {
 }
 
 impl<T: Real, M: Metric<T>, R: StepRule> Supervisor<T, M, R> {
-    pub fn new(state: BundleLoop<T, M, R>, patience: usize) -> Self {
+    pub fn new(state: BundleLoop<T, M, R>, patience: usize, ending: Ending) -> Self {
         let f = state.centre().f();
         Self {
             state,
             patience,
+            ending,
             iterations: StallWatch::new(f),
             restarts: StallWatch::new(f),
             first_reach: None,
@@ -67,12 +79,19 @@ impl<T: Real, M: Metric<T>, R: StepRule> Iteration<T> for Supervisor<T, M, R> {
         let step = self.state.step(sampler)?;
         tracing::trace!(?step, w = self.state.descent());
         let (accuracy, stationarity) = (sampler.accuracy(), self.state.stationarity());
-        if accuracy.is_finished(stationarity) {
+        let has_stalled = self.has_stalled(accuracy.negligible());
+        let ends = match self.ending {
+            Ending::AfterRestarts => false,
+            Ending::AtStall => has_stalled,
+            Ending::AtSmallDescent => has_stalled || self.state.descent() <= accuracy.negligible(),
+        };
+        if ends || accuracy.is_finished(stationarity) {
             return Err(accuracy.conclude(stationarity));
         }
         let first_reach = *self.first_reach.get_or_insert(accuracy.reach());
-        let has_outgrown = accuracy.reach() > OUTGROWN * first_reach;
-        if self.has_stalled(accuracy.negligible()) || has_outgrown || step == Step::Failed {
+        let has_outgrown =
+            self.ending == Ending::AfterRestarts && accuracy.reach() > OUTGROWN * first_reach;
+        if has_stalled || has_outgrown || step == Step::Failed {
             self.restart_or_conclude(&accuracy)?;
         }
         Ok(())

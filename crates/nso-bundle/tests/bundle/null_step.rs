@@ -32,7 +32,7 @@ fn each_method_solves_nine_of_the_ten_in_a_thousand_variables() {
     ];
     // One budget for each method, about half again what it needs.
     let budgets = [
-        ("maxq", [20_000, 20_000, 20_000, 32_000, 60_000]),
+        ("maxq", [20_000, 3000, 20_000, 3000, 3000]),
         ("chained-lq", [30, 30, 30, 35, 85]),
         ("chained-cb3-1", [70, 35, 25, 35, 420]),
         ("chained-cb3-2", [35, 25, 25, 30, 430]),
@@ -48,6 +48,53 @@ fn each_method_solves_nine_of_the_ten_in_a_thousand_variables() {
                 cost(method, id, 1000, budgets[index]).is_some(),
                 "method {index} on {id}"
             );
+        }
+    }
+}
+
+/// The evaluations to the method's own stop, if that is within an error of 1e-3.
+fn cost_to_stop(solver: &dyn Solver, id: &str) -> Option<u64> {
+    let problem = Problem::find(id, Some(1000)).unwrap();
+    let task = Task::new(problem.objective(), problem.start());
+    let report = task.solve(solver).unwrap();
+    (problem.error(report.f()).unwrap() <= 1e-3).then_some(report.evaluations())
+}
+
+/// Table 1 of Karmitsa, Gaudioso and Joki, without its inaccurate result.
+#[test]
+fn the_presets_solve_as_many_as_in_the_smdb_paper_give_or_take_one() {
+    let table: [(&dyn Solver, usize); 5] = [
+        (&Lmbm::paper(), 8),
+        (&DBundle::paper(), 9),
+        (&Smdb::paper(), 7),
+        (&SmdbArmijo::paper(), 9),
+        (&SmdbNonmonotone::paper(), 8),
+    ];
+    for (column, (method, theirs)) in table.into_iter().enumerate() {
+        let mut solved = Set::Scalable.ids();
+        solved.retain(|id| cost_to_stop(method, id).is_some());
+        assert!(
+            solved.len().abs_diff(theirs) <= 1,
+            "column {column}: {solved:?}"
+        );
+    }
+}
+
+/// The first row of that table.
+#[test]
+fn maxq_costs_no_more_than_in_the_smdb_paper() {
+    let row: [([&dyn Solver; 2], u64); 4] = [
+        ([&DBundle::paper(), &DBundle::default()], 6136),
+        ([&Smdb::paper(), &Smdb::default()], 63_858),
+        ([&SmdbArmijo::paper(), &SmdbArmijo::default()], 3002),
+        (
+            [&SmdbNonmonotone::paper(), &SmdbNonmonotone::default()],
+            5999,
+        ),
+    ];
+    for (methods, theirs) in row {
+        for ours in methods.map(|method| cost_to_stop(method, "maxq").unwrap()) {
+            assert!(ours <= theirs, "{ours} against {theirs}");
         }
     }
 }
