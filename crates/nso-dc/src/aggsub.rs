@@ -8,7 +8,6 @@ use nso_driver::{
     Stationarity,
 };
 use nso_kernels::{copy, linear};
-use nso_line_search::Expansion;
 use nso_oracle::Component;
 
 use crate::sample::Sample;
@@ -32,7 +31,8 @@ enum Preset {
 }
 
 impl AggSub {
-    /// The paper's parameters: τ₀ = 10, or 50 from n = 200 on, σ₁ = 0.2, δ = 1e-7 and ε = 1e-5.
+    /// The paper's parameters: τ₀ = 10, or 50 from n = 200 on, σ₁ = 0.2, σ₂ = 1, δ₀ = 1e-7
+    /// and ε = 1e-5.
     pub fn paper() -> Self {
         Self {
             preset: Preset::Paper,
@@ -59,7 +59,6 @@ impl AggSub {
                 .first_radius(Some(if n < 200 { 10.0 } else { 50.0 }))
                 .shrink_factor(0.2)
                 .smallest_radius(1e-5)
-                .expansion(Expansion::paper().max_doublings(10))
                 .max_null_steps(Some(n.clamp(50, 500))),
         };
         rules.memory(0.0)

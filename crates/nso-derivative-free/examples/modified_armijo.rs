@@ -40,7 +40,7 @@ fn print_row(rule: &str, costs: &[Option<f64>], standard: &[Option<f64>]) {
 fn main() -> Result<(), Box<dyn Error>> {
     let settings = [
         ("default", DdgBundle::default(), SeriousNull::default()),
-        ("paper", DdgBundle::paper(), SeriousNull::paper()),
+        ("paper", DdgBundle::paper(), SeriousNull::paper().plain()),
     ];
     for (name, method, search) in settings {
         println!("\n| rule, {name} settings | solved | evaluations against the standard rule |");

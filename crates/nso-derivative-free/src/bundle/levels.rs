@@ -22,6 +22,8 @@ pub(super) struct Schedule {
     pub shrink: f64,
     pub tighten: f64,
     pub patience: usize,
+    /// Whether δ follows the pseudo-code of Karmitsa and Bagirov, which depends on the units of f.
+    pub is_published: bool,
 }
 
 pub(super) struct Levels<T, M, R> {
@@ -98,14 +100,29 @@ impl<T: Real, M: Metric<T>, R: StepRule> Levels<T, M, R> {
         self.value_before_level - self.stall.lowest()
     }
 
-    /// The paper tests ½‖ξ̃‖² + β̃, which mixes units. This test has those of f.
+    /// The paper's ½‖ξ̃‖² + β̃ mixes units. The default's measure has those of f.
     fn has_reached_goal(&mut self, accuracy: &Accuracy) -> bool {
-        let measure = self.state.stationarity().possible_gain(accuracy.reach());
+        let aggregate = self.state.stationarity();
+        let measure = match self.schedule.is_published {
+            true => 0.5 * aggregate.subgradient_norm().powi(2) + aggregate.locality_error(),
+            false => aggregate.possible_gain(accuracy.reach()),
+        };
         let goal = *self.goal.get_or_insert(self.schedule.tighten * measure);
         match self.radius > 0.0 {
             true => measure <= goal,
-            false => accuracy.is_finished(self.state.stationarity()),
+            false => accuracy.is_finished(aggregate),
         }
+    }
+
+    /// Lowers δ, and says whether another level on discrete gradients is due. The paper takes
+    /// δ ← min(σδ, w) and goes on until δ ≤ ε; the default goes on while the levels gain.
+    fn tighten_goal(&mut self, accuracy: &Accuracy, worthwhile: f64) -> bool {
+        self.goal = self.goal.map(|goal| self.schedule.tighten * goal);
+        if !self.schedule.is_published {
+            return self.gain_of_level() > worthwhile;
+        }
+        self.goal = self.goal.map(|goal| goal.min(self.state.descent()));
+        self.goal.is_none_or(|goal| goal > accuracy.negligible())
     }
 
     fn next_level(&mut self, sampler: &mut dyn Sampler<T>, accuracy: Accuracy) -> Flow<()> {
@@ -125,13 +142,11 @@ impl<T: Real, M: Metric<T>, R: StepRule> Levels<T, M, R> {
                 return Err(self.gradients.differences().judge(halt, accuracy));
             }
         }
-        let has_gained = self.gain_of_level() > worthwhile;
-        self.set_radius(if has_gained {
-            self.schedule.shrink * self.radius
-        } else {
-            0.0
-        });
-        self.goal = self.goal.map(|goal| self.schedule.tighten * goal);
+        let radius = match self.tighten_goal(&accuracy, worthwhile) {
+            true => self.schedule.shrink * self.radius,
+            false => 0.0,
+        };
+        self.set_radius(radius);
         self.value_before_level = self.stall.lowest();
         self.stall.reset();
         self.renew_centre(sampler)

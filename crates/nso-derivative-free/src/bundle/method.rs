@@ -32,8 +32,19 @@ impl<M, R> DiscreteBundle<M, R> {
                 shrink: 0.01,
                 tighten: 1e-3,
                 patience: 20,
+                is_published: false,
             },
         }
+    }
+
+    /// The levels of Karmitsa and Bagirov. They give no values for ζ₁, its factor and σ.
+    pub(super) fn published(inner: NullStepMethod<M, R>) -> Self {
+        let mut method = Self::new(inner).correction(Correction::InOneCoordinate);
+        method.schedule.is_published = true;
+        method
+            .first_radius(1e-2)
+            .shrink_factor(0.2)
+            .tighten_factor(0.1)
     }
 
     /// The same with another step rule.
@@ -89,6 +100,7 @@ where
             shrink,
             tighten,
             patience,
+            ..
         } = self.schedule;
         Invalid::unless_positive("first_radius", self.first_radius)?;
         Invalid::unless_between("shrink_factor", shrink, 0.0, 1.0)?;

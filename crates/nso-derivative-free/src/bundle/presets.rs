@@ -1,7 +1,6 @@
 //! The published methods, each a choice of parts.
 
-use nso_bundle::{DBundle, Lmbm, NullStepMethod};
-use nso_discrete_gradient::Correction;
+use nso_bundle::{DBundle, Lmbm};
 use nso_line_search::{ModifiedArmijo, Relaxation, SeriousNull};
 use nso_metric::{Diagonal, LimitedMemory};
 
@@ -46,9 +45,11 @@ impl Default for DdgBundle {
 }
 
 impl DdgBundle {
-    /// The parameters that Banimehri and Esmaeili give.
+    /// The parameters and the search of Banimehri and Esmaeili, with the usual test (2.1). The
+    /// search starts at t = 1, so their t_max = 1000 never binds.
     pub fn paper() -> Self {
-        Self::published(DBundle::paper().named("ddg-bundle"))
+        let inner = DBundle::paper().with_rule(SeriousNull::paper().plain());
+        Self::published(inner.named("ddg-bundle"))
     }
 }
 
@@ -68,16 +69,6 @@ impl DdgBundleModified {
     pub fn paper() -> Self {
         let inner = DBundle::paper().with_rule(ModifiedArmijo::paper());
         Self::published(inner.named("ddg-bundle-modified"))
-    }
-}
-
-impl<M, R> DiscreteBundle<M, R> {
-    fn published(inner: NullStepMethod<M, R>) -> Self {
-        let method = Self::new(inner).correction(Correction::InOneCoordinate);
-        method
-            .first_radius(1e-2)
-            .shrink_factor(0.2)
-            .tighten_factor(0.1)
     }
 }
 

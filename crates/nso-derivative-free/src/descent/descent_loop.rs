@@ -189,6 +189,13 @@ impl<T: Real, S: Secants<T>> DescentLoop<T, S> {
         Ok(())
     }
 
+    /// Whether the level should end although x still descends. The certifying level is none of the
+    /// papers'.
+    fn is_idle(&self) -> bool {
+        let runs_out = self.rules.is_published && self.stage == Stage::Descending;
+        !runs_out && self.stall.idle_steps() >= MOST_IDLE_STEPS
+    }
+
     fn drop_beyond(&mut self, distance: f64) {
         self.hull.retain(|cut| cut.distance() <= distance);
         self.least = None;
@@ -211,6 +218,7 @@ impl<T: Real, S: Secants<T>> DescentLoop<T, S> {
         let is_spent = is_local && least.possible_gain(self.radius) <= accuracy.negligible();
         if !is_spent && self.radius > self.finest_radius() {
             self.radius *= self.rules.shrink;
+            self.rules.small_norm *= self.rules.tighten;
             self.drop_beyond(self.rules.memory.min(1.0) * self.radius);
             return Ok(());
         }
@@ -237,7 +245,7 @@ impl<T: Real, S: Secants<T>> DescentLoop<T, S> {
         };
         let has_gained =
             self.value_before_levels - self.centre.f() > WORTHWHILE * accuracy.negligible();
-        if accuracy.is_stationary(least) || !has_gained {
+        if accuracy.is_stationary(least) || !has_gained || self.rules.is_published {
             return Err(self.secants.conclude(accuracy, least));
         }
         self.value_before_levels = self.centre.f();
@@ -261,9 +269,7 @@ impl<T: Real, S: Secants<T>> Iteration<T> for DescentLoop<T, S> {
             self.secants.recentre(sampler, &mut self.centre)?;
         }
         match self.find_descent(sampler)? {
-            Search::Descent(rate) if self.stall.idle_steps() < MOST_IDLE_STEPS => {
-                return self.advance(sampler, rate);
-            }
+            Search::Descent(rate) if !self.is_idle() => return self.advance(sampler, rate),
             Search::Descent(_) | Search::Exhausted => {}
             // With an empty hull the direction is arbitrary, and the other side may be open.
             Search::TooFar => scale(-1.0, &mut self.direction),

@@ -20,9 +20,9 @@ pub struct Dgm {
 }
 
 impl Dgm {
-    /// The parameters of Bagirov's program.
+    /// The printed algorithm, in which ζ and δ only fall. Their values are from Bagirov's program.
     pub fn paper() -> Self {
-        let rules = DescentRules::paper().shrink_factor(0.1).growth_factor(1.1);
+        let rules = DescentRules::paper().shrink_factor(0.1).tighten_factor(0.1);
         Self {
             rules: rules.smallest_radius(1e-7),
             correction: Correction::InOneCoordinate,

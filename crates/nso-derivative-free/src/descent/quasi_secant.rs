@@ -3,7 +3,7 @@
 use nso_driver::{Flow, Invalid, Iteration, Point, Profile, Real, Sampler, Setup, Solver};
 use nso_kernels::{distance, lane_sum};
 
-use super::{DescentLoop, DescentRules, Secants};
+use super::{DescentLoop, DescentRules, Dgm, Secants};
 
 /// `quasi-secant`: the method of Bagirov and Ganjehlou, which is the [`DescentLoop`] on
 /// subgradients. From values only, wrap it in [`ByDifferences`](nso_discrete_gradient::ByDifferences).
@@ -13,9 +13,11 @@ pub struct QuasiSecant {
 }
 
 impl QuasiSecant {
-    /// The parameters of Bartman and Bagirov's program.
+    /// The printed algorithm, in which h and δ only fall. Their values are from Bartman and
+    /// Bagirov's program. If the objective has no subgradients, the quasi-secants are discrete
+    /// gradients, as in the QSMN of Karmitsa, Bagirov and Mäkelä.
     pub fn paper() -> Self {
-        let rules = DescentRules::paper().shrink_factor(0.5).growth_factor(1.2);
+        let rules = DescentRules::paper().shrink_factor(0.5).tighten_factor(0.5);
         Self::default().rules(rules.smallest_radius(1e-10))
     }
 
@@ -28,15 +30,27 @@ impl QuasiSecant {
     pub fn rules(self, rules: DescentRules) -> Self {
         Self { rules }
     }
+
+    /// QSMN, if it applies. It differs from DGM only in its parameters.
+    fn on_discrete_gradients(&self, setup: &Setup) -> Option<Dgm> {
+        (self.rules.is_published && !setup.provides.subgradient)
+            .then(|| Dgm::paper().rules(self.rules))
+    }
 }
 
 impl<T: Real> Solver<T> for QuasiSecant {
     fn profile(&self, setup: &Setup) -> Result<Profile, Invalid> {
+        if let Some(method) = self.on_discrete_gradients(setup) {
+            return Ok(Solver::<T>::profile(&method, setup)?.named("quasi-secant"));
+        }
         self.rules.validate()?;
         Ok(Profile::new("quasi-secant").needing_memory(self.rules.bytes::<T>(setup.n)))
     }
 
-    fn start(&self, _: &mut dyn Sampler<T>, start: Point<T>) -> Flow<Box<dyn Iteration<T>>> {
+    fn start(&self, sampler: &mut dyn Sampler<T>, start: Point<T>) -> Flow<Box<dyn Iteration<T>>> {
+        if let Some(method) = self.on_discrete_gradients(&sampler.evaluator().setup()) {
+            return method.start(sampler, start);
+        }
         Ok(Box::new(DescentLoop::new(
             start,
             QuasiSecants::default(),

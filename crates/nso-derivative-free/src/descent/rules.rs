@@ -15,8 +15,11 @@ pub struct DescentRules {
     pub(super) descent: f64,
     pub(super) expansion: Expansion,
     pub(super) small_norm: f64,
+    pub(super) tighten: f64,
     pub(super) balance: f64,
     pub(super) memory: f64,
+    /// The papers' levels: one pass through them, and none ends while x still descends.
+    pub(super) is_published: bool,
     bundle_size: Option<usize>,
     max_null_steps: Option<usize>,
 }
@@ -31,8 +34,10 @@ impl Default for DescentRules {
             descent: 0.2,
             expansion: Expansion::default(),
             small_norm: 0.0,
+            tighten: 1.0,
             balance: 0.05,
             memory: 20.0,
+            is_published: false,
             bundle_size: None,
             max_null_steps: None,
         }
@@ -41,15 +46,17 @@ impl Default for DescentRules {
 
 impl DescentRules {
     /// What the published methods share: c₁ = 0.2, c₂ = 0.05, δ = 1e-7, a first radius of 1 that
-    /// never grows, and a hull that is emptied whenever x moves.
+    /// never grows, a hull that is emptied whenever x moves, and one pass through the levels.
     pub fn paper() -> Self {
         Self {
             first_radius: Some(1.0),
             growth: 1.0,
-            expansion: Expansion::paper(),
+            // The papers take the longest step that descends, so only overflow ends the doubling.
+            expansion: Expansion::paper().max_doublings(f64::MAX_EXP as usize),
             small_norm: 1e-7,
             balance: 0.0,
             memory: 0.0,
+            is_published: true,
             ..Self::default()
         }
     }
@@ -95,6 +102,12 @@ impl DescentRules {
         Self { small_norm, ..self }
     }
 
+    /// The factor on δ from one level to the next, in (0, 1]: AggSub's σ₂. The papers' proofs
+    /// need δ → 0.
+    pub fn tighten_factor(self, tighten: f64) -> Self {
+        Self { tighten, ..self }
+    }
+
     /// A level also ends when radius·‖p‖ is below this share of p's linearization error, since
     /// more is then to be gained inside the sphere than on it.
     pub fn balance(self, balance: f64) -> Self {
@@ -108,7 +121,7 @@ impl DescentRules {
     }
 
     /// The most vectors in the hull. With 2, it is the last least-norm point and the newest
-    /// vector. `None` is 2n + 3, up to 100.
+    /// vector. `None` is 2n + 3, or n + 3 in [`paper`](Self::paper), up to 100.
     pub fn bundle_size(self, bundle_size: Option<usize>) -> Self {
         Self {
             bundle_size,
@@ -133,6 +146,8 @@ impl DescentRules {
         Invalid::unless(grows, "growth_factor", self.growth, "from 1 to 10")?;
         Invalid::unless_between("descent_threshold", self.descent, 0.0, 1.0)?;
         Invalid::unless_nonnegative("small_norm", self.small_norm)?;
+        let tightens = self.tighten > 0.0 && self.tighten <= 1.0;
+        Invalid::unless(tightens, "tighten_factor", self.tighten, "in (0, 1]")?;
         Invalid::unless_nonnegative("balance", self.balance)?;
         Invalid::unless_nonnegative("memory", self.memory)?;
         let size = self.bundle_size.unwrap_or(2);
@@ -148,7 +163,8 @@ impl DescentRules {
     }
 
     pub(super) fn capacity(&self, n: usize) -> usize {
-        self.bundle_size.unwrap_or((2 * n + 3).min(100))
+        let usual = if self.is_published { n + 3 } else { 2 * n + 3 };
+        self.bundle_size.unwrap_or(usual.min(100))
     }
 
     pub(super) fn null_step_limit(&self, n: usize) -> usize {

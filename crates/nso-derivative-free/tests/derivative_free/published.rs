@@ -1,4 +1,4 @@
-use nso_derivative_free::{Dgm, Ldgbm, QuasiSecant};
+use nso_derivative_free::{DdgBundle, Dgm, Ldgbm, QuasiSecant};
 use nso_driver::{Solver, Status, Task};
 use nso_problems::{Problem, Set};
 
@@ -47,6 +47,43 @@ fn ldgbm_solves_the_small_problems_of_its_paper() {
     problems.retain(|problem| !["colville-1", "hs78"].contains(&problem.id()));
     assert_eq!(problems.len(), 18);
     assert!(solved(&Ldgbm::default(), &problems, 5e-4) >= 17);
+    assert!(solved(&Ldgbm::paper(), &problems, 5e-4) >= 16);
+    assert_eq!(solved(&Dgm::paper(), &problems, 5e-4), 18);
+}
+
+/// Table 3 of Karmitsa and Bagirov, and Table 1 of Banimehri and Esmaeili.
+#[test]
+fn the_presets_solve_as_many_in_fifty_variables_as_in_their_papers() {
+    assert!(solved(&Ldgbm::paper(), &the_ten(50), 5e-4) >= 9);
+    assert!(solved(&Dgm::paper(), &the_ten(50), 5e-4) >= 9);
+    assert!(solved(&DdgBundle::paper(), &the_ten(50)[..8], 1e-3) >= 7);
+}
+
+#[test]
+fn from_values_the_published_quasi_secants_are_discrete_gradients() {
+    let end = |solver: &dyn Solver| {
+        let f = |x: &[f64]| (x[0] - 1.0).abs() + 3.0 * (x[0] + x[1]).abs();
+        let task = Task::new(nso_oracle::values_only(f), [4.0, 2.0]);
+        let report = task.solve(solver).unwrap();
+        (report.f(), report.evaluations())
+    };
+    let qsmn = end(&QuasiSecant::paper());
+    assert!(qsmn.0 < 1e-5);
+    let rules = QuasiSecant::paper().descent_rules();
+    assert_eq!(qsmn, end(&Dgm::paper().rules(rules)));
+}
+
+/// Every subgradient is shorter than the first δ, so the run gains only once δ has fallen.
+#[test]
+fn the_published_tolerance_falls_from_level_to_level() {
+    let end = |factor| {
+        let rules = QuasiSecant::paper().descent_rules().small_norm(100.0);
+        let method = QuasiSecant::paper().rules(rules.tighten_factor(factor));
+        let problem = Problem::find("cb2", None).unwrap();
+        let report = Task::new(problem.objective(), problem.start()).solve(&method);
+        problem.error(report.unwrap().f()).unwrap()
+    };
+    assert!(end(0.1) < 1e-5 && end(1.0) > 1e-2);
 }
 
 /// Table 3 of Karmitsa and Bagirov, with 0 for a failure.
