@@ -79,6 +79,22 @@ fn chained_lq_falls_as_fast_as_in_the_paper() {
     );
 }
 
+/// From 0.2 the first step of |x| ends at −0.8. That is a null step, unless C_S sends the search
+/// back to a serious step.
+#[test]
+fn a_null_step_of_bundle_newton_stays_within_its_distance() {
+    let after_one_iteration = |method: BundleNewton| {
+        let kink = |x: &[f64], g: &mut [f64]| {
+            g[0] = x[0].signum();
+            x[0].abs()
+        };
+        let task = Task::new(kink, [0.2]).max_iterations(1);
+        task.solve(&method).unwrap().f()
+    };
+    assert!(after_one_iteration(BundleNewton::paper()) > 0.19);
+    assert!(after_one_iteration(BundleNewton::paper().max_null_distance(0.5)) < 0.15);
+}
+
 #[test]
 fn mxhilb_needs_few_evaluations() {
     let problem = Problem::find("mxhilb", Some(1000)).unwrap();

@@ -36,13 +36,13 @@ macro_rules! adjustable {
 
 adjustable! {
     ProximalBundle: max_cuts, distance_weight, learn_scaling;
-    BundleNewton: max_pieces, distance_weight;
+    BundleNewton: max_pieces, max_null_distance, distance_weight;
     RAlgorithm: dilation, step_growth, step_decay, first_step, restarts;
     Bfgs: restarts;
     Subgradient: step_length;
     Pbdc: max_cuts_of_first, max_cuts_of_second;
     DescentRules: first_radius, smallest_radius, shrink_factor, growth_factor, descent_threshold,
-        small_norm, balance, memory, bundle_size, max_null_steps;
+        small_norm, tighten_factor, balance, memory, bundle_size, max_null_steps;
 }
 
 impl Adjustable for Auto {}

@@ -50,7 +50,7 @@ fn a_fault_is_named_with_what_would_be_right() {
     };
     assert_eq!(
         fault(Method::BundleNewton, "max_cuts", "3"),
-        "the setting is \"max_cuts\", but it must be one of bundle-newton's: max_pieces, distance_weight"
+        "the setting is \"max_cuts\", but it must be one of bundle-newton's: max_pieces, max_null_distance, distance_weight"
     );
     assert!(fault(Method::Auto, "max_cuts", "3").contains("auto has no settings"));
     assert_eq!(

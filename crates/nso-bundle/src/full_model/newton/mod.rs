@@ -21,16 +21,19 @@ use model::Quadratics;
 #[must_use]
 pub struct BundleNewton {
     pieces: Option<usize>,
+    /// C_S.
+    null_distance: Option<f64>,
     /// The rules for steps and locality, and the method of the last phase.
     proximal: ProximalBundle,
 }
 
 impl BundleNewton {
     /// The settings of Karmitsa, Bagirov and Mäkelä's comparison: γ = 0.5, and otherwise those of
-    /// [`ProximalBundle::paper`].
+    /// [`ProximalBundle::paper`]. It gives no C_S, so that is PNEW's longest step, 1000.
     pub fn paper() -> Self {
         Self {
             pieces: None,
+            null_distance: Some(1000.0),
             proximal: ProximalBundle::paper(),
         }
     }
@@ -39,6 +42,13 @@ impl BundleNewton {
     /// their Hessians would hold more than 40 million numbers.
     pub fn max_pieces(mut self, count: usize) -> Self {
         self.pieces = Some(count);
+        self
+    }
+
+    /// C_S: the line search accepts a null step only within this distance of the centre. Default:
+    /// at any distance.
+    pub fn max_null_distance(mut self, distance: f64) -> Self {
+        self.null_distance = Some(distance);
         self
     }
 
@@ -58,6 +68,7 @@ impl<T: Real> Solver<T> for BundleNewton {
     fn profile(&self, setup: &Setup) -> Result<Profile, Invalid> {
         let pieces = self.pieces_for(setup.n);
         Invalid::unless(pieces >= 2, "max_pieces", pieces, "at least 2")?;
+        Invalid::unless_positive("max_null_distance", self.null_distance.unwrap_or(1.0))?;
         Solver::<T>::profile(&self.proximal, setup)?;
         let (n, pieces) = (setup.n as f64, pieces as f64);
         let memory = 8.0 * (pieces + 4.0) * n * n + 16.0 * pieces * (pieces + n);
@@ -69,7 +80,8 @@ impl<T: Real> Solver<T> for BundleNewton {
         let settings = self.proximal.engine(n);
         let control = settings.control(&start).with_line_search();
         let last_phase = settings.begin(sampler, start.clone())?;
-        let model = Quadratics::new(sampler, start, self.pieces_for(n), settings.locality(0))?;
+        let mut model = Quadratics::new(sampler, start, self.pieces_for(n), settings.locality(0))?;
+        model.max_null_distance = self.null_distance.unwrap_or(f64::INFINITY);
         Ok(Box::new(Phases {
             newton: Engine::new(model, control),
             last_phase,

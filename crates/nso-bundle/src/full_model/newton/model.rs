@@ -24,6 +24,8 @@ pub(super) struct Quadratics<T> {
     slope: Vec<f64>,
     proposal: Proposal,
     null_steps: usize,
+    /// C_S.
+    pub max_null_distance: f64,
     /// Whether W has yet to be taken from the weights of the present pieces.
     is_stale: bool,
     /// Whether the engine has asked for a certificate, which quadratic pieces cannot give.
@@ -48,6 +50,7 @@ impl<T: Real> Quadratics<T> {
             slope: vec![0.0; setup.n],
             proposal: no_step(1.0),
             null_steps: 0,
+            max_null_distance: f64::INFINITY,
             is_stale: true,
             is_done: false,
         };
@@ -137,8 +140,10 @@ impl<T: Real> Model<T> for Quadratics<T> {
         Ok(gain)
     }
 
+    /// A null step needs a piece that changes the model, and ‖x − y‖ ≤ C_S.
     fn backtrack(&mut self, fraction: f64, enough: f64) -> bool {
-        let must_move = self.remaining_gain(self.cut, self.trial.g()) > enough;
+        let must_move = self.remaining_gain(self.cut, self.trial.g()) > enough
+            || self.cut.distance() > self.max_null_distance;
         if must_move {
             linear(
                 1.0,
