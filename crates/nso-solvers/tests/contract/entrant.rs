@@ -30,6 +30,13 @@ impl Entrant {
                 Family::Default => &[(Subgradients, false), (Values, false), (Pair, false)],
                 Family::ValuesOnly => &[(Values, false), (Values, true)],
                 Family::Dc => &[(Pair, false), (Pair, true)],
+                // From values its preset is another method, QSMN.
+                _ if method == Method::QuasiSecant => &[
+                    (Subgradients, false),
+                    (Subgradients, true),
+                    (Values, false),
+                    (Values, true),
+                ],
                 _ => &[(Subgradients, false), (Subgradients, true), (Values, false)],
             };
             ways.iter().map(move |&(access, paper)| Self {

@@ -110,12 +110,27 @@ pub fn a_reached_target_is_named(entrant: Entrant) {
     );
 }
 
-pub fn an_unbounded_function_is_named(entrant: Entrant) {
-    let downhill = Function::new("|x₀| − x₁", vec![1.0, 0.0], |x, g| {
+fn downhill() -> Function {
+    Function::new("|x₀| − x₁", vec![1.0, 0.0], |x, g| {
         g.copy_from_slice(&[x[0].signum(), -1.0]);
         x[0].abs() - x[1]
-    });
-    let report = entrant.solve::<f64>(&downhill, 100_000);
+    })
+}
+
+/// What is left of two promises where a paper's parameters rule them out.
+pub fn neither_units_nor_an_endless_slope_fake_a_success(entrant: Entrant) {
+    let report = entrant.solve::<f64>(&downhill(), 2000);
+    assert!(!report.status().is_success(), "{report}");
+    for scale in [1e-8, 1e12] {
+        let function = kinked(4).in_units(scale, 0.0);
+        let report = entrant.solve::<f64>(&function, 2000);
+        let is_solved = function.error(report.x()) <= 1e-3;
+        assert!(is_solved || !report.status().is_success(), "{report}");
+    }
+}
+
+pub fn an_unbounded_function_is_named(entrant: Entrant) {
+    let report = entrant.solve::<f64>(&downhill(), 100_000);
     assert_eq!(report.status(), Status::Unbounded, "{report}");
     assert!(report.message().contains("bounds"), "{report}");
 }

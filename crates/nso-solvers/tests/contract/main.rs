@@ -40,13 +40,8 @@ impl Scope {
 
 /// Its divergent series has no stopping rule.
 const NEVER_ENDS: &[Method] = &[Method::Subgradient];
-/// These stop at their papers' tolerance before the driver's test is met, or never.
-const STOP_EARLY: &[Method] = &[
-    Method::Subgradient,
-    Method::ProximalBundle,
-    Method::Dca,
-    Method::Pbdc,
-];
+/// One stops at its paper's loose tolerance before the driver's test is met, the other never.
+const STOP_EARLY: &[Method] = &[Method::Pbdc, Method::Subgradient];
 /// These limit their steps, or a metric's growth, so that f falls only linearly.
 const SHORT_STEPS: &[Method] = &[
     Method::Lmbm,
@@ -54,16 +49,37 @@ const SHORT_STEPS: &[Method] = &[
     Method::Smdb,
     Method::SmdbArmijo,
     Method::SmdbNonmonotone,
+    Method::Ldgbm,
     Method::DdgBundle,
     Method::DdgBundleModified,
-    Method::AggSub,
     Method::Pbdc,
     Method::Subgradient,
 ];
+/// These have a first step, a metric's limit, a γ or a tolerance in the units of f.
+const IN_UNITS_OF_F: &[Method] = &[
+    Method::Lmbm,
+    Method::DBundle,
+    Method::Smdb,
+    Method::SmdbArmijo,
+    Method::SmdbNonmonotone,
+    Method::ProximalBundle,
+    Method::BundleNewton,
+    Method::Subgradient,
+    Method::DdgBundle,
+    Method::DdgBundleModified,
+    Method::AggSub,
+    Method::Dca,
+    Method::Pbdc,
+];
 /// These wander near a minimum: one relaxation accepts rises, and steps of 1/√k stay long.
 const WANDER: &[Method] = &[Method::DdgBundleModified, Method::Subgradient];
-/// Plain BFGS has no restart, and so no descent direction at a kink. The other one wanders.
-const STAY_AT_A_KINK: &[Method] = &[Method::Bfgs, Method::DdgBundleModified];
+/// Plain BFGS has no restart, and so no descent direction at a kink. Twenty halvings there make a
+/// diagonal collapse. The last one wanders.
+const STAY_AT_A_KINK: &[Method] = &[
+    Method::Bfgs,
+    Method::SmdbNonmonotone,
+    Method::DdgBundleModified,
+];
 
 macro_rules! checks {
     ($($scope:ident $(($methods:expr))? $promise:ident::$check:ident,)+) => {
@@ -95,13 +111,13 @@ const CHECKS: &[Check] = checks![
     All honesty::a_reached_target_is_named,
     Except(SHORT_STEPS) honesty::an_unbounded_function_is_named,
     Except(NEVER_ENDS) honesty::a_wrong_subgradient_is_the_suspect,
-    // A published first step or tolerance is in the units of f.
-    Except(Method::ALL) defaults::the_scale_of_f_does_not_matter,
+    All honesty::neither_units_nor_an_endless_slope_fake_a_success,
+    Except(IN_UNITS_OF_F) defaults::the_scale_of_f_does_not_matter,
     Except(WANDER) defaults::a_constant_in_f_does_not_matter,
     All defaults::one_variable_is_enough,
     Except(STAY_AT_A_KINK) defaults::a_start_at_a_kink_is_left,
     All defaults::a_start_at_the_minimizer_is_kept,
-    Except(WANDER) defaults::single_precision_works,
+    Except(&[Method::Subgradient]) defaults::single_precision_works,
     All refusals::bad_input_is_named_before_any_evaluation,
     All refusals::extreme_numbers_cause_no_panic,
     All isolation::nested_and_concurrent_solves_agree_to_the_bit,
