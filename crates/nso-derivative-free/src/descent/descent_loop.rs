@@ -7,7 +7,8 @@ use nso_kernels::{linear, norm, scale};
 use super::{DescentRules, Secants};
 use crate::WORTHWHILE;
 
-/// A level ends after this many steps whose mean gain is negligible.
+/// A level ends after this many steps whose mean gain is negligible. The papers print no such rule,
+/// but Bagirov's program has one: at a small δ a level can otherwise take any number of steps.
 const MOST_IDLE_STEPS: usize = 5;
 /// What a certification may spend on searches for each gradient. It counts only where n is small.
 const VALUES_PER_MOVE: usize = 50;
@@ -189,13 +190,6 @@ impl<T: Real, S: Secants<T>> DescentLoop<T, S> {
         Ok(())
     }
 
-    /// Whether the level should end although x still descends. The certifying level is none of the
-    /// papers'.
-    fn is_idle(&self) -> bool {
-        let runs_out = self.rules.is_published && self.stage == Stage::Descending;
-        !runs_out && self.stall.idle_steps() >= MOST_IDLE_STEPS
-    }
-
     fn drop_beyond(&mut self, distance: f64) {
         self.hull.retain(|cut| cut.distance() <= distance);
         self.least = None;
@@ -269,7 +263,9 @@ impl<T: Real, S: Secants<T>> Iteration<T> for DescentLoop<T, S> {
             self.secants.recentre(sampler, &mut self.centre)?;
         }
         match self.find_descent(sampler)? {
-            Search::Descent(rate) if !self.is_idle() => return self.advance(sampler, rate),
+            Search::Descent(rate) if self.stall.idle_steps() < MOST_IDLE_STEPS => {
+                return self.advance(sampler, rate);
+            }
             Search::Descent(_) | Search::Exhausted => {}
             // With an empty hull the direction is arbitrary, and the other side may be open.
             Search::TooFar => scale(-1.0, &mut self.direction),

@@ -18,7 +18,7 @@ pub struct DescentRules {
     pub(super) tighten: f64,
     pub(super) balance: f64,
     pub(super) memory: f64,
-    /// The papers' levels: one pass through them, and none ends while x still descends.
+    /// The papers' one pass through the levels, with their smaller hull.
     pub(super) is_published: bool,
     bundle_size: Option<usize>,
     max_null_steps: Option<usize>,
