@@ -99,7 +99,10 @@ impl Default for SmdbNonmonotone {
 impl SmdbNonmonotone {
     /// The published parameters, with γ for a nonconvex f.
     pub fn paper() -> Self {
-        Self::default().published(SplitDiagonal::paper(), Nonmonotone::paper(), SMDB_GAMMA)
+        // Test (17) promises a gain only once in ten serious steps, so a stall takes ten times as long.
+        Self::default()
+            .published(SplitDiagonal::paper(), Nonmonotone::paper(), SMDB_GAMMA)
+            .patience(500)
     }
 }
 

@@ -1,7 +1,7 @@
 //! `proximal-bundle` and `bundle-newton` on the standard problems.
 
 use ndarray::ArrayViewMut2;
-use nso_bundle::{BundleNewton, ProximalBundle};
+use nso_bundle::{BundleNewton, Lmbm, ProximalBundle};
 use nso_driver::{ErrorKind, Report, Solver, Status, Task};
 use nso_oracle::with_hessian;
 use nso_problems::{Problem, Set};
@@ -65,18 +65,22 @@ fn the_small_problems_are_solved() {
     );
 }
 
+/// §3.4.5 of Karmitsa, Bagirov and Mäkelä.
 #[test]
 fn chained_lq_falls_as_fast_as_in_the_paper() {
     let problem = Problem::find("chained-lq", Some(50)).unwrap();
-    let report = task(&problem)
-        .target(-69.0)
-        .solve(&ProximalBundle::default())
-        .unwrap();
-    println!("{report}");
-    assert!(
-        report.f() <= -69.0 && report.evaluations() <= 18,
-        "{report}"
-    );
+    let counts: [(&dyn Solver, u64); 3] = [
+        (&ProximalBundle::default(), 18),
+        (&ProximalBundle::paper().distance_weight(0.0), 18),
+        (&Lmbm::paper().distance_weight(0.0), 64),
+    ];
+    for (solver, theirs) in counts {
+        let report = task(&problem).target(-69.0).solve(solver).unwrap();
+        assert!(
+            report.f() <= -69.0 && report.evaluations() <= theirs,
+            "{report}"
+        );
+    }
 }
 
 /// From 0.2 the first step of |x| ends at −0.8. That is a null step, unless C_S sends the search
