@@ -4,6 +4,7 @@ mod case;
 mod constrained;
 mod machine;
 mod options;
+mod papers;
 mod peer;
 mod plan;
 mod profile;
@@ -22,7 +23,7 @@ use nso_solvers::Solver;
 
 use machine::Machine;
 use options::Options;
-use plan::Suite;
+use plan::{Scope, Suite};
 use store::Store;
 
 /// The benchmarks, with any solvers of your own.
@@ -60,11 +61,15 @@ impl Bench {
         arguments: impl IntoIterator<Item = impl Into<OsString> + Clone>,
     ) -> Result<()> {
         let options = Options::parse_from(arguments);
+        if options.wants_papers()? {
+            return papers::run(&options);
+        }
         let directory = options.directory();
         let jobs = if options.report_only || options.wants_only_constrained() {
             Vec::new()
         } else {
-            runner::jobs(&options, &self.guests)?
+            let (full, tuning) = (options.full, options.tuning);
+            runner::jobs(&options, plan::parts(Scope { full, tuning }), &self.guests)?
         };
         let mut store = Store::open(&directory)?;
         let mut machine = Machine::load(&directory)?;

@@ -3,6 +3,7 @@
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
 
+use anyhow::ensure;
 use clap::Parser;
 
 use crate::Suite;
@@ -70,6 +71,16 @@ impl Options {
 
     pub fn wants(&self, suite: Suite) -> bool {
         self.suite.is_empty() || self.suite.contains(&suite)
+    }
+
+    /// That suite has its own results and page, and so runs only by name and alone.
+    pub fn wants_papers(&self) -> anyhow::Result<bool> {
+        let is_named = self.suite.contains(&Suite::Papers);
+        ensure!(
+            !is_named || self.suite.len() == 1,
+            "the suite papers runs alone"
+        );
+        Ok(is_named)
     }
 
     pub fn wants_kernels(&self) -> bool {

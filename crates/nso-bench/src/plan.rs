@@ -35,7 +35,7 @@ const FULL_MODEL: &[&str] = &[
     "bundle-newton",
     "subgradient",
 ];
-const SMDB_PAPER: &[&str] = &[
+pub(crate) const SMDB_PAPER: &[&str] = &[
     "lmbm",
     "d-bundle",
     "smdb",
@@ -73,6 +73,8 @@ pub(crate) enum Suite {
     Constrained,
     /// Vector kernels and the methods' own time against the memory bandwidth
     Kernels,
+    /// The papers' experiments with their own parameters, on a page of their own; runs alone
+    Papers,
 }
 
 /// One experiment: every method on every case.
@@ -103,7 +105,7 @@ impl Part {
         ]
     }
 
-    fn new(
+    pub fn new(
         suite: Suite,
         name: &str,
         title: &str,
@@ -140,7 +142,7 @@ pub(crate) fn parts(scope: Scope) -> Vec<Part> {
     suites.into_iter().flatten().collect()
 }
 
-fn cases(ids: &[impl AsRef<str>], n: Option<usize>, variants: &[Variant]) -> Vec<Case> {
+pub(crate) fn cases(ids: &[impl AsRef<str>], n: Option<usize>, variants: &[Variant]) -> Vec<Case> {
     let of_problem = |id: &str| {
         let case = |&variant| Case {
             problem: id.to_owned(),
@@ -152,12 +154,12 @@ fn cases(ids: &[impl AsRef<str>], n: Option<usize>, variants: &[Variant]) -> Vec
     ids.iter().flat_map(|id| of_problem(id.as_ref())).collect()
 }
 
-fn standard(ids: &[impl AsRef<str>], n: Option<usize>) -> Vec<Case> {
+pub(crate) fn standard(ids: &[impl AsRef<str>], n: Option<usize>) -> Vec<Case> {
     cases(ids, n, &[Variant::Standard])
 }
 
 /// The papers ask for a little more on small problems.
-fn accuracy_of_papers(n: usize) -> Accuracy {
+pub(crate) fn accuracy_of_papers(n: usize) -> Accuracy {
     if n <= 50 {
         Accuracy::HalfE3
     } else {
@@ -260,6 +262,17 @@ fn applications(scope: Scope) -> Vec<Part> {
     ]
 }
 
+/// The comparison paper's scalable problems. One value of a dense quadratic takes milliseconds at
+/// n = 1000.
+pub(crate) fn class_problems(n: usize, with_dense: bool) -> Vec<String> {
+    let mut ids = [Set::Scalable, Set::Test29, Set::MaxQuadratics]
+        .map(Set::ids)
+        .concat();
+    ids.retain(|id| with_dense || !id.contains("dense"));
+    ids.retain(|id| n < 4000 || !id.ends_with("diagonal-20"));
+    ids
+}
+
 fn comparison(full: bool) -> Vec<Part> {
     let mut parts = Vec::new();
     for (class, n, seconds) in [
@@ -275,12 +288,7 @@ fn comparison(full: bool) -> Vec<Part> {
                 standard(&Set::Small.ids(), None),
             )
         } else {
-            let mut ids = [Set::Scalable, Set::Test29, Set::MaxQuadratics]
-                .map(Set::ids)
-                .concat();
-            // One value of a dense quadratic takes milliseconds at n = 1000.
-            ids.retain(|id| n <= if full { 1000 } else { 200 } || !id.contains("dense"));
-            ids.retain(|id| n < 4000 || !id.ends_with("diagonal-20"));
+            let ids = class_problems(n, n <= if full { 1000 } else { 200 });
             (format!("n = {n}"), standard(&ids, Some(n)))
         };
         let name = format!("class-{}", class.to_lowercase());
@@ -346,6 +354,13 @@ fn smdb(scope: Scope) -> Vec<Part> {
     sizes.map(part).into()
 }
 
+/// Problems 3.1 to 3.20 of Lukšan and Vlček, without the two that are unbounded below.
+pub(crate) fn small_from_values() -> Vec<String> {
+    let mut small = Set::Small.ids()[25..45].to_vec();
+    small.retain(|id| id != "colville-1" && id != "hs78");
+    small
+}
+
 fn derivative_free() -> Vec<Part> {
     let part = |name: &str, title: &str, cases, n: usize, seconds| Part {
         values_only: true,
@@ -361,13 +376,10 @@ fn derivative_free() -> Vec<Part> {
             seconds,
         )
     };
-    // Problems 3.1 to 3.20 of Lukšan and Vlček, without the two that are unbounded below.
-    let mut small = Set::Small.ids()[25..45].to_vec();
-    small.retain(|id| id != "colville-1" && id != "hs78");
     let mut parts = vec![part(
         "values-small",
         "Values only, n ≤ 20",
-        standard(&small, None),
+        standard(&small_from_values(), None),
         20,
         1.0,
     )];
@@ -384,14 +396,19 @@ fn derivative_free() -> Vec<Part> {
     parts
 }
 
-fn dc(full: bool) -> Vec<Part> {
+/// 34 of the 152 DC problems.
+pub(crate) fn one_start_of_each_pair() -> Vec<String> {
     let all = Set::Dc.ids();
     let pairs =
         all.chunk_by(|a, b| a.rsplit_once('-').map(|a| a.0) == b.rsplit_once('-').map(|b| b.0));
-    let one_start_each: Vec<_> = pairs
+    pairs
         .enumerate()
         .map(|(index, starts)| starts[index % starts.len()].clone())
-        .collect();
+        .collect()
+}
+
+fn dc(full: bool) -> Vec<Part> {
+    let (all, one_start_each) = (Set::Dc.ids(), one_start_of_each_pair());
     let classic = standard(&Set::DcClassic.ids(), None);
     let mut parts = vec![Part::new(
         Suite::Dc,

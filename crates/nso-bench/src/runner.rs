@@ -12,10 +12,10 @@ use nso_solvers::{ErrorKind, Method, Objective, Solver, Task};
 
 use crate::case::Case;
 use crate::peer::{self, Peer};
-use crate::plan::{self, Part, Scope};
+use crate::plan::{Part, Suite};
 use crate::record::{self, FORMAT, Key, REFUSED, Record};
 use crate::recorder::Recorder;
-use crate::{Guest, Machine, Options, Store, report};
+use crate::{Guest, Machine, Options, Store, papers, report};
 
 /// `--quick` takes about this many cases of each part up to this size, with this time cap.
 const QUICK: (usize, usize, f64) = (5, 1000, 0.05);
@@ -45,12 +45,12 @@ pub(crate) struct Job<'a> {
     seconds: f64,
 }
 
-/// The runs that the options select.
-pub(crate) fn jobs<'a>(options: &Options, guests: &'a [Guest]) -> Result<Vec<Job<'a>>> {
-    let parts = plan::parts(Scope {
-        full: options.full,
-        tuning: options.tuning,
-    });
+/// The runs of these parts that the options select.
+pub(crate) fn jobs<'a>(
+    options: &Options,
+    parts: Vec<Part>,
+    guests: &'a [Guest],
+) -> Result<Vec<Job<'a>>> {
     check_names(options, guests, &parts)?;
     let selects = |filter: &[String], name: &str| {
         filter.is_empty() || filter.iter().any(|wanted| wanted == name)
@@ -207,6 +207,10 @@ impl Job<'_> {
         let time = Duration::from_secs_f64(self.seconds);
         let mut recorder = Recorder::new(&problem, self.part.values_only);
         let status = catch_unwind(AssertUnwindSafe(|| match self.entrant {
+            Entrant::Ours(name) if self.part.suite == Suite::Papers => {
+                let preset = papers::preset(&self.part, &self.case.problem, name.parse()?)?;
+                self.solve(&preset, &problem, start, &mut recorder)
+            }
             Entrant::Ours(name) => {
                 self.solve(&name.parse::<Method>()?, &problem, start, &mut recorder)
             }
@@ -238,7 +242,7 @@ impl Job<'_> {
         let mut task = Task::new(recorder.by_ref(), start)
             .threads(1)
             .max_time(Duration::from_secs_f64(self.seconds))
-            .max_evaluations(self.part.evaluations.unwrap_or(u64::MAX));
+            .max_evaluations(papers::cap(&self.part, self.entrant.name()).unwrap_or(u64::MAX));
         if let Some((lower, upper)) = problem.bounds() {
             task = task.bounds(lower, upper);
         }
@@ -260,6 +264,7 @@ impl Job<'_> {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::plan::{self, Scope};
 
     #[test]
     fn the_plan_names_real_things_and_every_method() {

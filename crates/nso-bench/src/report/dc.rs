@@ -29,7 +29,6 @@ pub(super) fn costs_to_stop(runs: &Runs) -> [Costs; 2] {
     ]
 }
 
-/// The table, and whether it bears the paper out.
 pub(super) fn comparison(runs: &Runs) -> String {
     let runs = runs.with_methods(|method| THE_THREE.contains(&method) || method == "r-algorithm");
     let [evaluations, seconds] = costs_to_stop(&runs);
@@ -41,7 +40,6 @@ pub(super) fn comparison(runs: &Runs) -> String {
         "time to stop / least",
         "fastest on",
     ]);
-    let mut standings = Vec::new();
     for (index, &method) in runs.methods.iter().enumerate() {
         let agreeing = runs.filter(|row| row.of(method).is_some_and(|record| agrees(row, record)));
         let times = seconds.ratios(index);
@@ -55,20 +53,6 @@ pub(super) fn comparison(runs: &Runs) -> String {
             wins.to_string(),
         ];
         table.row(method, cells);
-        standings.push((method, wins, hunger.unwrap_or(0.0)));
     }
-    let fastest = standings.iter().max_by_key(|standing| standing.1);
-    let hungriest = standings.iter().max_by(|a, b| a.2.total_cmp(&b.2));
-    let verdict = |method| match method {
-        "aggsub" => "aggsub, as in the paper".to_owned(),
-        other => format!("{other}, unlike in the paper"),
-    };
-    match fastest.zip(hungriest).filter(|_| standings.len() == 4) {
-        Some((fastest, hungriest)) => format!(
-            "{table}Most often the fastest is {}. The most evaluations go to {}.\n\n",
-            verdict(fastest.0),
-            verdict(hungriest.0)
-        ),
-        None => table.to_string(),
-    }
+    table.to_string()
 }

@@ -5,6 +5,7 @@ mod constrained;
 mod dc;
 mod goals;
 mod markdown;
+mod papers;
 mod plots;
 mod published;
 mod runs;
@@ -22,6 +23,7 @@ use crate::plan::{self, Part, Scope, Suite};
 use crate::store::{self, Store};
 use crate::write_atomically;
 use markdown::Table;
+pub(crate) use papers::Reproduction;
 use plots::Plot;
 pub(crate) use plots::has_curve;
 use runs::Runs;
@@ -208,23 +210,19 @@ fn introduction(suite: Suite) -> &'static str {
             "## Large scale\n\n\
             The experiment of Karmitsa, Gaudioso and Joki, *Diagonal bundle method with convex and concave updates for large-scale\n\
             nonconvex and nonsmooth optimization*: the ten from the standard start x\n\
-            and from nine random starts, here about ‖x‖/n away. The tables of problems show the standard start, as the\n\
-            paper's Tables 1 to 4 do. Its counts run to the solver's own stop, so they exceed those to first reach 1e-3.\n\n"
+            and from nine random starts, here about ‖x‖/n away. The tables of problems show the standard start.\n\n"
         }
         Suite::DerivativeFree => {
             "## Values only\n\n\
-            The bracketed counts are from Tables 2 and 3 of Karmitsa and Bagirov, *Limited memory discrete gradient bundle method\n\
-            for nonsmooth derivative free optimization* (its SolvOpt is our `r-algorithm`), and for the two diagonal methods\n\
-            from Tables 1 to 3 of Banimehri and Esmaeili, *A new modified line search algorithm to solve large-scale non-smooth\n\
-            non-convex optimization problem*, which accepts a run when f and x stop changing, whatever the error. On a chained sum a value\n\
-            after one coordinate's change takes constant time, and counts as one evaluation.\n\n"
+            The problems of Karmitsa and Bagirov, *Limited memory discrete gradient bundle method for nonsmooth derivative free\n\
+            optimization*. On a chained sum a value after one coordinate's change takes constant time, and counts as one evaluation.\n\n"
         }
         Suite::Dc => {
             "## DC problems\n\n\
             The experiment of Bagirov, Taheri, Joki, Karmitsa and Mäkelä, *Aggregate subgradient method for nonsmooth DC optimization*.\n\
             The first table of each size counts the listed global optimum, which a local method need not find. The second, and the\n\
-            profiles, follow the paper: a run agrees if it ends within 1e-3 of the best of `aggsub`, `dca` and `pbdc`. The paper\n\
-            finds AggSub the fastest, and in need of many evaluations. Evaluations here are those of the component called more often.\n\
+            profiles, follow the paper: a run agrees if it ends within 1e-3 of the best of `aggsub`, `dca` and `pbdc`.\n\
+            Evaluations here are those of the component called more often.\n\
             Thinned sizes keep one start for each of the 34 pairs of components.\n\n"
         }
         Suite::Constrained => {
@@ -232,6 +230,7 @@ fn introduction(suite: Suite) -> &'static str {
             `cargo xtask bench --suite constrained` makes these runs of `auto`, and stores them in `constrained.csv`.\n\
             Counts and ratios of evaluations are geometric means.\n\n"
         }
+        Suite::Papers => "",
         Suite::Kernels => {
             "## Kernels\n\n\
             The kernels run on operands of 128 MB, and one that is read and written counts twice; the share is of the bandwidth.\n\

@@ -132,7 +132,7 @@ fn data_profile(part: &Part, runs: &Runs) -> (String, Chart) {
 }
 
 /// Lines often coincide at their right ends, so the legend tells how many cases each reaches.
-fn with_profiles(chart: Chart, runs: &Runs, profiles: Vec<Vec<(f64, f64)>>) -> Chart {
+pub(super) fn with_profiles(chart: Chart, runs: &Runs, profiles: Vec<Vec<(f64, f64)>>) -> Chart {
     let series = runs.methods.iter().zip(profiles);
     series.fold(chart.log_x().steps(), |chart, (method, corners)| {
         let solved = corners

@@ -97,7 +97,7 @@ pub(super) fn standings(part: &Part, runs: &Runs) -> Table {
     table
 }
 
-/// One line for each problem, with the published figures beside ours.
+/// One line for each problem, with the recorded peers' figures beside ours.
 pub(super) fn problems(part: &Part, runs: &Runs) -> Table {
     let recorded = published::recorded_peers(&part.name);
     let header = ["problem"]
@@ -113,10 +113,7 @@ pub(super) fn problems(part: &Part, runs: &Runs) -> Table {
             published::evaluations(&part.name, problem, method)
                 .map(|figure| figure.map_or("fail".to_owned(), count))
         };
-        let ours = runs.methods.iter().map(|method| {
-            let paper = figure(method).map(|figure| format!(" [{figure}]"));
-            outcome(part, rows, method) + &paper.unwrap_or_default()
-        });
+        let ours = (runs.methods.iter()).map(|method| outcome(part, rows, method));
         table.row(
             problem,
             ours.chain(recorded.iter().filter_map(|peer| figure(peer))),

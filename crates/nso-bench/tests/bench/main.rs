@@ -136,6 +136,44 @@ fn the_manual_shows_the_published_results() {
 }
 
 #[test]
+fn the_manual_shows_the_published_runs_of_the_papers() {
+    let docs = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../docs");
+    let (copy, file) = (tempfile::tempdir().unwrap(), "papers/results.csv");
+    fs::create_dir(copy.path().join("papers")).unwrap();
+    fs::copy(docs.join(file), copy.path().join(file)).unwrap();
+    run(&Bench::new(), copy.path(), "--suite papers --report-only").unwrap();
+    assert!(
+        read(docs.join("papers.md")) == read(copy.path().join("papers.md")),
+        "docs/papers.md is stale: copy docs/papers to target/bench, and run \
+         `cargo xtask bench --suite papers --report-only --publish`"
+    );
+}
+
+#[test]
+fn a_paper_is_run_with_its_preset_and_a_capped_run_is_unsolved() {
+    let out = tempfile::tempdir().unwrap();
+    let (part, page) = (
+        "--suite papers --part armijo-50",
+        out.path().join("papers.md"),
+    );
+    run(&Bench::new(), out.path(), part).unwrap();
+    let problem = Problem::find("maxq", Some(50)).unwrap();
+    let task = Task::new(problem.objective(), problem.start());
+    let count = task
+        .solve(&Method::DdgBundle.paper())
+        .unwrap()
+        .evaluations();
+    assert!(read(&page).contains(&format!("| maxq | {count} / 3201 |")));
+
+    let file = out.path().join("papers/results.csv");
+    let capped = read(&file).replace("converged", "stalled");
+    fs::write(&file, capped.replace("stalled", "max-evaluations")).unwrap();
+    run(&Bench::new(), out.path(), "--suite papers --report-only").unwrap();
+    assert!(read(&page).contains("| maxq | cap / 3201 |"));
+    assert!(read(&page).contains("| **solved** | **0 / 7** | **0 / 8** |"));
+}
+
+#[test]
 fn mistakes_name_their_cause() {
     let out = tempfile::tempdir().unwrap();
     for (name, arguments, cause) in [
@@ -154,6 +192,7 @@ fn mistakes_name_their_cause() {
             "--suite constrained --part idle --problem seed-1",
             "no problem \"seed-1\"",
         ),
+        ("mine", "--suite papers,dc", "runs alone"),
         ("lmbm", "", "is taken"),
         ("=1+1|<b>", "", "must be letters, digits and hyphens"),
     ] {
