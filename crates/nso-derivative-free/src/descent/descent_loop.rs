@@ -7,7 +7,8 @@ use nso_kernels::{linear, norm, scale};
 use super::{DescentRules, Secants};
 use crate::WORTHWHILE;
 
-/// A level ends after this many steps whose mean gain is negligible.
+/// A level ends after this many steps whose mean gain is negligible. The papers print no such rule,
+/// but Bagirov's program has one: at a small δ a level can otherwise take any number of steps.
 const MOST_IDLE_STEPS: usize = 5;
 /// What a certification may spend on searches for each gradient. It counts only where n is small.
 const VALUES_PER_MOVE: usize = 50;
@@ -211,6 +212,7 @@ impl<T: Real, S: Secants<T>> DescentLoop<T, S> {
         let is_spent = is_local && least.possible_gain(self.radius) <= accuracy.negligible();
         if !is_spent && self.radius > self.finest_radius() {
             self.radius *= self.rules.shrink;
+            self.rules.small_norm *= self.rules.tighten;
             self.drop_beyond(self.rules.memory.min(1.0) * self.radius);
             return Ok(());
         }
@@ -237,7 +239,7 @@ impl<T: Real, S: Secants<T>> DescentLoop<T, S> {
         };
         let has_gained =
             self.value_before_levels - self.centre.f() > WORTHWHILE * accuracy.negligible();
-        if accuracy.is_stationary(least) || !has_gained {
+        if accuracy.is_stationary(least) || !has_gained || self.rules.is_published {
             return Err(self.secants.conclude(accuracy, least));
         }
         self.value_before_levels = self.centre.f();

@@ -178,6 +178,6 @@ fn six_printed_digits_are_a_success_with_their_noise() {
     let desk = desk_with(&VALUE.replace(r#"printf "%.17g\n","#, "print 1000 +"));
     let result = desk.json(&minimize("--x-scale 2,2"));
     assert_eq!(result["status"], "noise-limited");
-    assert_eq!(number(&result, "f"), 1000.0);
-    assert!((1e-3..1e-2).contains(&number(&result, "noise")));
+    assert_eq!(number(&result["f"]), 1000.0);
+    assert!((1e-3..1e-2).contains(&number(&result["noise"])));
 }
