@@ -76,6 +76,9 @@ impl<T: Real> Source<T> for Sampled<'_, T> {
         if !rows.iter().any(Output::is_probed) {
             return Ok(());
         }
+        if !objective[0].is_probed() && self.sampler.evaluator().is_one_computation() {
+            is_defined = self.sampler.evaluator().probe(x)?.is_finite();
+        }
         self.with_bounds(|bounds| project(bounds, x));
         if !(is_defined && nso_kernels::all_finite(x)) {
             probed(rows).for_each(|row| row.see(f64::INFINITY));

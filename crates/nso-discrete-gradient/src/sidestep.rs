@@ -125,7 +125,7 @@ impl<T: Real> Sidestep<T> {
             return Ok(false);
         }
         self.probes.test_for_kinks(source, &self.beside)?;
-        if is_for_objective && !self.probes.outputs[0].is_probed() {
+        if is_for_objective && self.probes.outputs[0].turn == Turn::Done {
             self.probes.probe_long_axes(source, &self.beside)?;
         }
         Ok(!self.probes.outputs.iter().any(Output::is_probed))

@@ -138,12 +138,12 @@ impl Accuracy {
 
     /// Whether the noise keeps a run from its tolerance.
     pub fn is_noisy(&self) -> bool {
-        self.noise > self.tolerance * self.size()
+        self.noise > self.tolerance * self.size_for_noise()
     }
 
     /// Whether the noise is so large that no certificate could prove anything.
     pub fn is_drowned(&self) -> bool {
-        self.noise > DROWNING * self.size()
+        self.noise > DROWNING * self.size_for_noise()
     }
 
     /// The gain that a success may leave open: √tolerance·(1 + |f|), or less if f varies less. Noise
@@ -194,6 +194,11 @@ impl Accuracy {
             false => Status::Stalled,
         };
         Halt::with(status, Some(stationarity))
+    }
+
+    /// A run that starts at the minimizer sees f vary by next to nothing, which is no fault of the values.
+    fn size_for_noise(&self) -> f64 {
+        self.size().max(1e-4 * self.f.abs())
     }
 
     /// The size of f. 1 + |f| is the usual measure, but a tiny factor or a huge constant would make

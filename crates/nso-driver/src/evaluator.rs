@@ -55,6 +55,11 @@ impl<T: Real> Evaluator<'_, T> {
         }
     }
 
+    /// Whether the objective is to be [called wherever a constraint is](crate::Task::in_one_computation).
+    pub fn is_one_computation(&self) -> bool {
+        self.ledger.limits.is_one_computation
+    }
+
     /// Tells the driver the standard deviation of the error in values near the best one.
     pub fn note_noise(&mut self, noise: f64) {
         self.ledger.measured_noise = noise;

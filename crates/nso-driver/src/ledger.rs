@@ -24,6 +24,7 @@ pub(crate) struct Limits {
     pub feasibility_tolerance: f64,
     /// The length of each variable, if the caller knows it.
     pub x_scale: Option<Vec<f64>>,
+    pub is_one_computation: bool,
     pub threads: Option<usize>,
     pub stop: Option<Arc<dyn Fn() -> bool + Send + Sync>>,
     pub checkpoint: Option<Checkpoint>,
@@ -40,6 +41,7 @@ impl Limits {
             tolerance: f64::max(1e-7, 100.0 * T::EPS),
             feasibility_tolerance: f64::max(1e-9, 100.0 * T::EPS),
             x_scale: None,
+            is_one_computation: false,
             threads: None,
             stop: None,
             checkpoint: None,

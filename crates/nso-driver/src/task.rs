@@ -172,6 +172,14 @@ impl<'a, T: Real> Task<'a, T> {
         self
     }
 
+    /// Says that the objective and the nonlinear constraints come from one computation, such as one run
+    /// of a simulation. The objective is then called wherever a constraint is, so that its count and its
+    /// limit cover all runs.
+    pub fn in_one_computation(mut self) -> Self {
+        self.limits.is_one_computation = true;
+        self
+    }
+
     /// The distance over which each variable matters. `auto` learns that, and takes these as its
     /// first guess. Default: 1, or the width of the bounds if that is less.
     pub fn x_scale(mut self, lengths: impl IntoVector<f64>) -> Self {

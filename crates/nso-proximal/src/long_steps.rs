@@ -7,6 +7,7 @@ use crate::stages::first_rules;
 use crate::{Control, Engine, MetricForm, Proximal};
 
 /// The test keeps a cut of each step, but no more numbers than this, and at least three cuts.
+/// Its metric is dense if that is no larger.
 const MOST_ENTRIES: usize = 200_000;
 const MOST_CUTS: usize = 24;
 
@@ -21,9 +22,11 @@ impl<T: Real> LongSteps<T> {
     /// Makes room for the test, in a run that begins at `start`.
     pub fn new(evaluator: &Evaluator<T>, start: Point<T>) -> Flow<Self> {
         let cuts = (MOST_ENTRIES / start.x().len()).clamp(3, MOST_CUTS);
-        let method = Proximal::default()
-            .metric(MetricForm::Diagonal)
-            .max_cuts(cuts);
+        let metric = match start.x().len().pow(2) {
+            ..=MOST_ENTRIES => MetricForm::Dense,
+            _ => MetricForm::Diagonal,
+        };
+        let method = Proximal::default().metric(metric).max_cuts(cuts);
         let model = CuttingPlanes::new(&method, evaluator, start)?;
         let rules = first_rules(&method, &model);
         Ok(Self {

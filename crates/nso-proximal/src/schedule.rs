@@ -14,6 +14,8 @@ const SURPRISE: f64 = 10.0;
 const CREEPING: f64 = 100.0;
 /// A slope that can gain no more than this share of the allowed gain is zero to rounding.
 const VANISHED: f64 = 1e-9;
+/// Rounding may hide a slope from the subproblem, until the metric has learned from a few steps.
+const MOST_FUTILE_STEPS: usize = 3;
 
 #[derive(Debug)]
 pub(crate) enum Next {
@@ -60,6 +62,8 @@ enum Phase {
 pub(crate) struct Schedule {
     n: usize,
     steps: usize,
+    /// The latest long steps in a row that could not promise a gain that matters.
+    futile_steps: usize,
     pub confirms: bool,
     /// Whether it only tries to refute the success of another method, and never descends.
     only_tests: bool,
@@ -75,6 +79,7 @@ impl Schedule {
         Self {
             n,
             steps: 0,
+            futile_steps: 0,
             confirms: true,
             only_tests: false,
             phase: Phase::Descending { creeping: 0 },
@@ -142,8 +147,13 @@ impl Schedule {
         self.steps += 1;
         let (negligible, stationarity) = (accuracy.negligible(), proposal.stationarity);
         let is_stationary = accuracy.is_stationary(stationarity);
+        let is_futile = self.takes_long_steps()
+            && signs.falls_short
+            && proposal.descent < SURPRISE * negligible;
+        self.futile_steps = if is_futile { self.futile_steps + 1 } else { 0 };
         let is_enclosed = is_stationary
-            && accuracy.slope_gain(stationarity) <= VANISHED * accuracy.allowed_gain();
+            && (accuracy.slope_gain(stationarity) <= VANISHED * accuracy.allowed_gain()
+                || self.futile_steps > MOST_FUTILE_STEPS);
         let has_gained_on = |value: f64| f < value - SURPRISE * negligible;
         match self.phase {
             Phase::Descending { creeping } => {
@@ -251,7 +261,11 @@ impl Schedule {
         if !self.confirms {
             return Next::Conclude(certificate);
         }
-        let steps_left = StallWatch::tie_allowance(self.n).min(20 + self.steps / 20);
+        let steps_left = match self.only_tests {
+            // A test has its metric yet to learn.
+            true => 20,
+            false => StallWatch::tie_allowance(self.n).min(20 + self.steps / 20),
+        };
         (self.phase, self.phase_start) = (
             Phase::Confirming {
                 steps_left,

@@ -54,8 +54,8 @@ pub(crate) fn is_right(run: &Run) -> bool {
     run.error() <= RIGHT
 }
 
-pub(crate) fn has_converged_wrongly(run: &Run) -> bool {
-    run.has_converged() && run.error() > WRONG
+pub(crate) fn is_false_success(run: &Run) -> bool {
+    run.claims_success() && run.error() > WRONG
 }
 
 /// `weight`·(`function` − `limit`) ≤ 0.
@@ -294,10 +294,7 @@ mod tests {
     #[test]
     fn a_quick_share_is_solved() {
         let runs = run(&problems(true).unwrap()).unwrap();
-        let false_claims: Vec<_> = runs
-            .iter()
-            .filter(|run| has_converged_wrongly(run))
-            .collect();
+        let false_claims: Vec<_> = runs.iter().filter(|run| is_false_success(run)).collect();
         assert!(false_claims.is_empty(), "{false_claims:#?}");
         let misses: Vec<_> = runs.iter().filter(|run| !is_right(run)).collect();
         assert!(100 * misses.len() <= runs.len(), "{misses:#?}");

@@ -72,12 +72,10 @@ impl Run {
         self.error_from(self.optimum)
     }
 
-    pub fn has_converged(&self) -> bool {
-        self.status == Status::Converged.name()
-    }
-
     pub fn claims_success(&self) -> bool {
-        self.has_converged() || self.status == Status::NoiseLimited.name()
+        [Status::Converged, Status::NoiseLimited]
+            .map(Status::name)
+            .contains(&self.status.as_str())
     }
 
     fn key(&self) -> [String; 3] {

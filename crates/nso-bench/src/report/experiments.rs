@@ -56,7 +56,7 @@ fn against_clarabel(runs: &[Run]) -> Table {
     let mut table = Table::new([
         "`auto` is given",
         "right to 1e-6",
-        "`converged`",
+        "a success",
         "at a wrong point",
         "its largest error",
         "evaluations",
@@ -64,15 +64,15 @@ fn against_clarabel(runs: &[Run]) -> Table {
     for variant in kinked::VARIANTS {
         let runs: Vec<_> = runs.iter().filter(|run| run.variant == variant).collect();
         let counted = |test: fn(&Run) -> bool| runs.iter().filter(|run| test(run)).count();
-        let claimed = runs.iter().filter(|run| run.has_converged());
+        let claimed = runs.iter().filter(|run| run.claims_success());
         let worst = claimed.map(|run| run.error()).reduce(f64::max);
         let evaluations = geometric_mean(runs.iter().map(|run| run.evaluations as f64));
         table.row(
             variant,
             [
                 share(counted(kinked::is_right), runs.len()),
-                counted(Run::has_converged).to_string(),
-                counted(kinked::has_converged_wrongly).to_string(),
+                counted(Run::claims_success).to_string(),
+                counted(kinked::is_false_success).to_string(),
                 or_none(worst, exponential),
                 or_none(evaluations, count),
             ],

@@ -25,7 +25,7 @@ impl BlackBox {
         }
         match self.layout.constraints() {
             0 => task,
-            count => task.constraints(
+            count => task.in_one_computation().constraints(
                 vector_values(|x: &[f64], values: &mut [f64]| self.constraints(x, values)),
                 vec![f64::NEG_INFINITY; count],
                 vec![0.0; count],

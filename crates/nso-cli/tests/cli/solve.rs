@@ -158,7 +158,7 @@ fn the_paper_a_setting_and_the_tolerance_each_change_the_run() {
     let evaluations =
         |options: &str| number(&desk.json(&format!("{solve} {options}"))["evaluations"]);
     let plain = evaluations("");
-    assert!(evaluations("--tol 1e-2") < plain);
+    assert!(evaluations("--tol 1e-4") < plain);
     assert_ne!(evaluations("--paper"), plain);
     assert_ne!(evaluations("--set max_cuts=3"), plain);
     for (options, cause) in [

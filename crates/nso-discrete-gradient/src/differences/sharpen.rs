@@ -24,6 +24,8 @@ pub(super) struct Sharpening<T> {
     pub unseen: usize,
     /// Whether averaging has found nothing more that the values can show.
     pub has_come_to_rest: bool,
+    /// Whether it has ended far higher than the method. The values are then too rough for either.
+    pub disagrees: bool,
     surveys: usize,
     /// Both are empty where there are too many variables for axes.
     survey_point: Point<T>,
@@ -36,6 +38,7 @@ impl<T: Real> Sharpening<T> {
         Self {
             unseen: 0,
             has_come_to_rest: false,
+            disagrees: false,
             surveys: 0,
             survey_point: Point::new(n),
             averaging: Averaging::new(n),
@@ -168,6 +171,7 @@ impl<T: Real> Differences<T> {
         let Sharpening {
             averaging,
             has_come_to_rest,
+            disagrees,
             surveys,
             ..
         } = &mut self.sharpening;
@@ -175,7 +179,12 @@ impl<T: Real> Differences<T> {
         outputs[0].ask(Some(centre.f()));
         outputs[0].jump = f64::INFINITY;
         *has_come_to_rest = averaging.run(&mut self.wiring.to(inner), &mut outputs[..1])?;
-        let has_gained = centre.f() - averaging.f > HANDING_BACK * averaging.least_rise;
+        let (gain, far) = (
+            centre.f() - averaging.f,
+            HANDING_BACK * averaging.least_rise,
+        );
+        let has_gained = gain > far;
+        *disagrees = gain.is_finite() && gain < -far;
         if has_gained {
             copy(&averaging.centre, centre.x_mut());
             centre.set_value(averaging.f);

@@ -64,6 +64,13 @@ impl<T: Real> Differences<T> {
     ) -> Halt {
         if let Some(claimed) = halt
             .stationarity()
+            .filter(|_| self.sharpening.disagrees && halt.is_conclusion())
+        {
+            let unproven = self.widen(claimed).widened(0.0, 0.0, f64::INFINITY);
+            return accuracy.conclude(unproven).because(TOO_NOISY);
+        }
+        if let Some(claimed) = halt
+            .stationarity()
             .filter(|_| self.sharpening.has_come_to_rest)
         {
             // Averaging alone vouches for a point only where noise leaves no other way. From a faint rise

@@ -127,3 +127,15 @@ fn random_noise_is_measured_with_and_without_slopes() {
         );
     }
 }
+
+#[test]
+fn a_coarse_objective_beside_an_exact_constraint() {
+    // Each needs steps of its own, so they are probed apart.
+    let single = values_only(|x: &[f64]| f64::from((x[0] + x[1]) as f32));
+    let disc = values_only(|x: &[f64]| x[0].hypot(x[1]) - 1.0);
+    check(
+        Task::new(single, [0.1, 0.3]).constraint(disc),
+        (-SQRT_2, 1e-4),
+        2000,
+    );
+}

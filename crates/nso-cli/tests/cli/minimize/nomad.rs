@@ -110,3 +110,16 @@ fn the_point_is_in_plain_decimals_that_keep_every_bit() {
     let written = "0.000082 -1000000000000000000000.0 0.30000000000000004\n";
     assert_eq!(desk.read("calls"), written);
 }
+
+#[test]
+fn calls_for_a_constraint_alone_count_against_the_limit() {
+    // Only the constraint has noise, so it is probed apart from the objective.
+    let script = format!(
+        r#"{}; awk '{{ print 100 + $1 ^ 2 + $2 ^ 2 }}' "$1" | awk '{{ print $1 - 101 }}'"#,
+        awk("$1 + $2")
+    );
+    let desk = desk_with(&script);
+    let result = desk.json(&minimize("--outputs OBJ,PB --max-evals 30"));
+    assert_eq!(result["evaluations"], 30);
+    assert_eq!(desk.read("calls").lines().count(), 30);
+}
