@@ -257,7 +257,13 @@ impl Frame {
         let change = |j: usize| self.fitting_unit(j, x(j), typical) / self.unit(j);
         let (least, most) =
             ((0..n).map(change)).fold((f64::INFINITY, 0.0_f64), |(a, b), c| (a.min(c), b.max(c)));
-        let is_off = most > self.leeway.spread * least;
+        // Slopes that fall like 1/j spread by n, although each decade of the variables matters alike.
+        let natural = if self.are_alike && self.observations > 0 {
+            2.0 * n as f64
+        } else {
+            0.0
+        };
+        let is_off = most > self.leeway.spread.max(natural) * least;
         if is_off {
             if self.observations > 0 && self.trust_growth == TRUST {
                 self.leeway = STRICT;

@@ -1,8 +1,8 @@
 //! The BFGS update of a full matrix.
 
-use nso_kernels::{Real, axpby, axpy, dot, linear, norm, scale};
+use nso_kernels::{Real, Row, axpby, axpy, dot, linear, norm, scale};
 
-use super::space::{Space, entries};
+use super::space::Space;
 use crate::factor::Factor;
 use crate::{Direction, Metric, Secant, StepKind};
 
@@ -155,7 +155,7 @@ impl<T: Real> Metric<T> for DenseBfgs {
             // After the inherent restart every step is the metric's own, s = −tHξ̃.
             None => (&space.factor, secant.aggregate, -secant.step),
         };
-        factor.transform(entries(vector), &mut space.current);
+        factor.transform(Row::dense(vector).iter(), &mut space.current);
         scale(t, &mut space.current);
         match kind {
             StepKind::Serious => _ = self.update_bfgs(),

@@ -1,6 +1,6 @@
 //! The variables in which a dense metric is Euclidean.
 
-use nso_kernels::{Real, axpby, dot, linear, norm, scale};
+use nso_kernels::{Real, Row, axpby, dot, linear, norm, scale};
 
 use crate::factor::Factor;
 use crate::{Direction, Secant};
@@ -43,7 +43,8 @@ impl Space {
 
     /// Takes in ξ⁺.
     pub fn observe<T: Real>(&mut self, subgradient: &[T]) {
-        self.factor.transform(entries(subgradient), &mut self.next);
+        self.factor
+            .transform(Row::dense(subgradient).iter(), &mut self.next);
         linear(1.0, &self.next, -1.0, &self.current, &mut self.change);
     }
 
@@ -86,13 +87,14 @@ impl Space {
     /// [`Metric::apply`](crate::Metric::apply). Unlike what the loop calls, this allocates.
     pub fn apply<T: Real>(&self, v: &[T], out: &mut [T]) {
         let mut image = vec![0.0; v.len()];
-        self.factor.transform(entries(v), &mut image);
+        self.factor.transform(Row::dense(v).iter(), &mut image);
         self.factor.apply_unsettled(&mut image, out);
     }
 
     /// [`Metric::direction`](crate::Metric::direction).
     pub fn direction<T: Real>(&mut self, aggregate: &[T], out: &mut [T]) -> Direction {
-        self.factor.transform(entries(aggregate), &mut self.current);
+        self.factor
+            .transform(Row::dense(aggregate).iter(), &mut self.current);
         self.write_direction(1.0, out);
         Direction::write(aggregate, out, |_, _| {})
     }
@@ -102,15 +104,10 @@ impl Space {
         let (factor, aggregate) = (&self.factor, secant.aggregate);
         factor.transform(difference(secant.centre, aggregate), &mut self.change);
         factor.transform(difference(secant.trial, aggregate), &mut self.next);
-        factor.transform(entries(aggregate), &mut self.current);
+        factor.transform(Row::dense(aggregate).iter(), &mut self.current);
         let images = [&self.change, &self.next, &self.current];
         images.map(|a| images.map(|b| dot(a, b)))
     }
-}
-
-/// A vector as [`Factor::transform`] takes it.
-pub(super) fn entries<T: Real>(v: &[T]) -> impl Iterator<Item = (usize, f64)> {
-    v.iter().map(|entry| entry.wide()).enumerate()
 }
 
 fn difference<T: Real>(a: &[T], b: &[T]) -> impl Iterator<Item = (usize, f64)> {
