@@ -157,7 +157,7 @@ impl<T: Real> Probes<T> {
                 source.probe(room, outputs)?;
                 let change = unexplained(&outputs[0], room) / (room[j] - x[j]).wide();
                 if change.is_finite() {
-                    outputs[0].gradient[j] = outputs[0].gradient[j] + T::of(change);
+                    outputs[0].gradient[j] += T::of(change);
                     axpy(-step, axis, behind);
                     count += 1.0;
                 }
@@ -247,11 +247,11 @@ impl<T: Real> Probes<T> {
         let mut is_complete = true;
         for output in probed(&mut self.outputs) {
             let (mut before, noise, mut squared_error) = (output.base, output.noise(), 0.0);
-            for j in 0..x.len() {
+            for (j, &x) in x.iter().enumerate() {
                 let value = output.usable(output.swept[j]);
                 output.swept[j] = value;
                 // The increment as it is represented, not as it was asked for.
-                let increment = (self.moved[j] - x[j]).wide();
+                let increment = (self.moved[j] - x).wide();
                 if !value.is_finite() {
                     is_complete = false;
                 } else if increment != 0.0 && before.is_finite() {

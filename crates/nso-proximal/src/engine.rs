@@ -138,7 +138,6 @@ pub trait Model<T: Real> {
     }
 
     /// Whether x is larger than the reach of that certificate.
-
     fn is_far(&self, _accuracy: &Accuracy) -> bool {
         false
     }

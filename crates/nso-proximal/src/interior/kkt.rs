@@ -68,6 +68,9 @@ impl Kkt {
 /// in, which takes long and cannot be interrupted; but they are the ones on which iteration is quick.
 const MOST_FILL: usize = 20;
 const FREE_FILL: usize = 1_000_000;
+/// A factor with k numbers in m columns takes at least k²/m operations. This many take most of a
+/// second, for which a run would be deaf to its limits.
+const MOST_WORK: f64 = 5e8;
 
 #[derive(Default)]
 pub(super) struct KktSolver {
@@ -83,7 +86,11 @@ impl KktSolver {
         if self.indices != kkt.indices {
             self.indices.clone_from(&kkt.indices);
             let most = (MOST_FILL * kkt.entries.len() + FREE_FILL).min(bytes as usize / 16);
-            self.factor = Ldl::analyze(kkt, most);
+            let most = most.min((MOST_WORK * kkt.size() as f64).sqrt() as usize);
+            // The factor holds the matrix, and the analysis of a dense one is slow too.
+            self.factor = (kkt.entries.len() <= most)
+                .then(|| Ldl::analyze(kkt, most))
+                .flatten();
         }
     }
 
@@ -114,6 +121,15 @@ mod tests {
     use nso_kernels::{SplitMix64, distance, norm};
 
     use super::*;
+
+    #[test]
+    fn thousands_of_dense_rows_are_left_to_the_iteration_that_can_be_interrupted() {
+        let (mut kkt, mut solver) = (Kkt::default(), KktSolver::default());
+        kkt.reset(1000);
+        (0..2000).for_each(|_| kkt.push_row((0..1000).map(|j| (j, 1.0))));
+        solver.analyze(&kkt, 1e9);
+        assert!(solver.factor.is_none());
+    }
 
     #[test]
     fn the_factor_and_the_iteration_both_recover_a_planted_solution() {

@@ -83,7 +83,7 @@ impl<T: Real> Floor<T> {
         let (from, frame) = (&self.lowest, &self.frame);
         let slope = frame.slope_norm(from.g());
         for (j, (y, g)) in point.x_mut().iter_mut().zip(from.g()).enumerate() {
-            *y = *y - T::of(aim * (frame.unit(j) / slope).powi(2) * g.wide());
+            *y -= T::of(aim * (frame.unit(j) / slope).powi(2) * g.wide());
         }
         aim <= 0.1 * frame.norm(from.x()).max(1.0) * slope
     }
