@@ -67,9 +67,6 @@ impl Stationarity {
 const SIGNIFICANT: f64 = 4.0;
 /// Noise of this share of f would let a certificate leave 2% of f open.
 const DROWNING: f64 = 1e-4;
-/// ‖x‖ says nothing about a variable with a far origin. So stationarity is judged over at most so
-/// many times the distance in which the steepest slopes would change f by its size.
-const FARTHEST_REACH: f64 = 1e3;
 
 /// What counts as small at this stage of a run, in the units of f and x.
 ///
@@ -90,6 +87,10 @@ pub struct Accuracy {
 }
 
 impl Accuracy {
+    /// ‖x‖ says nothing about a variable with a far origin. So in a frame, stationarity is judged over at most so
+    /// many times the distance in which the steepest slopes would change f by its size.
+    pub const FARTHEST_REACH: f64 = 1e3;
+
     /// The same tolerance for another function, which has fallen from `start` to `value`.
     pub fn of_another(self, start: f64, value: f64) -> Self {
         Self {
@@ -120,7 +121,9 @@ impl Accuracy {
     /// `steepness`.
     pub fn reach_in_frame(&self, norm: f64, steepness: f64) -> f64 {
         match self.size() / steepness {
-            length if length.is_normal() => norm.max(1.0).clamp(length, FARTHEST_REACH * length),
+            length if length.is_normal() => {
+                norm.max(1.0).clamp(length, Self::FARTHEST_REACH * length)
+            }
             _ => norm.max(1.0),
         }
     }

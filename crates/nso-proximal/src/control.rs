@@ -160,7 +160,7 @@ impl<T: Real, M: Model<T>> Rules<T, M> for Control {
         }
         let t = self
             .proximity
-            .reach((level, self.schedule.takes_long_steps()), |t| {
+            .reach(level, self.schedule.takes_long_steps(), |t| {
                 model.solve(&evaluator, t)
             })?;
         let mut proposal = model.propose(t);

@@ -133,7 +133,8 @@ impl Proximity {
     /// A method that `insists` raises t as far as it takes to use the faintest slope.
     pub fn reach<E>(
         &mut self,
-        (level, insists): (f64, bool),
+        level: f64,
+        insists: bool,
         mut descent: impl FnMut(f64) -> Result<f64, E>,
     ) -> Result<f64, E> {
         self.boost = (self.boost / RAISE).max(1.0);

@@ -21,8 +21,6 @@ use walls::Walls;
 
 /// The relative error that a slope may have, as differences do, without passing for concavity.
 const INEXACT: f64 = 1e-6;
-/// x is far if the steepest slopes would change f by this many times its size over the size of x.
-const FAR: f64 = 1e3;
 /// Against this share of the step size the objective counts for nothing.
 const PROJECTING: f64 = 1e-30;
 
@@ -372,7 +370,7 @@ impl<T: Real> Model<T> for CuttingPlanes<T> {
     }
 
     fn is_far(&self, accuracy: &Accuracy) -> bool {
-        self.subproblem.learns_metric && self.is_steep(accuracy, FAR)
+        self.subproblem.learns_metric && self.is_steep(accuracy, Accuracy::FARTHEST_REACH)
     }
 
     fn steepness(&self) -> f64 {
