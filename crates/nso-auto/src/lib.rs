@@ -1,6 +1,7 @@
 #![doc = include_str!("../README.md")]
 
 mod confirmed;
+mod fit;
 
 pub use confirmed::Confirmed;
 
@@ -8,6 +9,8 @@ use nso_dc::DcAuto;
 use nso_discrete_gradient::ByDifferences;
 use nso_driver::{Flow, Invalid, Iteration, Point, Profile, Real, Sampler, Setup, Solver};
 use nso_proximal::Proximal;
+
+use fit::Fit;
 
 /// The default method. It has no settings: what it needs, it learns from the objective.
 ///
@@ -21,7 +24,7 @@ impl Auto {
         if setup.provides.components && setup.nonlinear_constraints == 0 {
             Box::new(DcAuto::default())
         } else {
-            Box::new(ByDifferences::where_needed(self.0))
+            Box::new(ByDifferences::where_needed(self.0.keeping_parts_apart()).of_residuals())
         }
     }
 }
@@ -32,7 +35,11 @@ impl<T: Real> Solver<T> for Auto {
     }
 
     fn start(&self, sampler: &mut dyn Sampler<T>, start: Point<T>) -> Flow<Box<dyn Iteration<T>>> {
-        self.solver(&sampler.evaluator().setup())
-            .start(sampler, start)
+        let setup = sampler.evaluator().setup();
+        let method = self.solver(&setup).start(sampler, start)?;
+        Ok(match setup.loss {
+            Some(_) => Box::new(Fit::new(method, ByDifferences::where_needed(self.0))),
+            None => method,
+        })
     }
 }

@@ -18,6 +18,7 @@ use crate::steps::Demand;
 const DEMAND: Demand = Demand {
     tolerance: 0.0,
     is_exacting: true,
+    is_smooth: false,
 };
 
 /// Estimates a subgradient or a discrete gradient of a closure `FnMut(&[T])`.

@@ -16,6 +16,7 @@ use crate::watched::Watched;
 pub struct ByDifferences<S> {
     solver: S,
     keeps_subgradients: bool,
+    differences_residuals: bool,
 }
 
 impl<S> ByDifferences<S> {
@@ -24,14 +25,24 @@ impl<S> ByDifferences<S> {
         Self {
             solver,
             keeps_subgradients: false,
+            differences_residuals: false,
         }
     }
 
     /// Wraps `solver`, and differences only what the problem does not provide.
     pub fn where_needed(solver: S) -> Self {
         Self {
-            solver,
             keeps_subgradients: true,
+            ..Self::new(solver)
+        }
+    }
+
+    /// Of a fit, differences the smooth residuals and not their kinked loss. That takes n evaluations,
+    /// and gives each point a Jacobian.
+    pub fn of_residuals(self) -> Self {
+        Self {
+            differences_residuals: true,
+            ..self
         }
     }
 
@@ -56,7 +67,18 @@ impl<T: Real, S: Solver<T>> Solver<T> for ByDifferences<S> {
     ) -> Flow<Box<dyn Iteration<T>>> {
         let setup = sampler.evaluator().setup();
         let mut differences = match self.differences_objective(&setup) {
-            true => Differences::new(setup.n),
+            true => match start
+                .parts()
+                .filter(|_| self.differences_residuals && setup.loss.is_some())
+            {
+                Some(parts) => {
+                    let count = parts.values().len();
+                    (sampler.evaluator())
+                        .claim_memory("auto", 8.0 * count as f64 * setup.n as f64)?;
+                    Differences::of_residuals(setup.n, count)
+                }
+                None => Differences::new(setup.n),
+            },
             false if setup.has_jacobians => {
                 return Ok(Box::new(Watched::new(self.solver.start(sampler, start)?)));
             }

@@ -11,6 +11,7 @@ mod noise;
 mod of_task;
 mod output;
 mod probes;
+mod residuals;
 mod sampled;
 mod scale;
 mod sidestep;

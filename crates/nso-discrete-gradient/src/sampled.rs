@@ -4,7 +4,7 @@ use nso_driver::{Flow, Halt, Point, Real, Sampler, Sweep};
 use nso_kernels::copy;
 
 use crate::output::{Output, probed};
-use crate::source::{Bounds, Source, project, sweep_in_series};
+use crate::source::{Bounds, Source, limits, project, sweep_in_series};
 use crate::steps::Demand;
 
 /// The driver reports a row that holds with an infinite margin as a number above this.
@@ -42,6 +42,7 @@ impl<T: Real> Sampled<'_, T> {
         Demand {
             tolerance: self.sampler.accuracy().tolerance(),
             is_exacting: self.sampler.evaluator().setup().has_constraints(),
+            is_smooth: false,
         }
     }
 
@@ -62,8 +63,7 @@ impl<T: Real> Source<T> for Sampled<'_, T> {
     type Stop = Halt;
 
     fn with_bounds<R>(&mut self, work: impl FnOnce(Bounds<T>) -> R) -> R {
-        let evaluator = self.sampler.evaluator();
-        work((evaluator.bounds()).map(|bounds| [bounds.lower(), bounds.upper()]))
+        work(limits(&self.sampler.evaluator()))
     }
 
     fn probe(&mut self, x: &mut [T], outputs: &mut [Output<T>]) -> Flow<()> {

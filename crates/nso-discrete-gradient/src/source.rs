@@ -1,11 +1,16 @@
 //! Where the values come from.
 
-use nso_driver::{Real, Sweep};
+use nso_driver::{Evaluator, Real, Sweep};
 
 use crate::output::{Output, probed};
 
 /// The lower and the upper bounds.
 pub(crate) type Bounds<'a, T> = Option<[&'a [T]; 2]>;
+
+/// Those of a run.
+pub(crate) fn limits<'a, T: Real>(evaluator: &'a Evaluator<T>) -> Bounds<'a, T> {
+    (evaluator.bounds()).map(|bounds| [bounds.lower(), bounds.upper()])
+}
 
 /// A function with several outputs. It need compute only those that are [probed].
 pub(crate) trait Source<T: Real> {

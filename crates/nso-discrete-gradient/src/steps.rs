@@ -33,6 +33,18 @@ pub(crate) struct Demand {
     /// Whether each estimate must be right by itself. Under constraints a wrong cut moves the
     /// edge of the feasible set, and no value ever contradicts a cut that is too tight.
     pub is_exacting: bool,
+    /// Whether the function has no kinks, so that short moves call for no shorter steps.
+    pub is_smooth: bool,
+}
+
+impl Demand {
+    pub fn of_smooth_function(tolerance: f64) -> Self {
+        Self {
+            tolerance,
+            is_exacting: true,
+            is_smooth: true,
+        }
+    }
 }
 
 /// What a run has shown about the scales of x.
@@ -104,7 +116,10 @@ impl<T: Real> Steps<T> {
     /// sooner, since each must keep its digits.
     pub fn shortest_stride(&self) -> f64 {
         let tolerances = if self.is_exacting() { 100.0 } else { 3.0 };
-        (self.demand).map_or(0.0, |demand| (tolerances * demand.tolerance).min(1e-2))
+        (self.demand).map_or(0.0, |demand| match demand.is_smooth {
+            true => 1.0,
+            false => (tolerances * demand.tolerance).min(1e-2),
+        })
     }
 
     /// h for an output with this σ/G, and moves of this length.

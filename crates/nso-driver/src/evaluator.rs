@@ -4,7 +4,7 @@ use std::time::Instant;
 
 use ndarray::ArrayViewMut2;
 use nso_kernels::{Real, all_finite, dot};
-use nso_oracle::{Component, Objective};
+use nso_oracle::{Component, Objective, Parts};
 
 use crate::constraints::{Functions, List};
 use crate::ledger::{Call, Ledger};
@@ -75,6 +75,11 @@ impl<T: Real> Evaluator<'_, T> {
         (&self.ledger.best.x, self.ledger.best.f)
     }
 
+    /// The [negligible](Accuracy::negligible) change in the objective's own values.
+    pub fn negligible(&self) -> f64 {
+        self.ledger.accuracy().negligible()
+    }
+
     /// The evaluations so far.
     pub fn evaluations(&self) -> u64 {
         self.ledger.counts.evaluations()
@@ -98,6 +103,11 @@ impl<T: Real> Evaluator<'_, T> {
         }
         let f = self.unrecorded_value(x)?;
         self.record(x, f)
+    }
+
+    /// The residuals or terms of the latest single evaluation, if the objective has any.
+    pub fn latest_parts(&mut self) -> Option<&Parts<T>> {
+        self.objective.parts().first()
     }
 
     /// Writes the objective's Hessian at `x`, and returns whether it is finite.
@@ -146,7 +156,18 @@ impl<T: Real> Evaluator<'_, T> {
     }
 
     pub(crate) fn record(&mut self, x: &[T], f: f64) -> Flow<f64> {
-        self.ledger.record(self.functions, x, f)?;
+        self.record_of_batch(0, x, f)
+    }
+
+    /// Records point `k` of the latest call.
+    pub(crate) fn record_of_batch(&mut self, k: usize, x: &[T], f: f64) -> Flow<f64> {
+        let parts = self.objective.parts().get(k);
+        if let Some(parts) = parts.filter(|_| !f.is_nan()) {
+            let checked = self.ledger.shape.check(parts);
+            checked.map_err(|invalid| Halt::error(invalid.into()))?;
+        }
+        let values = parts.map_or(&[][..], Parts::values);
+        self.ledger.record(self.functions, x, (f, values))?;
         Ok(if f.is_finite() { f } else { f64::INFINITY })
     }
 }
@@ -155,6 +176,7 @@ impl<T: Real> Sampler<T> for Evaluator<'_, T> {
     fn value(&mut self, point: &mut Point<T>) -> Flow<bool> {
         if !self.ledger.uses_subgradients {
             let f = self.probe(point.x_mut())?;
+            point.copy_parts(self.latest_parts());
             return Ok(point.set_value(f) && self.constraint_values(point)?);
         }
         if !self.admit(point.x_mut()) {
@@ -162,6 +184,7 @@ impl<T: Real> Sampler<T> for Evaluator<'_, T> {
         }
         let user = || self.objective.evaluate(&point.x, &mut point.g);
         let f = self.ledger.call(Call::Subgradient, user)?.wide();
+        point.copy_parts(self.latest_parts());
         if point.set_value(f) {
             point.subgradient = Knowledge::Unchecked;
         }

@@ -7,6 +7,7 @@ use nso_kernels::{Real, copy, distance, dot, pass};
 use nso_oracle::{Component, Failure};
 
 use crate::constraints::{FeasibleSet, Functions, List, Violation, expect_length};
+use crate::parts::Shape;
 use crate::{Accuracy, Checkpoint, Flow, Halt, Invalid, Setup, Status};
 
 /// Keeps memory O(n), however many points an objective would take at a time.
@@ -94,6 +95,8 @@ pub(crate) struct Best<T> {
     pub f: f64,
     pub violation: Violation,
     pub norm: f64,
+    /// The residuals or terms there.
+    pub parts: Vec<T>,
 }
 
 /// What one call of the user's code computes.
@@ -111,6 +114,7 @@ pub(crate) struct Ledger<T> {
     pub feasible: FeasibleSet<T>,
     pub counts: Counts,
     pub best: Best<T>,
+    pub shape: Shape,
     pub started: Instant,
     /// Whether the method takes subgradients from the objective.
     pub uses_subgradients: bool,
@@ -150,7 +154,9 @@ impl<T: Real> Ledger<T> {
                 f: f64::INFINITY,
                 violation: Violation::UNKNOWN,
                 norm: 0.0,
+                parts: Vec::new(),
             },
+            shape: Shape::default(),
             started: Instant::now(),
             uses_subgradients: subgradients,
             discarded: vec![T::zero(); if provides.value { 0 } else { n }],
@@ -225,7 +231,7 @@ impl<T: Real> Ledger<T> {
         &mut self,
         functions: &mut Functions<T, dyn List<T> + '_>,
         x: &[T],
-        f: f64,
+        (f, parts): (f64, &[T]),
     ) -> Flow<()> {
         self.note_spread(x, f);
         self.failures += u64::from(!f.is_finite());
@@ -235,11 +241,11 @@ impl<T: Real> Ledger<T> {
             return Ok(());
         }
         let values = functions.values((&self.feasible.nonlinear, &mut self.counts), x, false)?;
-        self.compete(x, f, self.feasible.violation(x, values))
+        self.compete(x, (f, parts), self.feasible.violation(x, values))
     }
 
     /// Lets a point that [could improve](Self::could_improve) compete for the best one.
-    pub fn compete(&mut self, x: &[T], f: f64, violation: Violation) -> Flow<()> {
+    pub fn compete(&mut self, x: &[T], (f, parts): (f64, &[T]), violation: Violation) -> Flow<()> {
         let start_f = *self.start_f.get_or_insert(f);
         let feasible = violation.is_tolerable;
         let is_closer = !self.is_feasible() && violation.largest < self.best.violation.largest;
@@ -251,6 +257,7 @@ impl<T: Real> Ledger<T> {
             dot(best, best)
         });
         (self.best.f, self.best.violation, self.best.norm) = (f, violation, squared_norm.sqrt());
+        parts.clone_into(&mut self.best.parts);
         if let Some(checkpoint) = &self.limits.checkpoint {
             checkpoint.store_best(x);
         }

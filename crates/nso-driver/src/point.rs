@@ -1,6 +1,7 @@
 //! A point and what is known about f there.
 
 use nso_kernels::{Matrix, Real, copy, linear};
+use nso_oracle::Parts;
 
 /// A point x with its value and subgradient, which a [`Sampler`](crate::Sampler) fills in.
 /// Under nonlinear constraints it has their values and Jacobian too.
@@ -15,6 +16,7 @@ pub struct Point<T> {
     pub(crate) constraints: Vec<f64>,
     pub(crate) jacobian: Matrix<T>,
     pub(crate) has_jacobian: bool,
+    pub(crate) parts: Option<Parts<T>>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -38,6 +40,7 @@ impl<T: Real> Point<T> {
             constraints: Vec::new(),
             jacobian: Matrix::new(x.len()),
             has_jacobian: false,
+            parts: None,
             x,
             g,
             f: f64::INFINITY,
@@ -85,6 +88,30 @@ impl<T: Real> Point<T> {
         &mut self.jacobian
     }
 
+    /// The residuals or terms behind [`f`](Self::f), if the objective has any. Their slopes are known
+    /// along with [`g`](Self::g).
+    pub fn parts(&self) -> Option<&Parts<T>> {
+        self.parts.as_ref()
+    }
+
+    /// For samplers: lets `write` append the rows of the residuals' Jacobian, and takes the
+    /// subgradient from them. Returns whether that is finite.
+    pub fn complete_parts(&mut self, write: impl FnOnce(&mut Matrix<T>)) -> bool {
+        let is_complete = self.parts.as_mut().is_some_and(|parts| {
+            parts.jacobian_mut().clear();
+            write(parts.jacobian_mut());
+            parts.subgradient(&mut self.g).is_ok()
+        });
+        is_complete && self.confirm_subgradient()
+    }
+
+    pub(crate) fn copy_parts(&mut self, parts: Option<&Parts<T>>) {
+        match (&mut self.parts, parts) {
+            (Some(own), Some(parts)) => own.clone_from(parts),
+            (own, parts) => *own = parts.cloned(),
+        }
+    }
+
     /// The coordinates, to change. The value and subgradient become unknown.
     pub fn x_mut(&mut self) -> &mut [T] {
         self.set_value(f64::INFINITY);
@@ -106,6 +133,7 @@ impl<T: Real> Point<T> {
         self.constraints.clone_from(&other.constraints);
         self.jacobian.clone_from(&other.jacobian);
         self.has_jacobian = other.has_jacobian;
+        self.parts.clone_from(&other.parts);
     }
 
     /// For samplers: x and the subgradient's buffer, both to write. What is known stays as it is.

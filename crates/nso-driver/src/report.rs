@@ -22,6 +22,8 @@ pub struct Report<T = f64> {
     pub(crate) noise: f64,
     pub(crate) counts: Counts,
     pub(crate) multipliers: Option<Multipliers>,
+    pub(crate) residuals: Vec<T>,
+    pub(crate) active_residuals: Vec<usize>,
     pub(crate) elapsed: Duration,
 }
 
@@ -47,10 +49,28 @@ impl<T: Real> Report<T> {
         self.violation
     }
 
-    /// The method's last estimate of the Lagrange multipliers, under bounds or constraints. They
-    /// belong to [`x`](Self::x) if the run converged.
+    /// The method's last estimate of the Lagrange multipliers, under bounds or constraints or of
+    /// residuals. They belong to [`x`](Self::x) if the run converged.
     pub fn multipliers(&self) -> Option<&Multipliers> {
         self.multipliers.as_ref()
+    }
+
+    /// The residuals at [`x`](Self::x). Empty unless the objective is a fit.
+    pub fn residuals(&self) -> &[T] {
+        &self.residuals
+    }
+
+    /// The numbers of the residuals that sit on a kink of the loss: those at zero, or under a
+    /// maximum those that reach it.
+    pub fn active_residuals(&self) -> &[usize] {
+        &self.active_residuals
+    }
+
+    /// For each term of a sum, the mean of its solutions under the weights of its cuts. Of a
+    /// Lagrangian dual that has converged, they solve the convexified primal problem. Empty unless
+    /// the method keeps the terms apart.
+    pub fn solutions(&self) -> &[Vec<f64>] {
+        self.multipliers.as_ref().map_or(&[], |all| &all.solutions)
     }
 
     /// The name of the method.

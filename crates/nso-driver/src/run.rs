@@ -9,8 +9,8 @@ use crate::halt::Cause;
 use crate::ledger::Ledger;
 use crate::task::Observer;
 use crate::{
-    Error, ErrorKind, Evaluator, Flow, Halt, Iteration, Point, Progress, Report, Sampler, Solver,
-    Stationarity, Status, Task,
+    Error, ErrorKind, Evaluator, Flow, Halt, Iteration, Multipliers, Point, Progress, Report,
+    Sampler, Solver, Stationarity, Status, Task, parts,
 };
 
 const SUSPECT_SUBGRADIENT: &str = "The subgradient contradicts the values near the best point, \
@@ -54,6 +54,7 @@ impl<'a, T: Real> Run<'a, T> {
         admitted.map_err(|kind| Error::new(kind, None))?;
         tracing::info!(method = profile.name, n = setup.n, "start");
 
+        (task.objective.parts().iter_mut()).for_each(|parts| parts.limit_groups(profile.groups));
         let threads = Threads::new(task.limits.threads, setup.n);
         let ledger = Ledger::new(setup, task.limits, task.feasible, !profile.values_only);
         let mut problem = Problem {
@@ -189,12 +190,17 @@ impl<'a, T: Real> Run<'a, T> {
         stationarity: Option<Stationarity>,
     ) -> Report<T> {
         let noise = self.problem.ledger.noise();
+        let negligible = self.problem.ledger.accuracy().negligible();
         let Ledger {
             best,
             counts,
             started,
+            setup,
             ..
         } = self.problem.ledger;
+        let multipliers = self.iteration.and_then(|method| method.multipliers());
+        let of_residuals = multipliers.as_ref().map_or(&[][..], Multipliers::residuals);
+        let active = |loss| parts::active(loss, &best.parts, of_residuals, negligible);
         tracing::info!(%status, f = best.f, evaluations = counts.evaluations(), "end");
         Report {
             x: best.x.into(),
@@ -206,7 +212,9 @@ impl<'a, T: Real> Run<'a, T> {
             stationarity,
             noise,
             counts,
-            multipliers: self.iteration.and_then(|method| method.multipliers()),
+            active_residuals: setup.loss.map(active).unwrap_or_default(),
+            residuals: setup.loss.map(|_| best.parts).unwrap_or_default(),
+            multipliers,
             elapsed: started.elapsed(),
         }
     }
@@ -218,7 +226,12 @@ fn evaluate_start<T: Real>(evaluator: &mut Evaluator<T>, x: Vec<T>) -> Flow<Poin
     let mut start = Point::at(x);
     // NaN exposes entries that the objective never writes.
     start.g.fill(T::nan());
-    if !evaluator.value(&mut start)? {
+    let is_finite = evaluator.value(&mut start)?;
+    if let Some(part) = start.parts().and_then(parts::not_finite) {
+        return bad(format!(
+            "{part} is NaN or infinite at the start point; start where it is finite"
+        ));
+    } else if !is_finite {
         return bad(match start.constraints.iter().position(|c| c.is_nan()) {
             Some(row) => format!(
                 "{} is NaN or infinite at the start point; start where it is finite",

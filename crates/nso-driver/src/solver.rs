@@ -1,7 +1,7 @@
 //! What a method implements.
 
 use nso_kernels::Real;
-use nso_oracle::Provides;
+use nso_oracle::{Loss, Provides};
 
 use crate::{ErrorKind, Flow, Invalid, Multipliers, Point, Sampler, Stationarity};
 
@@ -55,6 +55,10 @@ pub struct Setup {
     pub n: usize,
     /// What the objective can compute.
     pub provides: Provides,
+    /// The loss, if the objective has residuals.
+    pub loss: Option<Loss>,
+    /// The number of its terms, if it is a sum, and otherwise 0.
+    pub terms: usize,
     /// Whether any variable has a finite bound.
     pub has_bounds: bool,
     /// The number of linear constraints.
@@ -96,6 +100,7 @@ pub struct Profile {
     constraints: bool,
     differences_constraints: bool,
     components: bool,
+    pub(crate) groups: usize,
     memory: f64,
 }
 
@@ -109,6 +114,7 @@ impl Profile {
             constraints: false,
             differences_constraints: false,
             components: false,
+            groups: 1,
             memory: 0.0,
         }
     }
@@ -156,6 +162,12 @@ impl Profile {
             components: true,
             ..self
         }
+    }
+
+    /// The method wants the subgradients of a sum in up to this many [groups](crate::Parts).
+    /// Default: one.
+    pub fn with_groups(self, groups: usize) -> Self {
+        Self { groups, ..self }
     }
 
     /// The method's matrices take this many bytes, which the driver holds to the caller's limit.

@@ -17,8 +17,12 @@ pub enum Sweep {
     Cumulative,
 }
 
-/// Takes the coordinate of a probe and the values of the differenced rows there.
-type RowVisitor<'a> = &'a mut dyn FnMut(usize, &[f64]);
+/// Who sees more of each probe than its value. Each takes the coordinate of the probe first.
+enum Visitor<'a, T> {
+    Nobody,
+    OfRows(&'a mut dyn FnMut(usize, &[f64])),
+    OfParts(&'a mut dyn FnMut(usize, &[T])),
+}
 
 /// One sweep in progress. `x` is the point that the next probe differs from in one coordinate.
 struct Walk<'a, T> {
@@ -78,7 +82,7 @@ impl<T: Real> Evaluator<'_, T> {
         moved: &mut [T],
         values: &mut [f64],
     ) -> Flow<()> {
-        self.walk(kind, (x, f), moved, values, None)
+        self.walk(kind, (x, f), moved, values, Visitor::Nobody)
     }
 
     /// A [`sweep`](Self::sweep) that also calls `visit` with i and the
@@ -91,7 +95,20 @@ impl<T: Real> Evaluator<'_, T> {
         values: &mut [f64],
         mut visit: impl FnMut(usize, &[f64]),
     ) -> Flow<()> {
-        self.walk(kind, (x, f), moved, values, Some(&mut visit))
+        self.walk(kind, (x, f), moved, values, Visitor::OfRows(&mut visit))
+    }
+
+    /// A [`sweep`](Self::sweep) that also calls `visit` with i and the objective's residuals or
+    /// terms at each probe i where f is finite.
+    pub fn sweep_with_parts(
+        &mut self,
+        kind: Sweep,
+        (x, f): (&mut [T], f64),
+        moved: &mut [T],
+        values: &mut [f64],
+        mut visit: impl FnMut(usize, &[T]),
+    ) -> Flow<()> {
+        self.walk(kind, (x, f), moved, values, Visitor::OfParts(&mut visit))
     }
 
     fn walk(
@@ -100,7 +117,7 @@ impl<T: Real> Evaluator<'_, T> {
         (x, f): (&mut [T], f64),
         moved: &mut [T],
         values: &mut [f64],
-        mut rows: Option<RowVisitor>,
+        mut visitor: Visitor<T>,
     ) -> Flow<()> {
         if let Some(bounds) = self.bounds() {
             bounds.project(moved);
@@ -113,13 +130,13 @@ impl<T: Real> Evaluator<'_, T> {
             values,
             exchanged: 0,
         };
-        let flow = if self.setup().provides.coordinate_changes {
-            self.sweep_by_changes(&mut walk, &mut rows)
+        let flow = if self.setup().provides.coordinate_changes && self.latest_parts().is_none() {
+            self.sweep_by_changes(&mut walk, &mut visitor)
         } else if self.ledger.batch.is_empty() {
-            self.sweep_in_series(&mut walk, &mut rows)
+            self.sweep_in_series(&mut walk, &mut visitor)
         } else {
             let mut room = std::mem::take(&mut self.ledger.batch);
-            let flow = self.sweep_in_batches(&mut walk, &mut rows, &mut room);
+            let flow = self.sweep_in_batches(&mut walk, &mut visitor, &mut room);
             self.ledger.batch = room;
             flow
         };
@@ -127,27 +144,31 @@ impl<T: Real> Evaluator<'_, T> {
         flow
     }
 
-    /// Records probe `i`, and shows its rows while the constraints still remember that point.
+    /// Records probe `i`, which is point `k` of the latest call, and shows it to the `visitor` while
+    /// the functions still remember it.
     fn record_probe(
         &mut self,
-        i: usize,
+        [i, k]: [usize; 2],
         (x, f): (&[T], f64),
-        rows: &mut Option<RowVisitor>,
+        visitor: &mut Visitor<T>,
     ) -> Flow<f64> {
-        let f = self.record(x, f)?;
-        if let Some(visit) = rows.as_mut().filter(|_| f.is_finite()) {
-            visit(i, self.differenced_values(x)?);
+        let f = self.record_of_batch(k, x, f)?;
+        match visitor {
+            Visitor::OfRows(visit) if f.is_finite() => visit(i, self.differenced_values(x)?),
+            Visitor::OfParts(visit) if f.is_finite() => (self.objective.parts().get(k).into_iter())
+                .for_each(|parts| visit(i, parts.values())),
+            _ => {}
         }
         Ok(f)
     }
 
-    fn sweep_in_series(&mut self, walk: &mut Walk<T>, rows: &mut Option<RowVisitor>) -> Flow<()> {
+    fn sweep_in_series(&mut self, walk: &mut Walk<T>, visitor: &mut Visitor<T>) -> Flow<()> {
         for i in 0..walk.x.len() {
             let mut f = walk.f;
             if walk.is_probed(i) {
                 f = walk.at_probe(i, |x| {
                     let f = self.unrecorded_value(x)?;
-                    self.record_probe(i, (x, f), rows)
+                    self.record_probe([i, 0], (x, f), visitor)
                 })?;
             }
             walk.enter(i, f);
@@ -157,7 +178,7 @@ impl<T: Real> Evaluator<'_, T> {
 
     /// An updated value carries the rounding of every update before it, so it may not become the
     /// best one. Instead the lowest probe is evaluated afresh, if it promises a new best point.
-    fn sweep_by_changes(&mut self, walk: &mut Walk<T>, rows: &mut Option<RowVisitor>) -> Flow<()> {
+    fn sweep_by_changes(&mut self, walk: &mut Walk<T>, visitor: &mut Visitor<T>) -> Flow<()> {
         let (mut lowest, mut candidate) = (walk.f, None);
         for i in 0..walk.x.len() {
             if !walk.is_probed(i) {
@@ -176,7 +197,9 @@ impl<T: Real> Evaluator<'_, T> {
             } else {
                 walk.at_probe(i, |x| self.unrecorded_value(x))?
             };
-            if let Some(visit) = rows.as_mut().filter(|_| f.is_finite()) {
+            if let Visitor::OfRows(visit) = visitor
+                && f.is_finite()
+            {
                 walk.at_probe(i, |x| self.differenced_values(x).map(|rows| visit(i, rows)))?;
             }
             walk.enter(i, f);
@@ -200,7 +223,7 @@ impl<T: Real> Evaluator<'_, T> {
     fn sweep_in_batches(
         &mut self,
         walk: &mut Walk<T>,
-        rows: &mut Option<RowVisitor>,
+        visitor: &mut Visitor<T>,
         room: &mut [T],
     ) -> Flow<()> {
         let n = walk.x.len();
@@ -220,10 +243,10 @@ impl<T: Real> Evaluator<'_, T> {
             }
             // Values that did arrive are kept, even if the batch failed or ends the run.
             let probed = (next..end).filter(|&i| walk.is_probed(i));
-            for (i, (x, f)) in probed.zip(points.chunks(n).zip(&*results)) {
+            for (k, (i, (x, f))) in probed.zip(points.chunks(n).zip(&*results)).enumerate() {
                 let recorded = match flow {
-                    Ok(()) => self.record_probe(i, (x, f.wide()), rows),
-                    Err(_) => self.record(x, f.wide()),
+                    Ok(()) => self.record_probe([i, k], (x, f.wide()), visitor),
+                    Err(_) => self.record_of_batch(k, x, f.wide()),
                 };
                 flow = flow.and(recorded.map(drop));
             }

@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use ndarray::{ArrayBase, Data, Ix1};
 use nso_kernels::{Matrix, Real};
-use nso_oracle::{Objective, VectorFunction, single_value};
+use nso_oracle::{Objective, Parts, VectorFunction, single_value};
 
 use crate::constraints::{Boxed, FeasibleSet, Function, Functions};
 use crate::ledger::Limits;
@@ -255,8 +255,12 @@ impl<'a, T: Real> Task<'a, T> {
         self.limits.validate(n)?;
         (self.feasible).validate(n, self.limits.feasibility_tolerance)?;
         self.functions.validate(n, self.feasible.nonlinear.len())?;
+        let parts = self.objective.parts().first();
+        parts.map(crate::parts::validate).transpose()?;
         Ok(Setup {
             n,
+            loss: parts.and_then(Parts::loss),
+            terms: parts.map_or(0, Parts::terms),
             provides: self.objective.provides(),
             has_bounds: self.feasible.bounds.is_some(),
             linear_rows: self.feasible.linear.matrix().height(),

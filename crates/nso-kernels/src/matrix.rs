@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use crate::{Real, axpy, dot};
+use crate::{Real, axpy, dot, vectorized};
 
 /// A matrix that is built row by row, and takes memory in proportion to the entries given.
 ///
@@ -106,14 +106,89 @@ impl<T: Real> Matrix<T> {
             self.columns.push(column);
             least = column + 1;
         }
-        if self.entries.len() - first_entry == self.width {
-            self.columns.truncate(first_column);
-        }
         self.end_row();
         Ok(())
     }
 
+    /// Appends the first [`width`](Self::width) entries of `row`, without the zeros if that takes
+    /// less memory.
+    pub fn push_compactly(&mut self, row: &[f64]) {
+        let row = &row[..self.width];
+        let is_sparse = 2 * row.iter().filter(|&&entry| entry != 0.0).count() < row.len();
+        for (column, &entry) in row.iter().enumerate() {
+            if entry != 0.0 || !is_sparse {
+                self.entries.push(T::of(entry));
+                self.columns.extend(is_sparse.then_some(column));
+            }
+        }
+        self.end_row();
+    }
+
+    /// Appends the sum of two multiples of rows, which must be no wider than this matrix.
+    pub fn push_blend<V: Real>(&mut self, [(a, first), (b, second)]: [(f64, Row<V>); 2]) {
+        let start = self.start(self.height());
+        if first.entries.len().max(second.entries.len()) == self.width {
+            self.entries.resize(start[0] + self.width, T::zero());
+            first.add_to(a, &mut self.entries[start[0]..]);
+            second.add_to(b, &mut self.entries[start[0]..]);
+        } else {
+            for (column, entry) in first.blend(a, second, b) {
+                self.entries.push(T::of(entry));
+                self.columns.push(column);
+            }
+        }
+        self.end_row();
+    }
+
+    /// `out` ← Av.
+    pub fn products(&self, v: &[f64], out: &mut [f64]) {
+        vectorized(
+            #[inline(always)]
+            || {
+                for (i, out) in out.iter_mut().enumerate() {
+                    let row = self.row(i);
+                    *out = match row.columns {
+                        [] => short_dot(row.entries, v),
+                        columns => (row.entries.iter().zip(columns))
+                            .map(|(a, &j)| a.wide() * v[j])
+                            .sum(),
+                    };
+                }
+            },
+        );
+    }
+
+    /// `out` ← `out` + `factor`·Aᵀw, for the `weights` w of the rows.
+    pub fn add_combination(&self, factor: f64, weights: &[f64], out: &mut [f64]) {
+        vectorized(
+            #[inline(always)]
+            || {
+                for (i, weight) in weights.iter().enumerate() {
+                    let (row, weight) = (self.row(i), factor * weight);
+                    match row.columns {
+                        [] => (out.iter_mut().zip(row.entries))
+                            .for_each(|(out, a)| *out += weight * a.wide()),
+                        columns => (row.entries.iter().zip(columns))
+                            .for_each(|(a, &j)| out[j] += weight * a.wide()),
+                    }
+                }
+            },
+        );
+    }
+
+    /// Multiplies each column by its entry of `factors`.
+    pub fn scale_columns(&mut self, factors: &[f64]) {
+        for i in 0..self.height() {
+            let (start, end) = (self.start(i), self.ends[i]);
+            let columns = &self.columns[start[1]..end[1]];
+            for (k, entry) in self.entries[start[0]..end[0]].iter_mut().enumerate() {
+                *entry = T::of(entry.wide() * factors[columns.get(k).copied().unwrap_or(k)]);
+            }
+        }
+    }
+
     /// Row `i`.
+    #[inline]
     pub fn row(&self, i: usize) -> Row<'_, T> {
         let (start, end) = (self.start(i), self.ends[i]);
         Row {
@@ -133,13 +208,32 @@ impl<T: Real> Matrix<T> {
         &mut self.entries[start..self.ends[i][0]]
     }
 
+    #[inline]
     fn start(&self, i: usize) -> [usize; 2] {
         i.checked_sub(1).map_or([0; 2], |before| self.ends[before])
     }
 
     fn end_row(&mut self) {
+        let [first_entry, first_column] = self.start(self.height());
+        if self.entries.len() - first_entry == self.width {
+            self.columns.truncate(first_column);
+        }
         self.ends.push([self.entries.len(), self.columns.len()]);
     }
+}
+
+/// An inner product without the cost of a pass, which would outweigh that of a short row.
+#[inline(always)]
+fn short_dot<T: Real>(a: &[T], v: &[f64]) -> f64 {
+    let ((fours, rest), mut sums) = (a.as_chunks::<4>(), [0.0; 4]);
+    for (a, v) in fours.iter().zip(v.as_chunks::<4>().0) {
+        (0..4).for_each(|k| sums[k] += a[k].wide() * v[k]);
+    }
+    let tail = rest
+        .iter()
+        .zip(&v[4 * fours.len()..])
+        .map(|(a, v)| a.wide() * v);
+    (sums[0] + sums[2]) + (sums[1] + sums[3]) + tail.sum::<f64>()
 }
 
 impl<T: Clone> Clone for Matrix<T> {
@@ -162,7 +256,7 @@ impl<T: Clone> Clone for Matrix<T> {
 }
 
 /// A row of a [`Matrix`], or any vector that may be sparse.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Row<'a, T> {
     entries: &'a [T],
     /// Empty in a dense row.
@@ -198,6 +292,20 @@ impl<'a, T: Real> Row<'a, T> {
     /// Σ|aⱼvⱼ|, which bounds the rounding of [`dot`](Self::dot).
     pub fn magnitude<V: Real>(self, v: &[V]) -> f64 {
         self.iter().map(|(j, a)| (a * v[j].wide()).abs()).sum()
+    }
+
+    /// The entries of a·(this row) + b·`other`, with their columns in order.
+    pub fn blend(self, a: f64, other: Self, b: f64) -> impl Iterator<Item = (usize, f64)> + 'a {
+        let (mut first, mut second) = (self.iter().peekable(), other.iter().peekable());
+        std::iter::from_fn(move || {
+            let heads = first.peek().into_iter().chain(second.peek());
+            let column = heads.map(|head| head.0).min()?;
+            let entries = [&mut first, &mut second].map(|row| {
+                row.next_if(|head| head.0 == column)
+                    .map_or(0.0, |head| head.1)
+            });
+            Some((column, a * entries[0] + b * entries[1]))
+        })
     }
 
     /// `out` ← `out` + `factor`·row.

@@ -2,15 +2,24 @@
 
 mod adapters;
 mod check;
+mod loss;
 mod objective;
 mod parallel;
+mod parts;
+mod residuals;
+mod sum;
 mod vector;
 mod watch;
+mod workers;
 
 pub use adapters::{dc_pair, values_only, with_arrays, with_coordinate_changes, with_hessian};
 pub use check::{Mismatch, check_slope, check_subgradient};
+pub use loss::{Loss, UnknownLoss};
 pub use nso_kernels::{BadRow, Matrix, Real};
 pub use objective::{Component, Failure, Objective, Outcome, Provides};
 pub use parallel::parallel_values;
+pub use parts::Parts;
+pub use residuals::{parallel_residuals, residuals};
+pub use sum::{TermFailure, sum_of, with_solution};
 pub use vector::{Completion, VectorFunction, single_value, vector_values, vector_with_jacobian};
 pub use watch::SlopeWatch;

@@ -3,6 +3,8 @@
 use ndarray::ArrayViewMut2;
 use nso_kernels::Real;
 
+use crate::Parts;
+
 /// The user's own error. Downcast it to get the original back.
 pub type Failure = Box<dyn std::error::Error + Send + Sync>;
 
@@ -90,6 +92,17 @@ pub trait Objective<T: Real = f64> {
     ) -> Result<T, Failure> {
         let _ = (which, x, subgradient);
         Err("the objective announces DC components but does not implement `component`".into())
+    }
+
+    /// The residuals or terms behind the latest call, for each of its points; nothing for a black
+    /// box. Before the first call there must be one, which says what kind they are.
+    fn parts(&mut self) -> &mut [Parts<T>] {
+        &mut []
+    }
+
+    /// For a term of a [sum](crate::sum_of): the solution of the subproblem behind the latest call.
+    fn solution(&self) -> &[T] {
+        &[]
     }
 
     /// Lends the objective to a solver, so that you can use it again afterwards.
@@ -234,6 +247,14 @@ macro_rules! forward {
             $inner.component(which, x, g)
         }
     };
+    (@parts $this:ident $inner:expr) => {
+        fn parts(&mut $this) -> &mut [Parts<T>] {
+            $inner.parts()
+        }
+        fn solution(&$this) -> &[T] {
+            $inner.solution()
+        }
+    };
     (@provides $this:ident $inner:expr) => {
         fn provides(&$this) -> Provides {
             $inner.provides()
@@ -253,13 +274,13 @@ macro_rules! forward {
 pub(crate) use forward;
 
 impl<T: Real> Objective<T> for &mut (dyn Objective<T> + '_) {
-    forward!(self => (**self); evaluate, provides, value_after_change, hessian);
+    forward!(self => (**self); evaluate, provides, value_after_change, hessian, parts);
 }
 
 impl<T: Real> Objective<T> for Box<dyn Objective<T> + '_> {
-    forward!(self => (**self); evaluate, provides, value_after_change, hessian);
+    forward!(self => (**self); evaluate, provides, value_after_change, hessian, parts);
 }
 
 impl<T: Real> Objective<T> for Box<dyn Objective<T> + Send + '_> {
-    forward!(self => (**self); evaluate, provides, value_after_change, hessian);
+    forward!(self => (**self); evaluate, provides, value_after_change, hessian, parts);
 }

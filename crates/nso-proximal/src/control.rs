@@ -15,11 +15,26 @@ const SERIOUS_SHARE: f64 = 0.01;
 const NULL_SHARE: f64 = 0.5;
 /// Each trial of the line search is at most half as long as the last.
 const MOST_TRIALS: usize = 12;
+/// Corrections go on while each leaves at most this share of the error of the prediction.
+const CONTRACTION: f64 = 0.3;
 /// A step that tests a faint slope may be very long. It gets there by this factor at a time, so that
 /// curvature can refute the slope before a step lands in another valley.
 const LEASH_GROWTH: f64 = 30.0;
 /// A run is after its last digits once it predicts fewer negligible amounts than this.
 const LAST_DIGITS: f64 = 1e4;
+/// t grows a hundredfold with each exact step, so that so many of them reach any vertex near by.
+const MOST_SLOW_STEPS: usize = 3;
+
+/// What the last steps promise for the next.
+#[derive(Clone, Copy, Debug, Default)]
+enum Outlook {
+    #[default]
+    Open,
+    /// One of the last two was serious, with no kink in the way.
+    Smooth,
+    /// The last one gained what its groups of cuts predicted.
+    Exact,
+}
 
 /// Proximity control, the descent test and the stopping test, for any [`Model`].
 #[derive(Clone, Debug)]
@@ -32,6 +47,8 @@ pub struct Control {
     /// The trials of this iteration's line search, and the share of the step that it has reached.
     trials: usize,
     fraction: f64,
+    /// By how much the prediction was off before the last correction in this iteration.
+    last_miss: Option<f64>,
     negligible: f64,
     /// The gain that makes this step serious, if not a share of its prediction.
     least_gain: Option<f64>,
@@ -41,9 +58,13 @@ pub struct Control {
     /// to that.
     leash: f64,
     is_held: bool,
-    /// Whether the last step was serious, and whether it or the one before was, with no kink in the way.
+    /// Whether the last step was serious.
     has_moved: bool,
-    looks_smooth: bool,
+    outlook: Outlook,
+    /// The cheap steps that have gained less than a digit.
+    slow_steps: usize,
+    /// The t and the descent of a solve that this iteration has made already.
+    solved: Option<(f64, f64)>,
 }
 
 impl Control {
@@ -68,12 +89,15 @@ impl Control {
             searches_line: tolerance.is_some(),
             trials: 0,
             fraction: 1.0,
+            last_miss: None,
             negligible: 0.0,
             least_gain: None,
             descent: 0.0,
             leash: 1.0,
             is_held: false,
-            looks_smooth: false,
+            outlook: Outlook::Open,
+            slow_steps: 0,
+            solved: None,
             has_moved: false,
         }
     }
@@ -109,38 +133,68 @@ impl Control {
         self.proximity.restart(t);
     }
 
+    /// Solves the subproblem for a t at which it predicts the `level`, and returns that t.
+    fn reach<T: Real>(
+        &mut self,
+        model: &mut impl Model<T>,
+        evaluator: &Evaluator<T>,
+        level: f64,
+    ) -> Flow<f64> {
+        let (mut solved, mut descent) = self
+            .solved
+            .take()
+            .map_or((None, 0.0), |(t, descent)| (Some(t), descent));
+        let t = (self.proximity).reach(level, self.schedule.takes_long_steps(), |t| {
+            if !solved
+                .is_some_and(|last| t == last || t > last && model.most_descent(t / last) < level)
+            {
+                (solved, descent) = (Some(t), model.solve(evaluator, t)?);
+            }
+            Flow::Ok(descent)
+        })?;
+        if solved != Some(t) {
+            model.solve(evaluator, t)?;
+        }
+        Ok(t)
+    }
+
     /// Near a smooth minimum each step gains several digits, so it is taken although its gain is
-    /// negligible. The error in x is only the root of that in f.
+    /// negligible. The error in x is only the root of that in f. So is a step of groups that have
+    /// proved right, which may well end on the vertex.
     fn last_cheap_step<T: Real>(
         &mut self,
         model: &mut impl Model<T>,
         evaluator: &Evaluator<T>,
         accuracy: &Accuracy,
     ) -> Flow<Option<Proposal>> {
+        let level = self.schedule.level(accuracy);
         // Not even Newton's method gains more digits in one step than the tolerance has.
         let is_near = accuracy.tolerance() * self.descent < self.negligible;
-        if !(std::mem::take(&mut self.looks_smooth) && is_near) {
-            return Ok(None);
-        }
-        let (t, level) = (self.t(), self.schedule.level(accuracy));
+        let most = match std::mem::take(&mut self.outlook) {
+            Outlook::Smooth if is_near => level.min(self.descent),
+            Outlook::Exact if self.slow_steps < MOST_SLOW_STEPS => self.negligible,
+            _ => return Ok(None),
+        };
+        let t = self.t();
         let descent = model.solve(evaluator, t)?;
         let least = (accuracy.tolerance() * level).max(10.0 * accuracy.rounding());
-        if !(least < descent && descent < level.min(self.descent)) {
+        if !(least < descent && descent < most) {
+            self.solved = Some((t, descent));
             return Ok(None);
         }
+        self.slow_steps += usize::from(descent > 0.1 * self.descent);
         (self.descent, self.is_held) = (descent, false);
         Ok(Some(model.propose(t)))
     }
 
-    /// Starts again from the centre's own cut, and the shortest step that reaches `level`.
+    /// Starts again from the centre's own cut, and the shortest step up to `t` that reaches `level`.
     fn forget_cuts<T: Real>(
         &mut self,
         model: &mut impl Model<T>,
         sampler: &mut dyn Sampler<T>,
-        level: f64,
+        [t, level]: [f64; 2],
     ) -> Flow<()> {
         model.forget_cuts();
-        let t = self.t();
         let descent = model.solve(&sampler.evaluator(), t)?;
         self.proximity.restart(t * (level / descent.abs()).min(1.0));
         Ok(())
@@ -151,6 +205,7 @@ impl<T: Real, M: Model<T>> Rules<T, M> for Control {
     fn direction(&mut self, model: &mut M, sampler: &mut dyn Sampler<T>) -> Flow<Option<Proposal>> {
         let accuracy = sampler.accuracy();
         (self.negligible, self.trials, self.fraction) = (accuracy.negligible(), 0, 1.0);
+        self.last_miss = None;
         if model.reframe(false) {
             self.restart(model.merit(), self.descent / model.steepness().powi(2));
         }
@@ -158,11 +213,7 @@ impl<T: Real, M: Model<T>> Rules<T, M> for Control {
         if let Some(proposal) = self.last_cheap_step(model, &evaluator, &accuracy)? {
             return Ok(Some(proposal));
         }
-        let t = self
-            .proximity
-            .reach(level, self.schedule.takes_long_steps(), |t| {
-                model.solve(&evaluator, t)
-            })?;
+        let t = self.reach(model, &evaluator, level)?;
         let mut proposal = model.propose(t);
         (proposal.stationarity, self.descent) =
             (model.certificate(&proposal, &accuracy), proposal.descent);
@@ -173,7 +224,7 @@ impl<T: Real, M: Model<T>> Rules<T, M> for Control {
         let signs = Signs {
             is_solved,
             falls_short: self.proximity.falls_short(),
-            is_far: model.is_far(&accuracy),
+            needs_long_steps: model.needs_long_steps(&accuracy),
         };
         let next = (self.schedule).review(&accuracy, model.merit(), &proposal, signs);
         let (p, alpha) = (
@@ -199,7 +250,9 @@ impl<T: Real, M: Model<T>> Rules<T, M> for Control {
                 self.restart(model.merit(), level / model.steepness().powi(2));
             }
             Next::Conclude(stationarity) => return Err(accuracy.conclude(stationarity)),
-            Next::ForgetCuts => self.forget_cuts(model, sampler, level)?,
+            Next::ForgetCuts => {
+                self.forget_cuts(model, sampler, [t.min(proposal.most_t), level])?
+            }
             Next::ForgetMetric => {
                 model.forget_metric(self.schedule.is_descending());
                 (self.proximity).restart(level / model.steepness().powi(2));
@@ -223,6 +276,14 @@ impl<T: Real, M: Model<T>> Rules<T, M> for Control {
             _ if gain > 0.0 && gain >= least => Verdict::Serious,
             _ => Verdict::Null,
         }
+    }
+
+    fn corrects(&mut self, model: &M, proposal: &Proposal, gain: f64) -> bool {
+        let miss = proposal.descent - gain;
+        // In a fit, further corrections are the chord method, which needs no new Jacobian.
+        let may_go_on = |last| proposal.has_all_pieces && miss <= CONTRACTION * last;
+        self.judge(model, proposal, gain) == Verdict::Null
+            && self.last_miss.replace(miss).is_none_or(may_go_on)
     }
 
     fn shorten(&mut self, model: &mut M, proposal: &Proposal, gain: f64) -> bool {
@@ -251,10 +312,11 @@ impl<T: Real, M: Model<T>> Rules<T, M> for Control {
 
         let has_moved =
             std::mem::replace(&mut self.has_moved, lesson.is_serious) || lesson.is_serious;
-        self.looks_smooth = has_moved
-            && self.schedule.is_descending()
-            && proposal.has_dense_metric
-            && proposal.share_of_t() > 0.9;
+        self.outlook = match has_moved && self.schedule.is_descending() {
+            true if proposal.has_groups && gain > 0.5 * proposal.descent => Outlook::Exact,
+            true if proposal.has_dense_metric && proposal.share_of_t() > 0.9 => Outlook::Smooth,
+            _ => Outlook::Open,
+        };
         if (gain < 0.0 || self.fraction < 1.0) && self.t() > proposal.most_t {
             self.proximity.back_off(proposal.most_t / self.t());
         }
@@ -269,6 +331,7 @@ impl<T: Real, M: Model<T>> Rules<T, M> for Control {
         trial.remaining += lesson.misfit / proposal.descent;
         trial.share_of_t = proposal.share_of_t();
         trial.has_dense_metric = proposal.has_dense_metric;
+        trial.has_all_pieces = proposal.has_all_pieces;
         trial.variation = proposal.stationarity.possible_gain(1.0);
         trial.is_finishing = proposal.has_room
             && trial.share_of_t < 0.2

@@ -32,9 +32,9 @@ impl<T: Real, M: Model<T>, R: Rules<T, M>> Iteration<T> for Engine<M, R> {
         };
         self.stationarity = Some(proposal.stationarity);
 
-        // 2. Evaluate there. A step that misses may get a second try, corrected or shorter.
+        // 2. Evaluate there. A step that misses may get further tries, corrected or shorter.
         let mut gain = model.evaluate(sampler)?;
-        if rules.judge(model, &proposal, gain) == Verdict::Null && model.correct(sampler)? {
+        while rules.corrects(model, &proposal, gain) && model.correct(sampler)? {
             gain = model.evaluate(sampler)?;
         }
         while rules.shorten(model, &proposal, gain) {
@@ -81,6 +81,12 @@ pub trait Model<T: Real> {
     /// Minimizes the model plus dᵀH⁻¹d/2t, and returns the predicted descent. That is NaN if
     /// rounding has spoiled the step.
     fn solve(&mut self, evaluator: &Evaluator<T>, t: f64) -> Flow<f64>;
+
+    /// An upper bound on the descent for `growth` times the last t, if a solve is costly enough to
+    /// be worth sparing.
+    fn most_descent(&self, _growth: f64) -> f64 {
+        f64::INFINITY
+    }
 
     /// Moves the trial point to the solution of the last [`solve`](Self::solve).
     fn propose(&mut self, t: f64) -> Proposal;
@@ -137,8 +143,8 @@ pub trait Model<T: Real> {
         proposal.stationarity
     }
 
-    /// Whether x is larger than the reach of that certificate.
-    fn is_far(&self, _accuracy: &Accuracy) -> bool {
+    /// Whether a descent should end with long steps that have all its cuts, and its metric.
+    fn needs_long_steps(&self, _accuracy: &Accuracy) -> bool {
         false
     }
 
@@ -160,6 +166,11 @@ pub trait Rules<T: Real, M> {
 
     /// The descent test, for a trial point that is lower by `gain`.
     fn judge(&self, model: &M, proposal: &Proposal, gain: f64) -> Verdict;
+
+    /// Whether a trial point that is lower by `gain` should be [corrected](Model::correct).
+    fn corrects(&mut self, _model: &M, _proposal: &Proposal, _gain: f64) -> bool {
+        false
+    }
 
     /// The line search, if the method has one: moves the trial point, and says whether it did.
     fn shorten(&mut self, _model: &mut M, _proposal: &Proposal, _gain: f64) -> bool {
@@ -197,6 +208,10 @@ pub struct Proposal {
     pub has_room: bool,
     /// Whether H is a learned dense matrix.
     pub has_dense_metric: bool,
+    /// Whether the model keeps the parts of f apart.
+    pub has_groups: bool,
+    /// Whether it so has every piece of f near the centre, and learns no cuts.
+    pub has_all_pieces: bool,
     /// A t above this would hardly lengthen the step, since the model has curvature of its own.
     pub most_t: f64,
 }
@@ -210,6 +225,8 @@ impl Proposal {
             stationarity,
             has_room: true,
             has_dense_metric: false,
+            has_groups: false,
+            has_all_pieces: false,
             most_t: f64::INFINITY,
         }
     }

@@ -2,7 +2,7 @@
 
 mod control;
 mod engine;
-
+mod groups;
 mod interior;
 mod long_steps;
 mod method;

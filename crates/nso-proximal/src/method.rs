@@ -3,7 +3,7 @@
 use nso_aggregation::Locality;
 use nso_driver::{Flow, Invalid, Iteration, Point, Profile, Real, Sampler, Setup, Solver};
 
-use crate::storage::Storage;
+use crate::storage::{GroupStorage, Storage};
 use crate::{Control, ProximalLoop};
 
 /// How much of the metric H is learned.
@@ -28,6 +28,7 @@ pub struct Proximal {
     pub(crate) metric: MetricForm,
     gamma: Option<f64>,
     pub(crate) favours_cuts: bool,
+    pub(crate) keeps_parts_apart: bool,
     searches_line: bool,
     published_tolerance: Option<f64>,
 }
@@ -52,6 +53,15 @@ impl Proximal {
     pub fn favouring_cuts(self) -> Self {
         Self {
             favours_cuts: true,
+            ..self
+        }
+    }
+
+    /// Gives each residual of a fit, or each term of a sum, a group of cuts of its own. Default: the
+    /// objective is a black box.
+    pub fn keeping_parts_apart(self) -> Self {
+        Self {
+            keeps_parts_apart: true,
             ..self
         }
     }
@@ -122,7 +132,10 @@ impl<T: Real> Solver<T> for Proximal {
         let cuts = self.cuts.unwrap_or(2);
         Invalid::unless(cuts >= 2, "max_cuts", cuts, "at least 2")?;
         Invalid::unless_nonnegative("distance_weight", self.gamma.unwrap_or(0.0))?;
-        let profile = Profile::new("proximal").with_bounds().with_constraints();
+        let mut profile = Profile::new("proximal").with_bounds().with_constraints();
+        if self.keeps_parts_apart {
+            profile = profile.with_groups(GroupStorage::most_groups(setup));
+        }
         Ok(profile.needing_memory(Storage::least_memory::<T>(self, setup)))
     }
 

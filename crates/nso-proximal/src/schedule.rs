@@ -32,8 +32,9 @@ pub(crate) struct Signs {
     pub is_solved: bool,
     /// The model could not predict the level.
     pub falls_short: bool,
-    /// x is larger than the reach of a certificate, and a valley may be as long.
-    pub is_far: bool,
+    /// A valley may be longer than the reach of a certificate; or the solutions of a sum are wanted,
+    /// which are feasible only once the cuts enclose the minimum.
+    pub needs_long_steps: bool,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -153,7 +154,12 @@ impl Schedule {
         self.futile_steps = if is_futile { self.futile_steps + 1 } else { 0 };
         let is_enclosed = is_stationary
             && (accuracy.slope_gain(stationarity) <= VANISHED * accuracy.allowed_gain()
-                || self.futile_steps > MOST_FUTILE_STEPS);
+                || self.futile_steps
+                    > if proposal.has_all_pieces {
+                        0
+                    } else {
+                        MOST_FUTILE_STEPS
+                    });
         let has_gained_on = |value: f64| f < value - SURPRISE * negligible;
         match self.phase {
             Phase::Descending { creeping } => {
@@ -161,7 +167,7 @@ impl Schedule {
                     Next::Evaluate
                 } else if accuracy.is_drowned() {
                     Next::Conclude(stationarity)
-                } else if signs.is_far && proposal.has_dense_metric {
+                } else if signs.needs_long_steps {
                     self.reach(f, stationarity)
                 } else {
                     self.prove(accuracy, f, stationarity)

@@ -1,7 +1,7 @@
 //! How many cuts to keep, and in which metric. Nothing else in the engine depends on size.
 
 use nso_aggregation::Bundle;
-use nso_driver::{Real, Setup};
+use nso_driver::{Parts, Real, Setup};
 
 use crate::{MetricForm, Proximal};
 
@@ -38,11 +38,9 @@ impl Storage {
     /// rows have this many `nonzeros`.
     pub fn plan<T: Real>(method: &Proximal, setup: &Setup, nonzeros: usize) -> Self {
         let n = setup.n;
-        // A vertex needs n + 1 cuts, and as many again wait to become active.
-        let cuts = match n {
-            _ if method.favours_cuts => Proximal::many_cuts(n),
-            ..=SMALL => (2 * n + 10).min(120),
-            _ => (CACHED_ENTRIES / n).clamp(FEW_CUTS, 50),
+        let cuts = match method.favours_cuts {
+            true => Proximal::many_cuts(n),
+            false => black_box_cuts(n),
         };
         // Many large problems are solved before a dense metric could have learned much.
         let steps_before_dense = (method.metric == MetricForm::Dense && n <= LARGEST_DENSE)
@@ -109,5 +107,89 @@ impl Storage {
         Bundle::<T>::memory(setup.n, capacity)
             + 8.0 * n * (vectors + dense)
             + 700.0 * capacity as f64
+    }
+}
+
+/// The cuts that each group of terms keeps if memory allows, and otherwise at least: the key, the
+/// aggregate, the new cut and one to merge with.
+const GROUP_CUTS: usize = 12;
+const FEWEST_GROUP_CUTS: usize = 4;
+/// Dense arithmetic is about this many times as fast as sparse.
+const DENSE_SPEED: f64 = 16.0;
+/// So many operations take about a millisecond, which is not worth saving.
+const SLIGHT_WORK: f64 = 1e7;
+
+/// How the interior point method holds the hinges.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum HingeForm {
+    /// In a factor of the variables.
+    DenseRows,
+    SparseRows,
+    /// They are dense and far fewer than the variables, so the factor is theirs.
+    Cuts,
+}
+
+/// The storage of an objective whose parts are kept apart.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct GroupStorage {
+    /// For each group of terms.
+    pub cuts: usize,
+    pub form: HingeForm,
+    /// The bytes of the parts at the points of a run, and of the groups' cuts.
+    pub memory: f64,
+}
+
+impl GroupStorage {
+    /// The groups of terms that fit the limit on memory. A cut is stored once in its group and up to
+    /// four times in the subproblem, and its records take about as much as a hundred numbers.
+    pub fn most_groups(setup: &Setup) -> usize {
+        setup.max_memory / 2 / (GROUP_CUTS * 8 * (6 * setup.n + 100))
+    }
+
+    pub fn plan<T: Real>(setup: &Setup, parts: &Parts<T>) -> Self {
+        let (n, rows, slopes) = (setup.n as f64, parts.rows() as f64, parts.slopes());
+        let stored = (slopes.stored() + parts.solutions(0..parts.terms()).len()) as f64;
+        let mut cuts = 0;
+        if parts.loss().is_none() {
+            // Few groups each have about as many kinks as a black box.
+            let wanted = (4 * black_box_cuts(setup.n) / parts.rows()).min(black_box_cuts(setup.n));
+            let affordable = setup.max_memory as f64 / 4.0 / (8.0 * stored + 800.0 * rows);
+            cuts = wanted
+                .max(GROUP_CUTS)
+                .min(affordable as usize)
+                .max(FEWEST_GROUP_CUTS);
+        }
+        let hinges = rows * cuts.max(1) as f64;
+        let squares = slopes
+            .rows()
+            .map(|row| (row.entries().len() as f64).powi(2));
+        let sparse_work = hinges / rows * squares.sum::<f64>();
+        Self {
+            cuts,
+            form: match hinges * n * n <= DENSE_SPEED * sparse_work + SLIGHT_WORK {
+                true if setup.n > SMALL && 2.0 * hinges < n => HingeForm::Cuts,
+                true => HingeForm::DenseRows,
+                false => HingeForm::SparseRows,
+            },
+            memory: (3 + cuts) as f64 * (8.0 * stored + 400.0 * rows * cuts.min(1) as f64),
+        }
+    }
+
+    /// Whether a dense metric costs these hinges little. It makes every row dense, and every bound.
+    pub fn admits_dense_metric(&self, setup: &Setup) -> bool {
+        let is_constrained = setup.has_bounds || setup.has_constraints();
+        match self.form {
+            HingeForm::DenseRows => setup.linear_rows <= 10 * setup.n + 1000,
+            HingeForm::Cuts => !is_constrained,
+            HingeForm::SparseRows => false,
+        }
+    }
+}
+
+/// A vertex needs n + 1 cuts, and as many again wait to become active.
+fn black_box_cuts(n: usize) -> usize {
+    match n {
+        ..=SMALL => (2 * n + 10).min(120),
+        _ => (CACHED_ENTRIES / n).clamp(FEW_CUTS, 50),
     }
 }

@@ -13,9 +13,10 @@ pub use nso_driver::{
     Multipliers, Progress, Real, Report, Run, Solver, Stationarity, Status, Task,
 };
 pub use nso_oracle::{
-    BadRow, Completion, Component, Failure, Matrix, Mismatch, Objective, Outcome, Provides,
-    VectorFunction, check_subgradient, dc_pair, parallel_values, values_only, vector_values,
-    vector_with_jacobian, with_arrays, with_coordinate_changes, with_hessian,
+    BadRow, Completion, Component, Failure, Loss, Matrix, Mismatch, Objective, Outcome, Parts,
+    Provides, TermFailure, UnknownLoss, VectorFunction, check_subgradient, dc_pair,
+    parallel_residuals, parallel_values, residuals, sum_of, values_only, vector_values,
+    vector_with_jacobian, with_arrays, with_coordinate_changes, with_hessian, with_solution,
 };
 pub use preset::Preset;
 pub use settings::Settings;
@@ -53,6 +54,31 @@ pub fn minimize_dc<T: Real>(
     minimize(dc_pair(f1, f2), start)
 }
 
+/// Minimizes the `loss` of the `count` smooth values of `function`, with the default method.
+///
+/// The report has the [residuals](Report::residuals), the [active](Report::active_residuals) ones and
+/// their [multipliers](Multipliers::residuals). For limits or constraints, give [`residuals`] to a
+/// [`Task`].
+pub fn minimize_residuals<T: Real>(
+    function: impl VectorFunction<T>,
+    count: usize,
+    loss: Loss,
+    start: impl IntoVector<T>,
+) -> Result<Report<T>, Error<T>> {
+    minimize(residuals(function, count, loss), start)
+}
+
+/// Minimizes the sum of `terms` with the default method, on one thread a core.
+///
+/// The report has the mean of each term's [solutions](Report::solutions). For limits, constraints or
+/// another number of threads, give [`sum_of`] to a [`Task`].
+pub fn minimize_sum<T: Real>(
+    terms: impl IntoIterator<Item = impl Objective<T> + Send>,
+    start: impl IntoVector<T>,
+) -> Result<Report<T>, Error<T>> {
+    minimize(sum_of(terms, 0), start)
+}
+
 /// Runs the examples of the manual as tests.
 #[cfg(doctest)]
 #[doc = include_str!("../../../docs/library.md")]
@@ -61,6 +87,10 @@ struct Manual;
 #[cfg(doctest)]
 #[doc = include_str!("../../../docs/slow-objectives.md")]
 struct SlowObjectives;
+
+#[cfg(doctest)]
+#[doc = include_str!("../../../docs/residuals-and-sums.md")]
+struct FitsAndSums;
 
 /// Runs the example of the project's front page as a test.
 #[cfg(doctest)]

@@ -19,6 +19,8 @@ pub struct Locality {
     /// By [`function`]; the last entry stands for all later ones.
     gammas: Vec<f64>,
     is_measured: bool,
+    /// Whether far cuts stay, as long as no concavity has shown.
+    keeps_far_cuts: bool,
     recent_step: f64,
 }
 
@@ -36,6 +38,7 @@ impl Locality {
         Self {
             gammas: vec![objective, constraints],
             is_measured: false,
+            keeps_far_cuts: false,
             recent_step: 0.0,
         }
     }
@@ -45,7 +48,16 @@ impl Locality {
         Self {
             gammas: vec![0.0; 1 + constraints.max(1)],
             is_measured: true,
+            keeps_far_cuts: false,
             recent_step: 0.0,
+        }
+    }
+
+    /// Drops no cut for its distance until some cut has lain above its function.
+    pub fn presuming_convexity(self) -> Self {
+        Self {
+            keeps_far_cuts: true,
+            ..self
         }
     }
 
@@ -68,6 +80,7 @@ impl Locality {
             let last = self.gammas.len() - 1;
             let gamma = &mut self.gammas[function(cut).min(last)];
             *gamma = gamma.max(concavity);
+            self.keeps_far_cuts = false;
         }
         is_above
     }
@@ -81,7 +94,7 @@ impl Locality {
 
     /// Notes a step, and returns the distance beyond which cuts should go.
     pub(super) fn after_step(&mut self, length: f64, is_serious: bool) -> f64 {
-        if !self.is_measured {
+        if !self.is_measured || self.keeps_far_cuts {
             return f64::INFINITY;
         }
         if is_serious {

@@ -7,6 +7,7 @@ use nso_driver::{Accuracy, Ending, Evaluator, Flow, Point, Real, Sampler};
 use nso_kernels::{copy, dot, linear, norm};
 
 use crate::output::{Doubt, Output};
+use crate::residuals::ResidualDifferences;
 use crate::sampled::{Wiring, finite};
 use crate::sidestep::Sidestep;
 use crate::steps::Steps;
@@ -28,8 +29,9 @@ const CUT_NOISE: f64 = 30.0;
 pub struct Differences<T = f64> {
     pub(crate) sidestep: Sidestep<T>,
     pub(crate) wiring: Wiring<T>,
-    /// Whether the objective's subgradients are those of the sampler underneath.
+    /// Whether the objective's subgradients are those of the sampler underneath, or of its `residuals`.
     keeps_subgradients: bool,
+    residuals: Option<ResidualDifferences<T>>,
     /// The errors of each output's latest estimate.
     latest: Vec<Doubt>,
     /// Those at the lowest feasible point, whose cuts stay in a method's model the longest.
@@ -51,6 +53,7 @@ impl<T: Real> Differences<T> {
             sidestep: Sidestep::new(n),
             wiring: Wiring::new(),
             keeps_subgradients: false,
+            residuals: None,
             latest: vec![Doubt::default()],
             lowest: (f64::INFINITY, vec![Doubt::default()]),
             steepness: 0.0,
@@ -65,6 +68,14 @@ impl<T: Real> Differences<T> {
         Self {
             keeps_subgradients: true,
             ..Self::new(n)
+        }
+    }
+
+    /// For so many `residuals`, in place of their loss.
+    pub(crate) fn of_residuals(n: usize, residuals: usize) -> Self {
+        Self {
+            residuals: Some(ResidualDifferences::new(n, residuals)),
+            ..Self::of_constraints(n)
         }
     }
 
@@ -109,8 +120,10 @@ impl<T: Real> Differences<T> {
         let f = point.f();
         // The given rows come first, while their functions still remember this point.
         let is_usable = f.is_finite()
-            && (!self.keeps_subgradients || point.has_subgradient() || inner.subgradient(point)?)
-            && inner.evaluator().jacobian(point)?;
+            && inner.evaluator().jacobian(point)?
+            && (!self.keeps_subgradients
+                || point.has_subgradient()
+                || self.given_subgradient(inner, point)?);
         let (lacks_subgradient, lacks_rows) = (!point.has_subgradient(), !point.has_jacobian());
         if !(is_usable && (lacks_subgradient || lacks_rows)) {
             return Ok(is_usable);
@@ -158,6 +171,23 @@ impl<T: Real> Differences<T> {
         Ok(point.has_subgradient() && point.has_jacobian())
     }
 
+    /// A subgradient that needs no differences of the objective itself.
+    fn given_subgradient(
+        &mut self,
+        inner: &mut dyn Sampler<T>,
+        point: &mut Point<T>,
+    ) -> Flow<bool> {
+        let Some(residuals) = &mut self.residuals else {
+            return inner.subgradient(point);
+        };
+        let tolerance = inner.accuracy().tolerance();
+        let doubt = residuals.complete(inner.evaluator(), point, tolerance)?;
+        self.latest[0] = doubt.unwrap_or(self.latest[0]);
+        (self.sidestep.probes.outputs[0].doubt, self.lowest.1[0]) =
+            (self.latest[0], self.latest[0]);
+        Ok(doubt.is_some())
+    }
+
     fn steps(&mut self) -> &mut Steps<T> {
         &mut self.sidestep.probes.steps
     }
@@ -195,7 +225,7 @@ impl<T: Real> Differences<T> {
         point: &mut Point<T>,
         direction: &[T],
     ) -> Flow<Option<f64>> {
-        if self.keeps_subgradients {
+        if self.keeps_subgradients && self.residuals.is_none() {
             return inner.slope(point, direction);
         }
         let f = point.f();

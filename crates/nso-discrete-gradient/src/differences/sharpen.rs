@@ -1,12 +1,13 @@
 //! What differences may have missed, looked for once a method has come to its end.
 
-use nso_driver::{Ending, Flow, Point, Real, Sampler};
+use nso_driver::{Ending, Flow, Loss, Point, Real, Sampler};
 use nso_kernels::copy;
 
 use super::Differences;
 use crate::averaging::{Averaging, FAINT};
 use crate::axes::LARGEST;
 use crate::probes::Probes;
+use crate::sizes::Sizes;
 use crate::steps::Steps;
 
 /// Each survey gains the digits that the quotients have, which are at least three.
@@ -54,7 +55,16 @@ impl<T: Real> Differences<T> {
         centre: &mut Point<T>,
         ending: Ending,
     ) -> Flow<bool> {
-        if self.keeps_subgradients {
+        if let Some(residuals) = &mut self.residuals {
+            if centre.f().abs() <= inner.accuracy().negligible()
+                && inner.evaluator().setup().loss != Some(Loss::Max)
+            {
+                return Ok(false);
+            }
+            self.sharpening.unseen = residuals.probes.steps.sizes.unseen();
+            let has_grown = residuals.lengthen_steps(inner.evaluator(), centre)?;
+            return Ok(has_grown && self.renew(inner, centre)? || self.finds_slope(inner, centre)?);
+        } else if self.keeps_subgradients {
             return Ok(ending == Ending::Stall && self.finds_noise(inner, centre)?);
         }
         let has_news = self.finds_noise(inner, centre)?
@@ -105,14 +115,21 @@ impl<T: Real> Differences<T> {
     fn finds_slope(&mut self, inner: &mut dyn Sampler<T>, centre: &mut Point<T>) -> Flow<bool> {
         let (unseen, mut is_finite) = (self.sharpening.unseen, true);
         while self.wiring.rows.is_empty()
-            && self.steps().sizes.unseen() >= unseen
-            && self.steps().sizes.search_further()
+            && self.objective_sizes().unseen() >= unseen
+            && self.objective_sizes().search_further()
         {
             is_finite = self.renew(inner, centre)?;
         }
-        self.steps().sizes.end_search();
-        self.sharpening.unseen = self.steps().sizes.unseen();
+        self.objective_sizes().end_search();
+        self.sharpening.unseen = self.objective_sizes().unseen();
         Ok(self.sharpening.unseen < unseen || !is_finite)
+    }
+
+    fn objective_sizes(&mut self) -> &mut Sizes {
+        match &mut self.residuals {
+            Some(residuals) => &mut residuals.probes.steps.sizes,
+            None => &mut self.sidestep.probes.steps.sizes,
+        }
     }
 
     /// Where slopes look dependent, aligns the axes to those at far points. Returns whether that

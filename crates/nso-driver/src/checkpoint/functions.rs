@@ -11,6 +11,7 @@ use nso_kernels::{Matrix, Real};
 use nso_oracle::{Component, Failure, Objective, Provides, VectorFunction};
 
 use super::Checkpoint;
+use super::packing::{pack_rows, unpack_rows};
 use super::record::{Kind, Question, widened};
 use crate::constraints::Boxed;
 use crate::ledger::Limits;
@@ -45,7 +46,7 @@ pub struct Keeper {
 
 impl Keeper {
     /// Stores the answer of a call that began at `began`.
-    fn keep(
+    pub fn keep(
         &self,
         (question, turn): (Question, u64),
         began: Instant,
@@ -66,7 +67,7 @@ impl Keeper {
     }
 
     /// Fills `out` with a stored answer.
-    fn restore<'a, T: Real>(
+    pub fn restore<'a, T: Real>(
         &self,
         stored: &[f64],
         out: impl IntoIterator<Item = &'a mut T>,
@@ -80,7 +81,7 @@ impl Keeper {
         }
     }
 
-    fn misfit(&self) -> Failure {
+    pub fn misfit(&self) -> Failure {
         let cause = "belongs to another problem, whose answers have another length";
         self.checkpoint.journal().error(cause.into()).into()
     }
@@ -219,30 +220,4 @@ impl<T: Real> VectorFunction<T> for Journaled<Boxed<'_, T>> {
         self.keeper.keep((question, 0), began, widened(&rows));
         Ok(())
     }
-}
-
-/// The rows from `first` on, in the layout of [`Kind::Jacobian`].
-fn pack_rows<T: Real>(matrix: &Matrix<T>, first: usize) -> Vec<f64> {
-    let mut numbers = Vec::new();
-    for row in matrix.rows().skip(first) {
-        let count = row.entries().len();
-        numbers.push(count as f64);
-        if count < matrix.width() {
-            numbers.extend(row.iter().map(|(column, _)| column as f64));
-        }
-        numbers.extend(widened(row.entries()));
-    }
-    numbers
-}
-
-fn unpack_rows<T: Real>(mut numbers: &[f64], matrix: &mut Matrix<T>) -> Option<()> {
-    while let Some(&count) = numbers.split_off_first() {
-        let count = count as usize;
-        let columns = numbers.split_off(..if count < matrix.width() { count } else { 0 })?;
-        let column = |k: usize| columns.get(k).map_or(k, |&column| column as usize);
-        let entries = numbers.split_off(..count)?.iter().enumerate();
-        let row = entries.map(|(k, &entry)| (column(k), T::of(entry)));
-        matrix.push_sparse(row).ok()?;
-    }
-    Some(())
 }

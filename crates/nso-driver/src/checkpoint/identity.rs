@@ -37,6 +37,11 @@ impl Identity {
                 "whether it is a DC pair",
                 setup.provides.components.to_string(),
             ),
+            (
+                "the loss",
+                setup.loss.map_or("none".into(), |loss| loss.to_string()),
+            ),
+            ("the number of terms", setup.terms.to_string()),
             ("the bounds", hashed(&mut bounds)),
             ("the linear constraints", hashed(&mut linear)),
             ("the nonlinear constraints", hashed(&mut nonlinear)),

@@ -66,7 +66,7 @@ impl Stored {
                 return self.turns.clear();
             }
             Some(Kind::Constraint | Kind::Jacobian) => None,
-            Some(Kind::Value | Kind::Subgradient | Kind::Change) => Some([1, 1]),
+            Some(Kind::Value | Kind::Subgradient | Kind::Change | Kind::Parts) => Some([1, 1]),
             Some(Kind::First) => Some([1, 0]),
             Some(Kind::Second) => Some([0, 1]),
             Some(Kind::Hessian) => Some([0, 0]),

@@ -5,6 +5,8 @@ mod file;
 mod functions;
 mod identity;
 mod journal;
+mod of_parts;
+mod packing;
 mod record;
 mod resume;
 

@@ -46,6 +46,9 @@ kinds! {
     Change = 20,
     /// Row after row.
     Hessian = 21,
+    /// Of a fit or a sum: f, a subgradient if one was asked for, the number of parts and their
+    /// values, the length and entries of each term's solution, and the slopes as in a Jacobian.
+    Parts = 22,
     /// The values of one constraint function.
     Constraint = 32,
     /// For each row: the number of its entries, their columns unless it is dense, and the entries.

@@ -7,6 +7,7 @@ use nso_kernels::Real;
 use nso_oracle::Objective;
 
 use super::functions::{Journaled, Keeper};
+use super::of_parts::JournaledParts;
 use super::{Checkpoint, CheckpointError};
 use crate::constraints::{Boxed, FeasibleSet, Function, Functions};
 use crate::task::Observer;
@@ -110,7 +111,10 @@ impl<'a, T: Real> SharedTask<'a, T> {
         let observers = (self.observers.iter().cloned())
             .map(|shared| -> Observer<T> { Box::new(move |now| shared.borrow_mut()(now)) });
         Task {
-            objective: Box::new(Journaled::new(&self.objective, 0, &self.keeper)),
+            objective: match JournaledParts::new(&self.objective, &self.keeper) {
+                Some(objective) => Box::new(objective),
+                None => Box::new(Journaled::new(&self.objective, 0, &self.keeper)),
+            },
             start: self.start.clone(),
             feasible: self.feasible.clone(),
             functions,

@@ -3,7 +3,7 @@
 use nso_kernels::{Real, all_finite};
 
 use super::{NonlinearRows, excess};
-use crate::{Evaluator, Flow, Point};
+use crate::{Evaluator, Flow, Parts, Point};
 
 impl<T: Real> Evaluator<'_, T> {
     /// The limits and tolerances of the nonlinear constraints.
@@ -60,7 +60,8 @@ impl<T: Real> Evaluator<'_, T> {
             // The rows' scales set their tolerances, so the point may be feasible after all.
             if self.ledger.could_improve(point.f) {
                 let violation = self.ledger.feasible.violation(&point.x, &point.constraints);
-                self.ledger.compete(&point.x, point.f, violation)?;
+                let parts = point.parts().map_or(&[][..], Parts::values);
+                self.ledger.compete(&point.x, (point.f, parts), violation)?;
             }
         }
         Ok(point.has_jacobian)

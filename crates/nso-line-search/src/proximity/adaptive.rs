@@ -6,6 +6,8 @@ use super::{Change, ProximalTrial, Proximity};
 /// in logarithm.
 const MOST_GROWTH: f64 = 10.0;
 const MOST_SHARED_GROWTH: f64 = 3.0;
+/// A model with every piece of f errs by curvature alone, which the gain measures.
+const MOST_EXACT_GROWTH: f64 = 100.0;
 /// Interpolation shortens a step at most this many times, as the metric may shorten it too.
 const MOST_FALL: f64 = 5.0;
 /// A rise of this many times the predicted descent means that the step was far too long.
@@ -40,7 +42,9 @@ impl Adaptive {
     fn after_serious_step(&mut self, trial: &ProximalTrial) -> Change {
         (self.serious_steps, self.null_steps, self.halvings) = (self.serious_steps + 1, 0, 0);
         if trial.gain > 0.5 {
-            let most = if trial.has_dense_metric {
+            let most = if trial.has_all_pieces {
+                MOST_EXACT_GROWTH
+            } else if trial.has_dense_metric {
                 MOST_SHARED_GROWTH
             } else {
                 MOST_GROWTH

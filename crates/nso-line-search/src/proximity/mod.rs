@@ -36,6 +36,8 @@ pub struct ProximalTrial {
     pub is_finishing: bool,
     /// Whether a dense metric also learns how long steps may be, so that t should change more gently.
     pub has_dense_metric: bool,
+    /// Whether the model has every piece of f near the centre, so that its only error is curvature.
+    pub has_all_pieces: bool,
 }
 
 impl ProximalTrial {
@@ -51,6 +53,7 @@ impl ProximalTrial {
             variation: predicted,
             is_finishing: false,
             has_dense_metric: false,
+            has_all_pieces: false,
         }
     }
 }

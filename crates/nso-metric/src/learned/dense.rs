@@ -74,8 +74,8 @@ impl Dense {
             match change > KINK_RATIO * length && !is_smooth {
                 true => self.dilate(change),
                 // On a smooth stretch the secant is exact, and a growth of t must not add to it.
-                false if is_smooth => self.fit_secant(image, length, growth),
-                false => self.fit_secant(image, length, growth.min(1.0)),
+                false if is_smooth => self.fit_secant(image, length, growth, LEAST_CURVATURE),
+                false => self.fit_secant(image, length, growth.min(1.0), LEAST_CURVATURE),
             }
             self.factor.shear(&self.a, &self.b);
         }
@@ -90,6 +90,20 @@ impl Dense {
         }
     }
 
+    pub fn stiffen(&mut self, [image, change]: [&[f64]; 2], growth: f64) -> Change<'_> {
+        let length = norm(image);
+        if !((norm(change) + length).is_finite() && length >= SHORTEST) {
+            return Change::default();
+        }
+        self.b.copy_from_slice(change);
+        self.fit_secant(image, length, growth, 1.0);
+        self.factor.shear(&self.a, &self.b);
+        Change {
+            shear: Some([&self.a, &self.b]),
+            stretch: None,
+        }
+    }
+
     /// Shor's update: shrinks space along û, the normal of the kink. `b` holds û.
     fn dilate(&mut self, change: f64) {
         axpby(1.0 / change, &self.b, 0.0, &mut self.a);
@@ -98,12 +112,12 @@ impl Dense {
 
     /// The BFGS update in product form. `b` holds û; with both in units of the `length` of p̂, the
     /// step is the unit vector a.
-    fn fit_secant(&mut self, image: &[f64], length: f64, growth: f64) {
+    fn fit_secant(&mut self, image: &[f64], length: f64, growth: f64, least: f64) {
         axpby(-1.0 / length, image, 0.0, &mut self.a);
         let length = length / growth;
         let measured = dot(&self.a, &self.b) / length;
         // A step that had to be shortened must not be lengthened again.
-        let curvature = measured.max(if growth < 1.0 { 1.0 } else { LEAST_CURVATURE });
+        let curvature = measured.max(if growth < 1.0 { 1.0 } else { least });
         let trust = if measured < curvature {
             (1.0 - curvature) / (1.0 - measured)
         } else {

@@ -135,4 +135,13 @@ impl LearnedMetric {
             None => Change::default(),
         }
     }
+
+    /// [`learn`](Self::learn) for a model that knows all its kinks, so that the `change` is due to
+    /// curvature alone. It never lengthens the step, which is left to t.
+    pub fn stiffen(&mut self, image: &[f64], change: &[f64], growth: f64) -> Change<'_> {
+        match &mut self.dense {
+            Some(dense) => dense.stiffen([image, change], growth),
+            None => Change::default(),
+        }
+    }
 }

@@ -5,15 +5,16 @@
 
 use nso_kernels::{axpby, axpy, dot, weighted_dot};
 
-use super::kkt::Kkt;
+use super::kkt::{Block, Kkt};
 
 /// The relative residual that is left. The next interior point step makes up for it.
 const RESIDUAL: f64 = 1e-7;
 /// Dependent rows can keep the residual from falling that far.
 const MOST_ITERATIONS: usize = 1000;
 
-#[derive(Default)]
 pub(super) struct Conjugate {
+    /// The entries of A.
+    stored: usize,
     /// P⁻¹, and the inverse diagonal of the rows' system.
     inverse: Vec<f64>,
     preconditioner: Vec<f64>,
@@ -24,21 +25,31 @@ pub(super) struct Conjugate {
 }
 
 impl Conjugate {
-    pub fn precondition(&mut self, kkt: &Kkt) {
-        let (n, rows) = (kkt.variables, kkt.size() - kkt.variables);
-        self.inverse.clear();
-        self.inverse.extend((0..n).map(|j| kkt.diagonal(j).recip()));
-        let square = |i: usize| {
-            kkt.row(i)
-                .map(|(j, a)| a * a * self.inverse[j])
-                .sum::<f64>()
-        };
-        self.preconditioner.clear();
-        (self.preconditioner).extend((0..rows).map(|i| (square(i) - kkt.diagonal(n + i)).recip()));
-        for vector in [&mut self.residual, &mut self.direction, &mut self.product] {
-            vector.resize(rows, 0.0);
+    pub fn new(kkt: &Kkt) -> Self {
+        let (by_variable, by_row) = (vec![0.0; kkt.variables()], vec![0.0; kkt.rows.height()]);
+        Self {
+            stored: kkt.rows.stored(),
+            inverse: by_variable.clone(),
+            preconditioner: by_row.clone(),
+            residual: by_row.clone(),
+            direction: by_row.clone(),
+            product: by_row,
+            by_variable,
         }
-        self.by_variable.resize(n, 0.0);
+    }
+
+    pub fn has_shape_of(&self, kkt: &Kkt) -> bool {
+        (self.stored, self.product.len()) == (kkt.rows.stored(), kkt.rows.height())
+    }
+
+    pub fn precondition(&mut self, kkt: &Kkt) {
+        (self.inverse.iter_mut().zip(&kkt.diagonal)).for_each(|(inverse, p)| *inverse = p.recip());
+        for Block { rows, shared } in kkt.partition() {
+            for i in rows {
+                let terms = kkt.rows.row(i).iter().map(|(j, a)| a * a * self.inverse[j]);
+                self.preconditioner[i] = (terms.sum::<f64>() + kkt.compliance[i] + shared).recip();
+            }
+        }
     }
 
     pub fn solve(&mut self, kkt: &Kkt, column: &mut [f64], interrupt: &dyn Fn() -> bool) {
@@ -49,13 +60,15 @@ impl Conjugate {
             direction,
             product,
             by_variable,
+            ..
         } = self;
-        let (x, y) = column.split_at_mut(kkt.variables);
+        let (x, y) = column.split_at_mut(kkt.variables());
+        let y = &mut y[..residual.len()];
         x.iter_mut()
             .zip(&*inverse)
             .for_each(|(x, inverse)| *x *= inverse);
         for (i, residual) in residual.iter_mut().enumerate() {
-            *residual = kkt.row(i).map(|(j, a)| a * x[j]).sum::<f64>() - std::mem::take(&mut y[i]);
+            *residual = kkt.rows.row(i).dot(x) - std::mem::take(&mut y[i]);
             direction[i] = preconditioner[i] * *residual;
         }
         let mut square = dot(residual, direction);
@@ -66,15 +79,19 @@ impl Conjugate {
             }
             by_variable.fill(0.0);
             for (i, &entry) in direction.iter().enumerate() {
-                kkt.row(i).for_each(|(j, a)| by_variable[j] += entry * a);
+                kkt.rows.row(i).add_to(entry, by_variable);
             }
             by_variable
                 .iter_mut()
                 .zip(&*inverse)
                 .for_each(|(v, inverse)| *v *= inverse);
-            for (i, product) in product.iter_mut().enumerate() {
-                let coupled: f64 = kkt.row(i).map(|(j, a)| a * by_variable[j]).sum();
-                *product = coupled - kkt.diagonal(kkt.variables + i) * direction[i];
+            for Block { rows, shared } in kkt.partition() {
+                let of_block = shared * direction[rows.clone()].iter().sum::<f64>();
+                for i in rows {
+                    product[i] = kkt.rows.row(i).dot(by_variable)
+                        + kkt.compliance[i] * direction[i]
+                        + of_block;
+                }
             }
             let length = square / dot(direction, product);
             axpy(length, direction, y);

@@ -1,65 +1,73 @@
-//! The sparse linear system of an interior point step.
+//! The linear system of an interior point step.
 //!
 //! ```text
 //! [ P   Aᵀ ]
 //! [ A  −C  ]
 //! ```
 //!
-//! P and C are positive diagonals. It is solved by a factor that stays sparse, or else by iteration.
+//! P is a positive diagonal. So is C, except that the rows of one group have a constant ρ added to
+//! their whole block. The system is solved by a dense factor, by one that stays sparse, or else by
+//! iteration.
+
+use std::ops::Range;
+
+use nso_kernels::Matrix;
 
 use super::conjugate::Conjugate;
 use super::ldl::Ldl;
+use super::qr::Qr;
 
-/// The matrix, as its upper triangle by columns: a diagonal entry for each variable, and then each
-/// row of A followed by its diagonal entry.
-#[derive(Default)]
 pub(super) struct Kkt {
-    pub starts: Vec<usize>,
-    pub indices: Vec<usize>,
-    pub entries: Vec<f64>,
-    pub variables: usize,
+    /// A, the diagonal of P, and that of C without ρ.
+    pub rows: Matrix,
+    pub diagonal: Vec<f64>,
+    pub compliance: Vec<f64>,
+    /// The groups that have several rows.
+    pub blocks: Vec<Block>,
+}
+
+#[derive(Clone)]
+pub(super) struct Block {
+    pub rows: Range<usize>,
+    /// ρ.
+    pub shared: f64,
 }
 
 impl Kkt {
-    /// Starts a matrix with no rows.
-    pub fn reset(&mut self, variables: usize) {
-        self.variables = variables;
-        self.starts.clear();
-        self.starts.extend(0..=variables);
-        self.indices.clear();
-        self.indices.extend(0..variables);
-        self.entries.clear();
-        self.entries.resize(variables, 1.0);
-    }
-
-    /// Appends a row of A.
-    pub fn push_row(&mut self, row: impl Iterator<Item = (usize, f64)>) {
-        for (index, entry) in row.chain([(self.size(), -1.0)]) {
-            self.indices.push(index);
-            self.entries.push(entry);
+    /// A matrix with no rows.
+    pub fn new(variables: usize) -> Self {
+        Self {
+            rows: Matrix::new(variables),
+            diagonal: Vec::new(),
+            compliance: Vec::new(),
+            blocks: Vec::new(),
         }
-        self.starts.push(self.entries.len());
     }
 
-    /// The number of variables and rows.
+    pub fn variables(&self) -> usize {
+        self.rows.width()
+    }
+
+    /// The length of a right side: the variables, the rows, and a zero for each block.
     pub fn size(&self) -> usize {
-        self.starts.len() - 1
+        self.variables() + self.rows.height() + self.blocks.len()
     }
 
-    /// Row `i` of A.
-    pub fn row(&self, i: usize) -> impl Iterator<Item = (usize, f64)> + '_ {
-        let column = self.variables + i;
-        let range = self.starts[column]..self.starts[column + 1] - 1;
-        (self.indices[range.clone()].iter().copied()).zip(self.entries[range].iter().copied())
-    }
-
-    /// The diagonal entry of a variable, or after those of a row.
-    pub fn diagonal_mut(&mut self, index: usize) -> &mut f64 {
-        &mut self.entries[self.starts[index + 1] - 1]
-    }
-
-    pub fn diagonal(&self, index: usize) -> f64 {
-        self.entries[self.starts[index + 1] - 1]
+    /// All rows in order, as blocks. A row that is in none has ρ = 0.
+    pub fn partition(&self) -> impl Iterator<Item = Block> {
+        let (mut next, mut blocks) = (0, self.blocks.iter().peekable());
+        std::iter::from_fn(move || {
+            let single = Block {
+                rows: next..next + 1,
+                shared: 0.0,
+            };
+            let block = blocks
+                .next_if(|block| block.rows.start == next)
+                .cloned()
+                .unwrap_or(single);
+            next = block.rows.end;
+            (next <= self.rows.height()).then_some(block)
+        })
     }
 }
 
@@ -72,34 +80,40 @@ const FREE_FILL: usize = 1_000_000;
 /// second, for which a run would be deaf to its limits.
 const MOST_WORK: f64 = 5e8;
 
-#[derive(Default)]
-pub(super) struct KktSolver {
-    /// The pattern for which the choice was made.
-    indices: Vec<usize>,
-    factor: Option<Ldl>,
-    iteration: Conjugate,
+pub(super) enum KktSolver {
+    Dense(Qr),
+    Sparse(Box<Ldl>),
+    Iterative(Conjugate),
 }
 
 impl KktSolver {
-    /// Chooses how to solve, with at most this many `bytes` for a factor.
-    pub fn analyze(&mut self, kkt: &Kkt, bytes: f64) {
-        if self.indices != kkt.indices {
-            self.indices.clone_from(&kkt.indices);
-            let most = (MOST_FILL * kkt.entries.len() + FREE_FILL).min(bytes as usize / 16);
-            let most = most.min((MOST_WORK * kkt.size() as f64).sqrt() as usize);
+    /// Chooses how to solve: by the dense factor if `is_dense`, or else with at most this many
+    /// `bytes` for a sparse one. `kept` is the last choice.
+    pub fn choose(kept: Option<Self>, kkt: &Kkt, is_dense: bool, bytes: f64) -> Self {
+        let entries = kkt.rows.stored() + kkt.size();
+        let most = (MOST_FILL * entries + FREE_FILL).min(bytes as usize / 16);
+        let most = most.min((MOST_WORK * kkt.size() as f64).sqrt() as usize);
+        let factor = match kept {
+            Some(Self::Dense(factor)) if is_dense => return Self::Dense(factor),
+            _ if is_dense => return Self::Dense(Qr::new(kkt.variables())),
+            Some(Self::Iterative(iteration)) if iteration.has_shape_of(kkt) => {
+                return Self::Iterative(iteration);
+            }
             // The factor holds the matrix, and the analysis of a dense one is slow too.
-            self.factor = (kkt.entries.len() <= most)
-                .then(|| Ldl::analyze(kkt, most))
-                .flatten();
-        }
+            _ if entries > most => None,
+            Some(Self::Sparse(factor)) => factor.reload(kkt, most),
+            _ => Ldl::analyze(kkt, most),
+        };
+        factor.map_or_else(|| Self::Iterative(Conjugate::new(kkt)), Self::Sparse)
     }
 
-    /// Takes in new entries. Returns whether the system can be solved.
-    pub fn factorize(&mut self, kkt: &Kkt) -> bool {
-        match &mut self.factor {
-            Some(factor) => factor.factorize(kkt),
-            None => {
-                self.iteration.precondition(kkt);
+    /// Takes in new diagonals. Returns whether the system can be solved.
+    pub fn factorize(&mut self, kkt: &Kkt, interrupt: &dyn Fn() -> bool) -> bool {
+        match self {
+            Self::Dense(factor) => factor.factorize(kkt, interrupt),
+            Self::Sparse(factor) => factor.factorize(kkt),
+            Self::Iterative(iteration) => {
+                iteration.precondition(kkt);
                 true
             }
         }
@@ -108,10 +122,13 @@ impl KktSolver {
     /// Solves in place for right sides that lie one after another. If `interrupt` says so, the
     /// result is unfinished.
     pub fn solve(&mut self, kkt: &Kkt, columns: &mut [f64], interrupt: &dyn Fn() -> bool) {
-        match &mut self.factor {
-            Some(factor) => factor.solve(columns, interrupt),
-            None => (columns.chunks_mut(kkt.size()))
-                .for_each(|column| self.iteration.solve(kkt, column, interrupt)),
+        match self {
+            Self::Dense(factor) => {
+                (columns.chunks_mut(kkt.size())).for_each(|column| factor.solve(kkt, column))
+            }
+            Self::Sparse(factor) => factor.solve(columns, interrupt),
+            Self::Iterative(iteration) => (columns.chunks_mut(kkt.size()))
+                .for_each(|column| iteration.solve(kkt, column, interrupt)),
         }
     }
 }
@@ -124,41 +141,54 @@ mod tests {
 
     #[test]
     fn thousands_of_dense_rows_are_left_to_the_iteration_that_can_be_interrupted() {
-        let (mut kkt, mut solver) = (Kkt::default(), KktSolver::default());
-        kkt.reset(1000);
-        (0..2000).for_each(|_| kkt.push_row((0..1000).map(|j| (j, 1.0))));
-        solver.analyze(&kkt, 1e9);
-        assert!(solver.factor.is_none());
+        let mut kkt = Kkt::new(1000);
+        (0..2000).for_each(|_| kkt.rows.push_dense(&[1.0; 1000]).unwrap());
+        let solver = KktSolver::choose(None, &kkt, false, 1e9);
+        assert!(matches!(solver, KktSolver::Iterative(_)));
     }
 
     #[test]
-    fn the_factor_and_the_iteration_both_recover_a_planted_solution() {
-        let (n, rows, mut random) = (40, 90, SplitMix64::new(1));
-        let mut kkt = Kkt::default();
-        kkt.reset(n);
+    fn both_factors_and_the_iteration_recover_a_planted_solution() {
+        let (n, rows, mut random) = (41, 90, SplitMix64::new(1));
+        let mut kkt = Kkt::new(n);
         for i in 0..rows {
             let columns = [i % 10, 10 + i % 13, 23 + i % 17];
-            kkt.push_row(columns.map(|j| (j, random.symmetric())).into_iter());
+            kkt.rows
+                .push_sparse(columns.map(|j| (j, random.symmetric())))
+                .unwrap();
         }
-        for index in 0..kkt.size() {
-            *kkt.diagonal_mut(index) *= 10_f64.powf(random.symmetric());
-        }
-        let planted: Vec<f64> = (0..kkt.size()).map(|_| random.symmetric()).collect();
-        let mut right_side: Vec<f64> = (0..kkt.size())
-            .map(|index| kkt.diagonal(index) * planted[index])
-            .collect();
-        for i in 0..rows {
-            for (j, a) in kkt.row(i) {
-                right_side[j] += a * planted[n + i];
-                right_side[n + i] += a * planted[j];
+        let mut positive = || 10_f64.powf(random.symmetric());
+        kkt.diagonal = (0..n).map(|_| positive()).collect();
+        kkt.compliance = (0..rows).map(|_| positive()).collect();
+        kkt.blocks = [0..2, 2..9, 50..90]
+            .map(|rows| Block {
+                rows,
+                shared: positive(),
+            })
+            .into();
+
+        let planted: Vec<f64> = (0..n + rows).map(|_| random.symmetric()).collect();
+        let (x, y) = planted.split_at(n);
+        let mut right_side: Vec<f64> = (0..n).map(|j| kkt.diagonal[j] * x[j]).collect();
+        for Block { rows, shared } in kkt.partition() {
+            let of_block = shared * y[rows.clone()].iter().sum::<f64>();
+            for i in rows {
+                kkt.rows.row(i).add_to(y[i], &mut right_side[..n]);
+                right_side.push(kkt.rows.row(i).dot(x) - kkt.compliance[i] * y[i] - of_block);
             }
         }
-        for (bytes, has_factor, accuracy) in [(1e9, true, 1e-13), (0.0, false, 1e-5)] {
-            let (mut solver, mut solution) = (KktSolver::default(), right_side.clone());
-            solver.analyze(&kkt, bytes);
-            assert!(solver.factorize(&kkt) && solver.factor.is_some() == has_factor);
+        right_side.resize(kkt.size(), 0.0);
+        for (is_dense, bytes, accuracy) in
+            [(true, 0.0, 1e-13), (false, 1e9, 1e-13), (false, 0.0, 1e-5)]
+        {
+            let (mut solver, mut solution) = (
+                KktSolver::choose(None, &kkt, is_dense, bytes),
+                right_side.clone(),
+            );
+            assert_eq!(matches!(solver, KktSolver::Sparse(_)), bytes > 0.0);
+            assert!(solver.factorize(&kkt, &|| false));
             solver.solve(&kkt, &mut solution, &|| false);
-            assert!(distance(&solution, &planted) <= accuracy * norm(&planted));
+            assert!(distance(&solution[..n + rows], &planted) <= accuracy * norm(&planted));
         }
     }
 }

@@ -18,46 +18,99 @@ use super::kkt::Kkt;
 const BATCH: usize = 4;
 
 pub(super) struct Ldl {
+    matrix: Upper,
     symbolic: SymbolicCholesky<usize>,
     signs: Vec<i8>,
     entries: Vec<f64>,
     scratch: MemBuffer,
 }
 
-fn pattern(kkt: &Kkt) -> SymbolicSparseColMatRef<'_, usize> {
-    SymbolicSparseColMatRef::new_checked(kkt.size(), kkt.size(), &kkt.starts, None, &kkt.indices)
+/// The upper triangle by columns, each of which ends with its diagonal entry. The variables come
+/// first, then the rows, and then for each block a variable with the diagonal 1/ρ.
+#[derive(Default)]
+struct Upper {
+    starts: Vec<usize>,
+    indices: Vec<usize>,
+    entries: Vec<f64>,
+}
+
+impl Upper {
+    fn of(kkt: &Kkt) -> Self {
+        let (mut matrix, n) = (Self::default(), kkt.variables());
+        matrix.starts.push(0);
+        (0..n).for_each(|_| matrix.push(std::iter::empty()));
+        kkt.rows.rows().for_each(|row| matrix.push(row.iter()));
+        for block in &kkt.blocks {
+            matrix.push(block.rows.clone().map(|i| (n + i, -1.0)));
+        }
+        matrix
+    }
+
+    fn push(&mut self, column: impl Iterator<Item = (usize, f64)>) {
+        for (index, entry) in column.chain([(self.starts.len() - 1, 0.0)]) {
+            self.indices.push(index);
+            self.entries.push(entry);
+        }
+        self.starts.push(self.entries.len());
+    }
+
+    fn pattern(&self) -> SymbolicSparseColMatRef<'_, usize> {
+        let size = self.starts.len() - 1;
+        SymbolicSparseColMatRef::new_checked(size, size, &self.starts, None, &self.indices)
+    }
 }
 
 impl Ldl {
-    /// Room for the factor of matrices with this pattern, unless that has more than `most` entries.
-    pub fn analyze(kkt: &Kkt, most: usize) -> Option<Self> {
+    /// Room for the factor of this matrix, unless that has more than `most` entries.
+    pub fn analyze(kkt: &Kkt, most: usize) -> Option<Box<Self>> {
+        Self::of(Upper::of(kkt), kkt, most)
+    }
+
+    /// The same, with no new analysis if only the entries have changed.
+    pub fn reload(mut self: Box<Self>, kkt: &Kkt, most: usize) -> Option<Box<Self>> {
+        let old = std::mem::replace(&mut self.matrix, Upper::of(kkt));
+        match old.indices == self.matrix.indices {
+            true => Some(self),
+            false => Self::of(self.matrix, kkt, most),
+        }
+    }
+
+    fn of(matrix: Upper, kkt: &Kkt, most: usize) -> Option<Box<Self>> {
         let order = SymmetricOrdering::Amd;
         let symbolic =
-            factorize_symbolic_cholesky(pattern(kkt), Side::Upper, order, Default::default());
+            factorize_symbolic_cholesky(matrix.pattern(), Side::Upper, order, Default::default());
         let symbolic = symbolic
             .ok()
             .filter(|symbolic| symbolic.len_val() <= most)?;
         let to_factorize =
             symbolic.factorize_numeric_ldlt_scratch::<f64>(Par::Seq, Default::default());
         let to_solve = symbolic.solve_in_place_scratch::<f64>(BATCH, Par::Seq);
-        let sign = |index: usize| if index < kkt.variables { 1 } else { -1 };
-        Some(Self {
+        let rows = kkt.variables()..kkt.size() - kkt.blocks.len();
+        let sign = |index: usize| if rows.contains(&index) { -1 } else { 1 };
+        Some(Box::new(Self {
             signs: (0..kkt.size()).map(sign).collect(),
             entries: vec![0.0; symbolic.len_val()],
             scratch: MemBuffer::new(to_factorize.or(to_solve)),
             symbolic,
-        })
+            matrix,
+        }))
     }
 
     /// Returns whether the factor exists.
     pub fn factorize(&mut self, kkt: &Kkt) -> bool {
+        let diagonal = (kkt.diagonal.iter().copied())
+            .chain(kkt.compliance.iter().map(|compliance| -compliance))
+            .chain(kkt.blocks.iter().map(|block| block.shared.recip()));
+        for (end, entry) in self.matrix.starts[1..].iter().zip(diagonal) {
+            self.matrix.entries[end - 1] = entry;
+        }
         // A pivot that rounding has given the wrong sign drops its row or variable for this step.
         let regularization = LdltRegularization {
             dynamic_regularization_signs: Some(&self.signs),
             dynamic_regularization_delta: 1e30,
             dynamic_regularization_epsilon: 1e-300,
         };
-        let matrix = SparseColMatRef::new(pattern(kkt), &kkt.entries);
+        let matrix = SparseColMatRef::new(self.matrix.pattern(), &self.matrix.entries);
         let (entries, stack) = (&mut self.entries, MemStack::new(&mut self.scratch));
         (self.symbolic)
             .factorize_numeric_ldlt(

@@ -11,10 +11,15 @@ use super::program::{OBJECTIVE, Pair, Piece, Program};
 /// The least compliance, relative to ‖a‖². It costs the factor as many digits, and the residuals of
 /// the next iteration make up for both.
 const REGULARIZATION: f64 = 1e-11;
+/// The dense factor loses no digits to it. Its equalities need only be so much stiffer than any
+/// other row.
+const STIFFER: f64 = 1e-4;
+/// Each round of its refinement shrinks the error by eps² over this.
+const LEAST_REGULARIZATION: f64 = 1e-26;
 
 #[derive(Default)]
 pub(super) struct Newton {
-    pub solver: KktSolver,
+    pub solver: Option<KktSolver>,
     /// For each cut, the sparse system's solution for its slope.
     responses: Vec<f64>,
     schur: Vec<f64>,
@@ -32,45 +37,68 @@ fn ratio(pair: &Pair) -> f64 {
 }
 
 fn compliance(piece: &Piece) -> f64 {
-    let own = if piece.is_equality {
+    if piece.is_equality {
         0.0
     } else {
         ratio(&piece.pair)
-    };
-    own + (REGULARIZATION * piece.square).max(1e-280)
+    }
 }
 
-/// The group of a penalized side.
+/// The group of a penalized side, or of a hinge.
 fn elastic(piece: &Piece) -> Option<usize> {
     piece.group.filter(|&group| group != OBJECTIVE)
+}
+
+/// Writes P and C.
+fn set_diagonals(program: &mut Program, is_dense: bool) {
+    let (rows, bounds) = program.pieces[program.cuts..].split_at(program.rows);
+    program.kkt.diagonal.clear();
+    program.kkt.diagonal.resize(program.z.len(), 1.0);
+    for bound in bounds {
+        let (j, a) = program.bounded(bound.origin);
+        program.kkt.diagonal[j] += a * a / ratio(&bound.pair);
+    }
+    let inequalities = rows.iter().filter(|row| is_dense && !row.is_equality);
+    let least = (inequalities.map(|row| STIFFER * compliance(row) / row.square))
+        .fold(REGULARIZATION, f64::min)
+        .max(LEAST_REGULARIZATION);
+    let shared = |row: &Piece| elastic(row).map_or(0.0, |group| ratio(&program.groups[group]));
+    let kkt = &mut program.kkt;
+    kkt.compliance.clear();
+    let mut blocks = kkt.blocks.iter_mut();
+    for group in rows.chunk_by(Piece::shares_group) {
+        let mut own = shared(&group[0]);
+        if group.len() > 1
+            && let Some(block) = blocks.next()
+        {
+            block.shared = std::mem::take(&mut own);
+        }
+        let of_row = |row: &Piece| compliance(row) + (least * row.square).max(1e-280) + own;
+        kkt.compliance.extend(group.iter().map(of_row));
+    }
 }
 
 impl Newton {
     /// Returns whether both factors exist.
     pub fn factorize(&mut self, program: &mut Program, interrupt: &dyn Fn() -> bool) -> bool {
-        let (n, cuts, rows) = (program.z.len(), program.cuts, program.rows);
-        (0..n).for_each(|j| *program.kkt.diagonal_mut(j) = 1.0);
-        for index in cuts..program.pieces.len() {
-            let piece = &program.pieces[index];
-            if index < cuts + rows {
-                let group = elastic(piece).map_or(0.0, |group| ratio(&program.groups[group]));
-                *program.kkt.diagonal_mut(n + index - cuts) = -(compliance(piece) + group);
-            } else {
-                let (j, a) = program.bounded(piece.origin);
-                *program.kkt.diagonal_mut(j) += a * a / ratio(&piece.pair);
-            }
-        }
-        if !self.solver.factorize(&program.kkt) {
+        let Some(solver) = &mut self.solver else {
+            return false;
+        };
+        set_diagonals(program, matches!(solver, KktSolver::Dense(_)));
+        if !solver.factorize(&program.kkt, interrupt) {
             return false;
         }
+        let cuts = program.cuts;
         let size = program.kkt.size();
         self.responses.clear();
         for cut in 0..cuts {
             self.responses.extend_from_slice(program.slope(cut));
             self.responses.resize((cut + 1) * size, 0.0);
         }
-        self.solver
-            .solve(&program.kkt, &mut self.responses, interrupt);
+        // The weight of the only cut cannot change, whatever its response.
+        if cuts > 1 {
+            solver.solve(&program.kkt, &mut self.responses, interrupt);
+        }
         self.factorize_schur(program)
     }
 
@@ -147,6 +175,7 @@ impl Newton {
         self.change
             .extend(program.residual.iter().map(|entry| -entry));
         self.change.extend(rows.iter().map(right_side));
+        self.change.resize(size, 0.0);
         for bound in bounds {
             let (j, a) = program.bounded(bound.origin);
             self.change[j] += a * right_side(bound) / ratio(&bound.pair);
@@ -155,7 +184,9 @@ impl Newton {
         self.weights
             .extend(program.pieces[..cuts].iter().map(right_side));
 
-        self.solver.solve(&program.kkt, &mut self.change, interrupt);
+        if let Some(solver) = &mut self.solver {
+            solver.solve(&program.kkt, &mut self.change, interrupt);
+        }
         for (cut, weight) in self.weights.iter_mut().enumerate() {
             *weight = dot(program.slope(cut), &self.change[..n]) - *weight;
         }
@@ -172,6 +203,9 @@ impl Newton {
         };
         let level_change = of_objective(&self.weights) / of_objective(&self.border);
         axpy(-level_change, &self.border, &mut self.weights);
+        if cuts == 1 {
+            self.weights[0] = 0.0;
+        }
         for (weight, response) in self.weights.iter().zip(self.responses.chunks(size)) {
             axpy(-weight, response, &mut self.change);
         }

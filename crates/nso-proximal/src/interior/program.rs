@@ -1,11 +1,11 @@
 //! The data and the iterate of the interior point method.
 
-use nso_aggregation::{Bundle, Role};
-use nso_driver::{Evaluator, Point, Real};
-use nso_kernels::{axpy, dot, norm};
+use std::ops::Range;
+
+use nso_kernels::{axpy, dot};
 
 use super::kkt::Kkt;
-use crate::subproblem::{Sides, Solution, sign};
+use crate::subproblem::sign;
 
 /// A primal variable and its multiplier. Both stay positive, and their product goes to zero.
 #[derive(Clone, Copy, Debug, Default)]
@@ -31,30 +31,38 @@ pub(super) struct Piece {
     /// The slot of a cut, or else the side.
     pub origin: usize,
     /// The violation that a hard side may keep.
-    tolerance: f64,
+    pub tolerance: f64,
+}
+
+impl Piece {
+    pub fn shares_group(&self, other: &Self) -> bool {
+        self.group.is_some() && self.group == other.group
+    }
 }
 
 /// The objective's group, which comes first. Its r is free, and its weights sum to one. For any
 /// other group the pair is r and σ − Σλ.
 pub(super) const OBJECTIVE: usize = 0;
 
-#[derive(Default)]
-pub(super) struct Program {
-    /// √(tD), which is zero for a fixed variable.
-    scale: Vec<f64>,
+pub(crate) struct Program {
+    /// √(tD), which is zero for a fixed variable. In a dense metric, √t.
+    pub scale: Vec<f64>,
     /// The slopes of the cuts, one after another.
     pub slopes: Vec<f64>,
-    pub kkt: Kkt,
+    pub(super) kkt: Kkt,
     /// The cuts, then the rows, then the bounds.
-    pub pieces: Vec<Piece>,
+    pub(super) pieces: Vec<Piece>,
     pub cuts: usize,
     pub rows: usize,
+    /// The pieces that are hinges: the last of the cuts, or the last of the rows.
+    pub hinges: Range<usize>,
     /// The number of the first side that is a bound.
-    first_bound: usize,
-    pub groups: Vec<Pair>,
+    pub first_bound: usize,
+    pub(super) groups: Vec<Pair>,
     pub z: Vec<f64>,
     /// z + Σλa.
     pub residual: Vec<f64>,
+    by_row: Vec<f64>,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -68,133 +76,45 @@ pub(super) struct Progress {
 }
 
 impl Progress {
-    pub fn is_solved(&self, share: f64) -> bool {
-        self.is_feasible && self.gap + self.residual <= share * self.descent + self.rounding
+    /// Whether what is left is within this `share` of the descent, or below the `floor`.
+    pub fn is_solved(&self, share: f64, floor: Option<f64>) -> bool {
+        let goal = share * self.descent + floor.unwrap_or(self.rounding);
+        // A residual that has not fallen along with the gap is rounding.
+        self.is_feasible
+            && (self.gap + self.residual <= goal || floor.is_some() && self.gap <= 1e-4 * goal)
     }
 }
 
 impl Program {
-    pub fn load<T: Real>(
-        &mut self,
-        (bundle, sides): (&Bundle<T>, &Sides),
-        (evaluator, centre): (&Evaluator<T>, &Point<T>),
-        (t, diagonal): (f64, &[f64]),
-    ) {
-        let is_fixed =
-            |j: usize| (evaluator.bounds()).is_some_and(|b| b.lower()[j] == b.upper()[j]);
-        let scale = |(j, d): (usize, &f64)| if is_fixed(j) { 0.0 } else { (t * d).sqrt() };
-        self.scale.clear();
-        self.scale.extend(diagonal.iter().enumerate().map(scale));
-        self.pieces.clear();
-        self.groups.clear();
-        self.add_group(1.0);
-        self.load_cuts(bundle, sides);
-        self.load_rows(sides, (evaluator, centre));
-        self.first_bound = 2 * sides.rows;
-        for origin in self.first_bound..sides.multiplier.len() {
-            let limit = sides.slack_of(evaluator, centre.x(), origin);
-            let square = self.scale[self.bounded(origin).0].powi(2);
-            if limit.is_finite() && square > 0.0 {
-                // A trial point is moved into the bounds, which must not spoil the rows.
-                let tolerance = 1e-12
-                    * (limit + centre.x()[self.bounded(origin).0].wide().abs()).max(square.sqrt());
-                self.pieces.push(Piece {
-                    limit,
-                    square,
-                    origin,
-                    tolerance,
-                    ..Piece::default()
-                });
-            }
+    pub fn new(n: usize) -> Self {
+        Self {
+            scale: Vec::new(),
+            slopes: Vec::new(),
+            kkt: Kkt::new(n),
+            pieces: Vec::new(),
+            cuts: 0,
+            rows: 0,
+            hinges: 0..0,
+            first_bound: 0,
+            groups: Vec::new(),
+            z: Vec::new(),
+            residual: Vec::new(),
+            by_row: Vec::new(),
         }
-    }
-
-    fn add_group(&mut self, penalty: f64) -> Option<usize> {
-        penalty.is_finite().then(|| {
-            self.groups.push(Pair {
-                dual: penalty,
-                ..Pair::default()
-            });
-            self.groups.len() - 1
-        })
-    }
-
-    fn load_cuts<T: Real>(&mut self, bundle: &Bundle<T>, sides: &Sides) {
-        self.slopes.clear();
-        for (slot, cut) in bundle.cuts() {
-            let is_sibling = |(_, (_, other)): &(_, (_, nso_aggregation::Cut))| {
-                other.role() == cut.role() && other.source() == cut.source()
-            };
-            let sibling = self.pieces.iter().zip(bundle.cuts()).find(is_sibling);
-            let group = match (cut.role(), sibling) {
-                (Role::Objective, _) => Some(OBJECTIVE),
-                (_, Some((piece, _))) => piece.group,
-                _ => self.add_group(sides.penalty[cut.source()].max(f64::MIN_POSITIVE)),
-            };
-            let first = self.slopes.len();
-            let scaled = bundle.slope(slot).iter().zip(&self.scale);
-            self.slopes
-                .extend(scaled.map(|(g, scale)| g.wide() * scale));
-            self.pieces.push(Piece {
-                limit: bundle.table().offset(slot),
-                square: norm(&self.slopes[first..]).powi(2),
-                group,
-                origin: slot,
-                tolerance: sides
-                    .tolerance
-                    .get(cut.source() / 2)
-                    .copied()
-                    .unwrap_or(0.0),
-                ..Piece::default()
-            });
-        }
-        self.cuts = self.pieces.len();
-    }
-
-    fn load_rows<T: Real>(
-        &mut self,
-        sides: &Sides,
-        (evaluator, centre): (&Evaluator<T>, &Point<T>),
-    ) {
-        self.kkt.reset(self.scale.len());
-        for i in sides.heeded.clone() {
-            let (gradient, tolerance) = (sides.gradient(evaluator, centre, i), sides.tolerance[i]);
-            let penalty = |side: usize| sides.penalty.get(side).copied().unwrap_or(f64::INFINITY);
-            let is_equality = sides.slack[2 * i] + sides.slack[2 * i + 1] <= 0.5 * tolerance
-                && penalty(2 * i).min(penalty(2 * i + 1)).is_infinite();
-            for origin in 2 * i..2 * i + 2 - usize::from(is_equality) {
-                let mut limit = sides.slack[origin];
-                if is_equality {
-                    limit = 0.5 * (limit - sides.slack[origin + 1]);
-                } else if limit.is_infinite() {
-                    continue;
-                }
-                let group = self.add_group(penalty(origin).max(f64::MIN_POSITIVE));
-                let scaled = gradient
-                    .iter()
-                    .map(|(j, a)| (j, sign(origin) * a * self.scale[j]));
-                let square = scaled.clone().map(|(_, a)| a * a).sum();
-                self.kkt.push_row(scaled);
-                let tolerance = 0.25 * tolerance;
-                let piece = Piece {
-                    limit,
-                    square,
-                    group,
-                    is_equality,
-                    origin,
-                    tolerance,
-                    ..Piece::default()
-                };
-                self.pieces.push(piece);
-            }
-        }
-        self.rows = self.pieces.len() - self.cuts;
     }
 
     /// The bytes of the sparse matrix, the iterate and Newton's vectors.
     pub fn memory(&self) -> f64 {
         let vectors = (self.cuts + 4) * (self.scale.len() + self.kkt.size());
-        (8 * (vectors + 3 * self.kkt.entries.len()) + size_of_val(&self.pieces[..])) as f64
+        (8 * (vectors + 4 * self.kkt.rows.stored()) + size_of_val(&self.pieces[..])) as f64
+    }
+
+    /// The sum over the groups of their steepest hinge's square.
+    pub fn hinge_squares(&self) -> f64 {
+        let groups = self.pieces[self.hinges.clone()].chunk_by(Piece::shares_group);
+        groups
+            .map(|group| group.iter().map(|hinge| hinge.square).fold(0.0, f64::max))
+            .sum()
     }
 
     /// The variable of a bound's side, and its coefficient.
@@ -226,13 +146,17 @@ impl Program {
             true => Some(piece.limit.powi(2) / piece.square).filter(|square| square.is_finite()),
             false => None,
         };
-        let violations = self.pieces.iter().filter_map(violation);
-        let product = violations.fold(slope / n as f64, f64::max).max(1e-200);
+        let sides = self.pieces[..self.hinges.start]
+            .iter()
+            .chain(&self.pieces[self.hinges.end..]);
+        let violations = sides.filter_map(violation);
+        let least = violations.fold(1e-200, f64::max);
+        let product = self.start_hinges().unwrap_or(slope / n as f64).max(least);
 
         self.z.clear();
         self.z.resize(n, 0.0);
         self.groups[OBJECTIVE].primal = count * product - lowest;
-        for index in 0..self.pieces.len() {
+        for index in (0..self.hinges.start).chain(self.hinges.end..self.pieces.len()) {
             let piece = &mut self.pieces[index];
             let mut slack = piece.limit.max((product * piece.square).sqrt()).max(1e-150);
             let mut weight = product / slack;
@@ -254,11 +178,57 @@ impl Program {
         }
     }
 
+    /// Gives the key and the hinges of each group equal weights, and a level r that their slopes cannot
+    /// pass on the way to the solution. Returns the mean product of those pairs, if there are any.
+    fn start_hinges(&mut self) -> Option<f64> {
+        let hinges = Some(self.hinges.clone()).filter(|hinges| !hinges.is_empty())?;
+        for group in self.pieces[hinges.clone()].chunk_by_mut(Piece::shares_group) {
+            let weight = ((group.len() + 1) as f64).recip();
+            group.iter_mut().for_each(|hinge| hinge.pair.dual = weight);
+        }
+        for piece in (self.pieces.iter_mut()).filter(|piece| piece.group == Some(OBJECTIVE)) {
+            piece.pair.dual = 1.0;
+        }
+        self.z.clear();
+        self.z.resize(self.scale.len(), 0.0);
+        let typical_z = (self.measure().residual / self.z.len() as f64).sqrt();
+
+        let (count, mut products) = (hinges.len() as f64, 0.0);
+        let hinges = &mut self.pieces[hinges];
+        let typical_limit = hinges.iter().map(|hinge| hinge.limit.abs()).sum::<f64>() / count;
+        for group in hinges.chunk_by_mut(Piece::shares_group) {
+            let reaches = group
+                .iter()
+                .map(|hinge| typical_z * hinge.square.sqrt() - hinge.limit.min(0.0));
+            let level = typical_limit + reaches.fold(1e-150, f64::max);
+            self.groups[group[0].group?] = Pair {
+                primal: level,
+                ..group[0].pair
+            };
+            for hinge in group {
+                hinge.pair.primal = hinge.limit + level;
+                products += hinge.pair.primal * hinge.pair.dual;
+            }
+        }
+        Some(products / count)
+    }
+
     /// Computes the residuals.
-    pub fn measure(&mut self) -> Progress {
+    pub(super) fn measure(&mut self) -> Progress {
         let mut residual = std::mem::take(&mut self.residual);
         residual.clone_from(&self.z);
-        let (mut is_feasible, mut descent, mut terms) = (true, dot(&self.z, &self.z), 0.0);
+        self.by_row.clear();
+        self.by_row.extend(
+            self.pieces[self.cuts..][..self.rows]
+                .iter()
+                .map(|row| row.pair.dual),
+        );
+        self.kkt
+            .rows
+            .add_combination(1.0, &self.by_row, &mut residual);
+        self.kkt.rows.products(&self.z, &mut self.by_row);
+        let square = dot(&self.z, &self.z);
+        let (mut is_feasible, mut descent, mut terms) = (true, square, 0.0);
         for index in 0..self.pieces.len() {
             let piece = self.pieces[index];
             let weight = piece.pair.dual;
@@ -267,11 +237,7 @@ impl Program {
                 terms += weight * weight * piece.square;
                 dot(self.slope(index), &self.z)
             } else if index < self.cuts + self.rows {
-                let row = self.kkt.row(index - self.cuts);
-                row.fold(0.0, |value, (j, a)| {
-                    residual[j] += weight * a;
-                    value + a * self.z[j]
-                })
+                self.by_row[index - self.cuts]
             } else {
                 let (j, a) = self.bounded(piece.origin);
                 residual[j] += weight * a;
@@ -285,8 +251,8 @@ impl Program {
             } else {
                 excess
             };
-            is_feasible &=
-                piece.group.is_some() || violation <= piece.tolerance + 1e-14 * value.abs();
+            let rounding = || 1e-14 * value.abs() + 1e-15 * (piece.square * square).sqrt();
+            is_feasible &= piece.group.is_some() || violation <= piece.tolerance + rounding();
             descent += (weight * piece.limit).abs();
         }
         let progress = Progress {
@@ -339,66 +305,5 @@ impl Program {
             pair.dual += share * pair.changes[1];
         }
         true
-    }
-
-    /// Hands over the solution. The certificate counts every multiplier, however small; the bundle
-    /// and the sides get only those of the pieces that are active.
-    pub fn unload<T: Real>(
-        &self,
-        (bundle, sides): (&mut Bundle<T>, &mut Sides),
-        step: &mut [f64],
-    ) -> Solution {
-        let (mut curvature, mut square) = (0.0, 0.0);
-        for (((step, z), residual), &scale) in step
-            .iter_mut()
-            .zip(&self.z)
-            .zip(&self.residual)
-            .zip(&self.scale)
-        {
-            *step = scale * z;
-            curvature += z * z;
-            if scale > 0.0 {
-                square += ((residual - z) / scale).powi(2);
-            }
-        }
-        let error: f64 = self
-            .pieces
-            .iter()
-            .map(|piece| piece.pair.dual * piece.limit)
-            .sum();
-        sides.multiplier.fill(0.0);
-        for (index, piece) in self.pieces.iter().enumerate() {
-            let Pair {
-                primal: slack,
-                dual: weight,
-                ..
-            } = piece.pair;
-            let scale = if piece.group == Some(OBJECTIVE) {
-                curvature + error.abs()
-            } else {
-                piece.square
-            };
-            let weight = if weight.abs() * scale >= slack {
-                weight
-            } else {
-                0.0
-            };
-            if index >= self.cuts {
-                sides.multiplier[piece.origin + usize::from(weight < 0.0)] += weight.abs();
-            } else {
-                bundle.table_mut().qp_mut().set_weight(piece.origin, weight);
-            }
-        }
-        bundle.table_mut().note_use();
-        for (_, cut, weight) in bundle.table().active() {
-            if cut.role() != Role::Objective {
-                sides.multiplier[cut.source()] += weight;
-            }
-        }
-        Solution {
-            curvature,
-            norm: square.sqrt(),
-            error,
-        }
     }
 }

@@ -1,6 +1,6 @@
 //! How the model keeps its frame, and measures in it.
 
-use nso_driver::{Accuracy, Real, Sampler, Stationarity};
+use nso_driver::{Accuracy, Point, Real, Sampler, Stationarity};
 
 use super::CuttingPlanes;
 use crate::control::FIRST_STEP;
@@ -21,7 +21,9 @@ impl<T: Real> CuttingPlanes<T> {
             length if length > 0.0 => (FARTHEST_FIRST_STEP * length).max(T::EPS.sqrt() * size),
             _ => f64::INFINITY,
         };
-        (FIRST_STEP * size.max(1.0)).min(plausible) / slope
+        // Groups see the kinks on the way, and so can be trusted over all of the size of x.
+        let share = self.subproblem.groups().map_or(FIRST_STEP, |_| 1.0);
+        (share * size.max(1.0)).min(plausible) / slope
     }
 
     /// Whether the steepest slopes would change f by `factor` times its size over the size of x.
@@ -36,11 +38,13 @@ impl<T: Real> CuttingPlanes<T> {
         if !self.subproblem.learns_metric {
             return;
         }
+        let is_fit = self.is_fit();
         let (frame, trial) = (&mut self.subproblem.frame, &self.trial);
+        let slope = slope_to_observe(trial, is_fit.then_some(&mut self.slopes));
         if is_serious {
             frame.move_to(trial.f());
         }
-        let granularity = frame.observe(trial.x(), trial.f(), trial.g());
+        let granularity = frame.observe(trial.x(), trial.f(), slope);
         if is_serious && sampler.has_plain_values() {
             sampler.evaluator().note_granularity(granularity);
         }
@@ -58,9 +62,11 @@ impl<T: Real> CuttingPlanes<T> {
     /// Shows it the slope at a new centre, and starts the metric from it.
     pub(super) fn observe_centre(&mut self) {
         if self.subproblem.learns_metric {
+            let is_fit = self.is_fit();
             let (frame, centre) = (&mut self.subproblem.frame, &self.centre);
+            let slope = slope_to_observe(centre, is_fit.then_some(&mut self.slopes));
             frame.move_to(centre.f());
-            frame.observe(centre.x(), centre.f(), centre.g());
+            frame.observe(centre.x(), centre.f(), slope);
             if !self.review_frame(true) {
                 self.forget_metric(true);
             }
@@ -102,4 +108,23 @@ impl<T: Real> CuttingPlanes<T> {
         }
         (proposal.stationarity).in_frame(reach * self.subproblem.aggregate_in_frame(proposal))
     }
+}
+
+/// The subgradient; or of a fit, in this `room`, how steep the loss could be along each variable if
+/// no residual cancelled or hid another.
+fn slope_to_observe<'a, T: Real>(point: &'a Point<T>, room: Option<&'a mut Vec<T>>) -> &'a [T] {
+    let Some((slopes, parts)) = room.zip(point.parts()) else {
+        return point.g();
+    };
+    let is_maximum = parts.loss().is_some_and(|loss| loss.is_maximum());
+    slopes.fill(T::zero());
+    for (j, entry) in parts.slopes().rows().flat_map(|row| row.iter()) {
+        let steepness = T::of(entry.abs());
+        slopes[j] = if is_maximum {
+            slopes[j].max(steepness)
+        } else {
+            slopes[j] + steepness
+        };
+    }
+    slopes
 }

@@ -3,6 +3,7 @@
 mod bend;
 mod framing;
 mod nonlinear;
+mod parts;
 mod penalty;
 mod step_shape;
 mod walls;
@@ -13,6 +14,7 @@ use nso_driver::{
 };
 use nso_kernels::{Row, axpby, axpy, distance, dot};
 
+use crate::groups::Groups;
 use crate::subproblem::{Subproblem, sign};
 use crate::{Lesson, Model, Proposal, Proximal};
 
@@ -21,6 +23,8 @@ use walls::Walls;
 
 /// The relative error that a slope may have, as differences do, without passing for concavity.
 const INEXACT: f64 = 1e-6;
+/// A step is corrected only if the Lagrangian has gained this share of its prediction.
+const WORTH_CORRECTING: f64 = 0.25;
 /// Against this share of the step size the objective counts for nothing.
 const PROJECTING: f64 = 1e-30;
 
@@ -30,6 +34,9 @@ pub(crate) struct CuttingPlanes<T> {
     pub subproblem: Subproblem<T>,
     nonlinear: Nonlinear,
     walls: Walls<T>,
+    /// Room for a step and for slopes, if the objective has groups.
+    step: Vec<f64>,
+    slopes: Vec<T>,
     /// The penalty function as it has fallen, step by step: σ changes, so its values cannot be
     /// compared.
     merit: f64,
@@ -55,7 +62,7 @@ pub(crate) struct CuttingPlanes<T> {
 
 impl<T: Real> CuttingPlanes<T> {
     pub fn new(method: &Proximal, evaluator: &Evaluator<T>, start: Point<T>) -> Flow<Self> {
-        let (n, subproblem) = (start.x().len(), Subproblem::new(method, evaluator));
+        let (n, subproblem) = (start.x().len(), Subproblem::new(method, evaluator, &start));
         let mut model = Self {
             // A copy has room for the constraints.
             trial: match start.constraints() {
@@ -65,6 +72,8 @@ impl<T: Real> CuttingPlanes<T> {
             nonlinear: Nonlinear::new(&subproblem.sides, n),
             walls: Walls::new(n, subproblem.wall_slots),
             multipliers: subproblem.sides.multiplier.clone(),
+            step: vec![0.0; subproblem.groups().map_or(0, |_| n)],
+            slopes: vec![T::zero(); subproblem.groups().map_or(0, |_| n)],
             has_all_cuts: true,
             next_review: 0,
             is_lost_in_valley: false,
@@ -85,6 +94,7 @@ impl<T: Real> CuttingPlanes<T> {
     /// Drops every cut, after the caller has replaced the centre.
     pub fn start_afresh(&mut self, evaluator: &Evaluator<T>) -> Flow<()> {
         self.subproblem.bundle.clear();
+        self.start_groups_afresh();
         self.subproblem.sides.move_to(evaluator, &self.centre);
         self.nonlinear.penalty.forget();
         (self.centres_in_violation, self.has_all_cuts) = (0, true);
@@ -113,7 +123,10 @@ impl<T: Real> CuttingPlanes<T> {
         subproblem.sides.make_hard();
         // Its multipliers are on another scale than those before and after.
         subproblem.bundle.table_mut().qp_mut().release_constraints();
-        let descent = subproblem.solve(&sampler.evaluator(), &self.centre, t)?;
+        subproblem.heed_groups(false);
+        let descent = subproblem.solve(&sampler.evaluator(), &self.centre, t);
+        subproblem.heed_groups(true);
+        let descent = descent?;
         subproblem.propose(t, 0.0, (self.centre.x(), self.trial.x_mut()));
         subproblem.bundle.table_mut().qp_mut().release_constraints();
         self.gain = 0.0;
@@ -121,7 +134,11 @@ impl<T: Real> CuttingPlanes<T> {
     }
 
     pub fn multipliers(&self) -> Option<Multipliers> {
-        (!self.multipliers.is_empty()).then(|| self.subproblem.sides.report(&self.multipliers))
+        let of_sides = || self.subproblem.sides.report(&self.multipliers);
+        match self.subproblem.groups() {
+            Some(groups) => Some(groups.report(of_sides())),
+            None => (!self.multipliers.is_empty()).then(of_sides),
+        }
     }
 
     /// Whether nonlinear constraints enter the merit.
@@ -138,7 +155,10 @@ impl<T: Real> CuttingPlanes<T> {
 
     /// Returns whether all is finite at the trial point.
     fn measure_trial(&mut self, sampler: &mut dyn Sampler<T>) -> Flow<bool> {
-        let is_finite = sampler.evaluate(&mut self.trial)?;
+        let is_finite = match self.defers_slopes(sampler) {
+            true => sampler.value(&mut self.trial)?,
+            false => sampler.evaluate(&mut self.trial)?,
+        };
         if is_finite && self.is_penalized() {
             let (sides, points) = (&self.subproblem.sides, [&self.centre, &self.trial]);
             self.nonlinear.measure(&sampler.evaluator(), sides, points);
@@ -204,6 +224,7 @@ impl<T: Real> Model<T> for CuttingPlanes<T> {
     }
 
     fn solve(&mut self, evaluator: &Evaluator<T>, t: f64) -> Flow<f64> {
+        self.unshift_residuals();
         if !self.is_penalized() {
             return self.subproblem.solve(evaluator, &self.centre, t);
         }
@@ -223,9 +244,11 @@ impl<T: Real> Model<T> for CuttingPlanes<T> {
         let (penalty, points) = (self.centre_penalty(), (self.centre.x(), self.trial.x_mut()));
         self.proposal = self.subproblem.propose(t, penalty, points);
         (self.fraction, self.is_corrected) = (1.0, false);
+
         if self.has_all_cuts && !self.proposal.descent.is_nan() {
             (self.multipliers).copy_from_slice(&self.subproblem.sides.multiplier);
         }
+        self.keep_weights_of_groups();
         self.proposal
     }
 
@@ -236,29 +259,36 @@ impl<T: Real> Model<T> for CuttingPlanes<T> {
         }
         let is_finite = self.measure_trial(sampler)?;
         self.note_overflow();
-        if !is_finite || self.has_jumped(&sampler.accuracy()) {
+        if !is_finite || !self.is_fit() && self.has_jumped(&sampler.accuracy()) {
             return Ok(f64::NEG_INFINITY);
         }
         self.gain = self.centre.f() - self.trial.f();
         if self.is_penalized() {
-            self.gain = (self.nonlinear).gain(&self.subproblem, &self.trial, self.gain, predicted);
+            self.gain =
+                (self.nonlinear).gain(&self.subproblem, [&self.centre, &self.trial], predicted);
         }
         Ok(self.gain)
     }
 
     fn correct(&mut self, sampler: &mut dyn Sampler<T>) -> Flow<bool> {
-        let (fall, proposal) = (self.centre.f() - self.trial.f(), self.proposal);
-        if !(self.is_penalized()
-            && (self.nonlinear).shift_linearizations(&mut self.subproblem, fall, proposal.descent))
-        {
+        let (points, proposal) = ([&self.centre, &self.trial], self.proposal);
+        let shifts_sides = self.is_penalized()
+            && (self.nonlinear).shift_linearizations(
+                &mut self.subproblem,
+                points,
+                proposal.descent,
+            );
+        let Some(least_descent) = self
+            .shift_residuals()
+            .or(shifts_sides.then_some(f64::NEG_INFINITY))
+        else {
             return Ok(false);
-        }
+        };
         let evaluator = sampler.evaluator();
-        if (self
+        let descent = self
             .subproblem
-            .solve(&evaluator, &self.centre, proposal.t)?)
-        .is_nan()
-        {
+            .solve(&evaluator, &self.centre, proposal.t)?;
+        if descent.is_nan() || descent + self.centre_penalty() < least_descent {
             self.solve(&evaluator, proposal.t)?;
             return Ok(false);
         }
@@ -300,7 +330,14 @@ impl<T: Real> Model<T> for CuttingPlanes<T> {
         {
             self.curved_misses = self.curved_misses.map(|count| count + 1);
         }
-        let is_smooth = self.subproblem.is_dense() && self.is_smooth_step();
+        if self.defers_slopes(sampler) {
+            if !is_serious {
+                return Ok(Some(self.lesson_of_fit(false)));
+            } else if !sampler.subgradient(&mut self.trial)? {
+                return Ok(None);
+            }
+        }
+        let is_smooth = self.subproblem.is_dense() && (self.is_fit() || self.is_smooth_step());
         let Some(added) = (self.subproblem).add_trial([&self.centre, &self.trial], is_smooth)
         else {
             return Ok(None);
@@ -312,7 +349,9 @@ impl<T: Real> Model<T> for CuttingPlanes<T> {
         let locality = self.subproblem.bundle.table_mut().locality_mut();
         locality.observe(cut, noise);
         let mut lesson = Lesson::new(is_serious, cut.error(), locality.measure(cut));
-        if cut.error() < 0.0 && cut.error() > -accuracy.negligible() {
+        if let Some(of_groups) = self.update_groups(is_serious, cut.distance(), noise) {
+            lesson = of_groups;
+        } else if cut.error() < 0.0 && cut.error() > -accuracy.negligible() {
             // A cut may be slightly too high. Shorter steps would only drown in that error.
             lesson.misfit = 0.0;
         }
@@ -344,7 +383,7 @@ impl<T: Real> Model<T> for CuttingPlanes<T> {
     fn adapt(&mut self, growth: f64, lesson: Option<Lesson>) {
         let has_moved = lesson.is_some_and(|lesson| lesson.is_serious);
         self.nonlinear.penalty.settle(has_moved);
-        if lesson.is_some() {
+        if lesson.is_some() && self.trial.has_subgradient() {
             self.subproblem.learn([&self.centre, &self.trial], growth);
             self.walls.come_closer(&mut self.subproblem);
         }
@@ -352,6 +391,7 @@ impl<T: Real> Model<T> for CuttingPlanes<T> {
 
     fn forget_cuts(&mut self) {
         (self.subproblem.bundle).retain(|cut| cut.distance() == 0.0);
+        self.subproblem.groups_mut().map(Groups::forget_cuts);
         self.subproblem.forget_walls();
         self.has_all_cuts = false;
         self.subproblem.may_turn_dense = true;
@@ -359,18 +399,30 @@ impl<T: Real> Model<T> for CuttingPlanes<T> {
 
     fn forget_metric(&mut self, may_turn_dense: bool) {
         self.subproblem.forget_metric(may_turn_dense);
+        self.fit_metric_to_residuals();
     }
 
     fn reframe(&mut self, is_ending: bool) -> bool {
         self.review_frame(is_ending)
     }
 
-    fn certificate(&self, proposal: &Proposal, accuracy: &Accuracy) -> Stationarity {
-        self.certificate_in_frame(proposal, accuracy)
+    fn most_descent(&self, growth: f64) -> f64 {
+        let most = self.subproblem.most_descent(growth);
+        most.map_or(f64::INFINITY, |most| most + 2.0 * self.centre_penalty())
     }
 
-    fn is_far(&self, accuracy: &Accuracy) -> bool {
-        self.subproblem.learns_metric && self.is_steep(accuracy, Accuracy::FARTHEST_REACH)
+    fn certificate(&self, proposal: &Proposal, accuracy: &Accuracy) -> Stationarity {
+        (self.certificate_of_exact_fit(accuracy))
+            .unwrap_or_else(|| self.certificate_in_frame(proposal, accuracy))
+    }
+
+    fn needs_long_steps(&self, accuracy: &Accuracy) -> bool {
+        match self.subproblem.groups() {
+            Some(groups) => matches!(groups, Groups::Terms(_)),
+            None => {
+                self.proposal.has_dense_metric && self.is_steep(accuracy, Accuracy::FARTHEST_REACH)
+            }
+        }
     }
 
     fn steepness(&self) -> f64 {

@@ -8,14 +8,12 @@ use nso_aggregation::{Cut, Role};
 use nso_driver::{Evaluator, Point, Real};
 use nso_kernels::linear;
 
-use super::INEXACT;
 use super::bend::Bend;
 use super::penalty::Penalty;
+use super::{INEXACT, WORTH_CORRECTING};
 use crate::Lesson;
 use crate::subproblem::{Sides, Subproblem, sign};
 
-/// A step is corrected only if the Lagrangian has gained this share of its prediction.
-const WORTH_CORRECTING: f64 = 0.25;
 /// On a smooth stretch, a side that is not convex drops the cuts that are this many steps away. The
 /// steps would otherwise converge to where such a cut crosses the side.
 const NEARBY: f64 = 5.0;
@@ -65,21 +63,22 @@ impl Nonlinear {
     }
 
     /// The fall of the objective for which the Lagrangian would agree with its model.
-    fn expected_fall<T: Real>(&self, subproblem: &Subproblem<T>) -> [f64; 2] {
+    fn expected_fall<T: Real>(&self, subproblem: &Subproblem<T>, centre: &Point<T>) -> [f64; 2] {
         let curvature = self.with_constraints(&subproblem.sides, Bend::default());
-        [subproblem.objective_fall(&self.step), curvature.ahead]
+        [
+            subproblem.objective_fall(centre, &self.step),
+            curvature.ahead,
+        ]
     }
 
-    /// The fall of the penalty function, where f has fallen by `fall` and the model had `predicted`
-    /// a descent.
+    /// The fall of the penalty function, where the model had `predicted` a descent.
     pub fn gain<T: Real>(
         &mut self,
         subproblem: &Subproblem<T>,
-        trial: &Point<T>,
-        fall: f64,
+        [centre, trial]: [&Point<T>; 2],
         predicted: f64,
     ) -> f64 {
-        let sides = &subproblem.sides;
+        let (sides, fall) = (&subproblem.sides, centre.f() - trial.f());
         for (side, &value) in self.values.iter().enumerate() {
             // A side that the model has not seen coming has no multiplier yet. Its violation should
             // cost what a move as long gains.
@@ -90,7 +89,7 @@ impl Nonlinear {
         }
         // Outside the constraints f may fall faster than any penalty rises. So the Lagrangian gets
         // no credit for beating its model.
-        let [modelled, curvature] = self.expected_fall(subproblem);
+        let [modelled, curvature] = self.expected_fall(subproblem, centre);
         fall.min(modelled + curvature.max(0.0)) + self.penalty.at(&sides.values)
             - self.penalty.at(&self.values)
     }
@@ -101,10 +100,11 @@ impl Nonlinear {
     pub fn shift_linearizations<T: Real>(
         &self,
         subproblem: &mut Subproblem<T>,
-        fall: f64,
+        [centre, trial]: [&Point<T>; 2],
         predicted: f64,
     ) -> bool {
-        let [modelled, curvature] = self.expected_fall(subproblem);
+        let fall = centre.f() - trial.f();
+        let [modelled, curvature] = self.expected_fall(subproblem, centre);
         let sides = &mut subproblem.sides;
         let is_smooth = |side: usize| self.bends[side / 2].is_smooth();
         let mut violated = (0..self.values.len()).filter(|&side| self.values[side] > 0.0);

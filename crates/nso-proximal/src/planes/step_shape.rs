@@ -5,6 +5,7 @@ use nso_kernels::{distance, lane_sum, norm};
 
 use super::CuttingPlanes;
 use super::bend::Bend;
+use crate::groups::Groups;
 
 /// A convex function rises by less than its slopes predict. So many times more is a jump.
 const SUDDEN: f64 = 100.0;
@@ -46,9 +47,10 @@ impl<T: Real> CuttingPlanes<T> {
         let lagrangian = (self.nonlinear).with_constraints(&self.subproblem.sides, objective);
         let at_centre =
             (self.subproblem.bundle.table().active()).filter(|(_, cut, _)| cut.is_at_centre());
-        lagrangian.is_smooth_within(match self.subproblem.is_held() {
-            true => 1.0,
-            false => at_centre.map(|(.., weight)| weight).sum(),
+        lagrangian.is_smooth_within(match self.subproblem.groups() {
+            Some(Groups::Terms(terms)) => terms.weight_at_centre(),
+            _ if self.subproblem.is_held() => 1.0,
+            _ => at_centre.map(|(.., weight)| weight).sum(),
         })
     }
 }

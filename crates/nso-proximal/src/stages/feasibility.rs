@@ -99,6 +99,7 @@ impl<T: Real> ProximalLoop<T> {
     pub(super) fn begin_least_violation(&mut self, sampler: &mut dyn Sampler<T>) -> Flow<()> {
         let model = &mut self.engine.model;
         model.subproblem.sides.heeded = 0..0;
+        model.subproblem.heed_groups(false);
         model.subproblem.frame.forget();
         self.shadow.assign(&model.centre);
         Violation::new(sampler, &mut self.shadow, [0.0; 2]).show(&mut model.centre);

@@ -64,6 +64,7 @@ impl<T: Real> ProximalLoop<T> {
         let n = model.centre.x().len();
         let may_meet_valley = model.subproblem.wall_slots > 0
             && !has_rows
+            && model.subproblem.groups().is_none()
             && n <= valley::LARGEST
             && sampler.has_plain_values();
         let mut run = Self {
@@ -203,6 +204,7 @@ impl<T: Real> ProximalLoop<T> {
             ));
         }
         model.subproblem.sides.heeded = 0..model.subproblem.sides.rows;
+        model.subproblem.heed_groups(true);
         model.subproblem.frame.forget();
         self.start_afresh(sampler)?;
         self.begin_minimizing();

@@ -10,7 +10,7 @@ use nso_kernels::{axpy, copy, norm};
 
 use super::working_set::WorkingSet;
 use super::{Sides, Solution, Subproblem};
-use crate::interior::Interior;
+
 use crate::storage::Storage;
 
 /// Each round adds up to n sides, so more rounds than this mean that the slots are too few.
@@ -26,20 +26,19 @@ pub(super) struct Constrained {
     clipped: ProximalStep,
     /// Whether `clipped` finds the steps. Until a side is violated they are those of the free problem.
     is_clipping: bool,
-    interior: Interior,
     is_interior: bool,
     /// The sides with weight in the last solution.
     pub binding: usize,
 }
 
 impl Constrained {
-    pub fn new<T: Real>(bundle: &Bundle<T>, sides: &Sides, storage: &Storage, bytes: f64) -> Self {
+    pub fn new<T: Real>(bundle: &Bundle<T>, sides: &Sides, storage: &Storage) -> Self {
         Self {
             working_set: WorkingSet::new(sides),
             slots: storage.constraint_slots,
             clipped: ProximalStep::new(bundle),
             is_clipping: false,
-            interior: Interior::new(bytes),
+
             is_interior: false,
             binding: 0,
         }
@@ -82,7 +81,7 @@ impl<T: Real> Subproblem<T> {
         let mut equilibrations = 0..MOST_EQUILIBRATIONS;
         let solution = loop {
             if self.state().is_interior {
-                break self.solve_from_inside(evaluator, centre, t)?;
+                break self.solve_without_slots(evaluator, centre, t)?;
             }
             match self.solve_in_slots(evaluator, centre, t)? {
                 Outcome::Found(solution) => {
@@ -162,7 +161,7 @@ impl<T: Real> Subproblem<T> {
         Ok(Outcome::Overflow)
     }
 
-    fn share_slacks(&mut self, evaluator: &Evaluator<T>, centre: &Point<T>) {
+    pub(super) fn share_slacks(&mut self, evaluator: &Evaluator<T>, centre: &Point<T>) {
         let slack = |cut: nso_aggregation::Cut| match self.sides.wall(cut) {
             Some(_) => cut.error(),
             None => self.sides.slack_of(evaluator, centre.x(), cut.source()),
@@ -251,29 +250,18 @@ impl<T: Real> Subproblem<T> {
         }
     }
 
-    fn solve_from_inside(
+    /// The interior point method, until the rows that bind would fit into slots again.
+    fn solve_without_slots(
         &mut self,
         evaluator: &Evaluator<T>,
         centre: &Point<T>,
         t: f64,
     ) -> Flow<Solution> {
-        // The interior method has every side's linearization already.
         self.forget_walls();
-        (self.bundle).retain(|cut| cut.role() == Role::Objective || !cut.is_at_centre());
-        self.share_slacks(evaluator, centre);
-        let state = self
-            .constrained
-            .as_mut()
-            .expect("the problem has constraints");
-        let found = state.interior.solve(
-            (&mut self.bundle, &mut self.sides),
-            (evaluator, centre),
-            (t, self.metric.diagonal()),
-            &mut self.step,
-        )?;
+        let found = self.solve_from_inside(evaluator, centre, t)?;
         let rows = &self.sides.multiplier[..2 * self.sides.rows];
         let binding = rows.iter().filter(|&&multiplier| multiplier > 0.0).count();
-        state.is_interior = found.is_none() || !state.has_room(2 * binding);
+        self.state().is_interior = found.is_none() || !self.state().has_room(2 * binding);
         Ok(found.unwrap_or(Solution::NONE))
     }
 }

@@ -8,6 +8,7 @@ use nso_kernels::{axpy, copy, linear, norm_inf};
 
 use super::constrained::Constrained;
 use super::{Subproblem, transform};
+use crate::groups::Groups;
 
 /// One equilibration lowers the dominant squares by this factor, and so gains two digits.
 const TRIM: f64 = 0.01;
@@ -62,9 +63,26 @@ impl<T: Real> Subproblem<T> {
     /// Writes to `scratch` how the subgradient of the Lagrangian has changed, `from_aggregate` or
     /// else from the centre's.
     fn lagrangian_change(&mut self, [centre, trial]: [&Point<T>; 2], from_aggregate: bool) {
-        let change = &mut self.scratch;
-        if from_aggregate {
+        let apart = self.apart.as_ref().filter(|apart| apart.is_heeded);
+        let (apart, change) = (
+            apart.zip(centre.parts().zip(trial.parts())),
+            &mut self.scratch,
+        );
+        if let Some((apart, (centre, trial))) = apart
+            && let Groups::Residuals(residuals) = &apart.groups
+        {
+            change.fill(0.0);
+            residuals.add_change([centre, trial], change);
+        } else if from_aggregate {
             copy(trial.g(), change);
+            if let Some((apart, (centre, _))) = apart {
+                let mut weights = apart.weights.iter();
+                apart.groups.hinges(centre, |hinge| {
+                    let weight = weights.next().copied().unwrap_or(0.0);
+                    (hinge.slope.iter())
+                        .for_each(|(factor, row)| row.add_to(-weight * factor, change));
+                });
+            }
             for (slot, cut, weight) in self.bundle.table().active() {
                 if cut.role() != Role::HalfSpace {
                     axpy(-weight, self.bundle.slope(slot), change);
@@ -92,7 +110,13 @@ impl<T: Real> Subproblem<T> {
     /// changed places since. t has been multiplied by `growth`.
     pub fn learn(&mut self, ends: [&Point<T>; 2], growth: f64) {
         if self.is_dense() {
-            let change = (self.metric).learn(&self.aggregate, &self.image, growth, self.is_smooth);
+            let change = match self.groups() {
+                Some(Groups::Residuals(_)) => {
+                    self.metric.stiffen(&self.aggregate, &self.image, growth)
+                }
+
+                _ => (self.metric).learn(&self.aggregate, &self.image, growth, self.is_smooth),
+            };
             if let Some([a, b]) = change.shear {
                 self.bundle.shear_images(a, b);
             }
@@ -149,6 +173,12 @@ impl<T: Real> Subproblem<T> {
         {
             self.bundle.use_images(self.metric.turn_dense());
         }
+    }
+
+    /// Multiplies the steps of the variables by these `factors`, in a diagonal metric.
+    pub fn stretch_metric(&mut self, factors: &[f64]) {
+        self.metric.stretch(factors);
+        self.share_diagonal();
     }
 
     /// Goes back to the diagonal metric of the frame's units.

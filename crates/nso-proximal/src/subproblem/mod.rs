@@ -4,6 +4,7 @@
 //! within the bounds and linear rows
 
 mod constrained;
+mod inside;
 mod learning;
 mod sides;
 mod working_set;
@@ -15,9 +16,12 @@ use nso_driver::{Evaluator, Flow, Frame, Point, Real, Stationarity};
 use nso_kernels::{Row, dot, lane_sum, linear, norm};
 use nso_metric::LearnedMetric;
 
-use crate::storage::Storage;
+use crate::groups::Groups;
+use crate::interior::Interior;
+use crate::storage::{GroupStorage, Storage};
 use crate::{MetricForm, Proposal, Proximal};
 use constrained::Constrained;
+use inside::Apart;
 
 pub(crate) struct Subproblem<T> {
     pub bundle: Bundle<T>,
@@ -31,6 +35,8 @@ pub(crate) struct Subproblem<T> {
     pub may_turn_dense: bool,
     /// All that only bounds and constraints need.
     constrained: Option<Constrained>,
+    pub apart: Option<Apart<T>>,
+    interior: Interior,
     /// The step d, once it has been computed. Without constraints, a diagonal metric needs none.
     step: Vec<f64>,
     /// Its numbers, if it has been computed.
@@ -61,9 +67,21 @@ impl Solution {
 }
 
 impl<T: Real> Subproblem<T> {
-    pub fn new(method: &Proximal, evaluator: &Evaluator<T>) -> Self {
-        let (setup, nonzeros) = (evaluator.setup(), evaluator.linear_rows().matrix().stored());
-        let (n, storage) = (setup.n, Storage::plan::<T>(method, &setup, nonzeros));
+    pub fn new(method: &Proximal, evaluator: &Evaluator<T>, start: &Point<T>) -> Self {
+        let (mut setup, nonzeros) = (evaluator.setup(), evaluator.linear_rows().matrix().stored());
+        let parts = start
+            .parts()
+            .filter(|parts| method.keeps_parts_apart && parts.slopes().height() > 0);
+        let of_groups = parts.map(|parts| GroupStorage::plan(&setup, parts));
+        let mut method = *method;
+        if let Some(of_groups) = &of_groups {
+            setup.max_memory /= 8;
+            if !of_groups.admits_dense_metric(&setup) && method.metric == MetricForm::Dense {
+                method.metric = MetricForm::Diagonal;
+            }
+        }
+        let (n, storage) = (setup.n, Storage::plan::<T>(&method, &setup, nonzeros));
+        let bytes = storage.memory::<T>(&setup) + of_groups.map_or(0.0, |storage| storage.memory);
         let (sides, mut frame) = (Sides::new(&setup), Frame::new(n));
         evaluator.guess_lengths(&mut frame);
         let (mut bundle, mut metric) = (Bundle::new(n, storage.capacity()), LearnedMetric::new(n));
@@ -81,8 +99,15 @@ impl<T: Real> Subproblem<T> {
         let is_constrained = setup.has_bounds || setup.has_constraints();
         let vector = |is_needed: bool| vec![0.0; if is_needed { n } else { 0 }];
         Self {
-            constrained: is_constrained
-                .then(|| Constrained::new(&bundle, &sides, &storage, storage.memory::<T>(&setup))),
+            constrained: is_constrained.then(|| Constrained::new(&bundle, &sides, &storage)),
+            apart: parts.zip(of_groups).map(|(parts, storage)| Apart {
+                groups: Groups::new(parts, &storage),
+                storage,
+                is_heeded: true,
+                weights: Vec::new(),
+                most_t: f64::INFINITY,
+            }),
+            interior: Interior::new(n, bytes),
             bundle,
             sides,
             frame,
@@ -96,7 +121,7 @@ impl<T: Real> Subproblem<T> {
             is_smooth: false,
             aggregate: vector(may_be_dense),
             image: vector(may_be_dense),
-            scratch: vector(may_be_dense || is_constrained),
+            scratch: vector(may_be_dense || is_constrained || parts.is_some()),
         }
     }
 
@@ -105,7 +130,13 @@ impl<T: Real> Subproblem<T> {
     pub fn solve(&mut self, evaluator: &Evaluator<T>, centre: &Point<T>, t: f64) -> Flow<f64> {
         self.turn_dense_if_due();
         self.solution = None;
-        if self.constrained.is_some() {
+        if self.groups().is_some() {
+            let found = self.solve_from_inside(evaluator, centre, t)?;
+            if found.is_none() {
+                self.forget_walls();
+            }
+            self.solution = Some(found.unwrap_or(Solution::NONE));
+        } else if self.constrained.is_some() {
             self.solve_constrained(evaluator, centre, t)?;
         } else if matches!(
             self.bundle.solve(t, || evaluator.check().is_err()),
@@ -131,9 +162,10 @@ impl<T: Real> Subproblem<T> {
         self.bundle.retain(|cut| self.sides.wall(cut).is_none());
     }
 
-    /// Whether a bound or constraint has weight.
+    /// Whether a bound, a constraint or a hinge may have weight.
     pub fn is_held(&self) -> bool {
-        (self.constrained.as_ref()).is_some_and(|constrained| constrained.binding > 0)
+        self.groups().is_some()
+            || (self.constrained.as_ref()).is_some_and(|constrained| constrained.binding > 0)
     }
 
     /// Writes the trial point of the last solve. `penalty` is what the model adds to f at the centre.
@@ -162,6 +194,10 @@ impl<T: Real> Subproblem<T> {
         );
         proposal.has_room = self.bundle.table().has_room();
         proposal.has_dense_metric = self.is_dense();
+        if let Some(apart) = self.apart.as_ref().filter(|apart| apart.is_heeded) {
+            (proposal.has_groups, proposal.most_t) = (true, apart.most_t);
+            proposal.has_all_pieces = matches!(apart.groups, Groups::Residuals(_));
+        }
         proposal
     }
 
@@ -170,7 +206,9 @@ impl<T: Real> Subproblem<T> {
         let plain = proposal.stationarity.subgradient_norm();
         match self.frame.units().filter(|_| plain.is_finite()) {
             None => plain,
-            Some(_) if self.is_dense() => self.frame.slope_norm(&self.scratch),
+            Some(_) if self.is_dense() || self.groups().is_some() => {
+                self.frame.slope_norm(&self.scratch)
+            }
             Some(units) => {
                 let entry = |d: f64, h: f64, u: f64| (d / proposal.t / h * u).powi(2);
                 lane_sum(&self.step, self.metric.diagonal(), units, entry).sqrt()
@@ -179,13 +217,21 @@ impl<T: Real> Subproblem<T> {
     }
 
     /// How far the model of the objective falls along a `step` that the last solve gave.
-    pub fn objective_fall(&self, step: &[f64]) -> f64 {
+    pub fn objective_fall(&self, centre: &Point<T>, step: &[f64]) -> f64 {
         let table = self.bundle.table();
         let cuts = table
             .active()
             .filter(|(_, cut, _)| cut.role() == Role::Objective);
         let falls = cuts.map(|(slot, ..)| table.offset(slot) - dot(self.bundle.slope(slot), step));
+        let groups = self.groups().zip(centre.parts());
         falls.fold(f64::INFINITY, f64::min)
+            - groups.map_or(0.0, |(groups, parts)| groups.rise(parts, step))
+    }
+
+    /// An upper bound on the descent for a step size `growth` times that of the last solve.
+    pub fn most_descent(&self, growth: f64) -> Option<f64> {
+        let solution = self.solution.filter(|_| self.groups().is_some())?;
+        Some(growth * solution.curvature + 2.0 * solution.error)
     }
 
     fn diagonal_solution(&self, t: f64, [plain, weighted]: [f64; 2]) -> Solution {

@@ -4,6 +4,8 @@ mod ask_tell;
 mod checkpoint;
 mod constraints;
 mod names;
+mod residuals;
 mod settings;
 mod spy;
+mod sums;
 mod tasks;

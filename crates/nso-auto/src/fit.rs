@@ -1,0 +1,68 @@
+//! A fit whose residuals turn out not to be smooth.
+
+use nso_discrete_gradient::ByDifferences;
+use nso_driver::{
+    Flow, Iteration, Multipliers, Point, Real, Sampler, Solver, Stationarity, Status,
+};
+use nso_proximal::Proximal;
+
+/// Keeps the residuals apart, and if that stalls, goes on with their loss as a black box. That bears
+/// kinks, jumps and noise in the residuals themselves.
+pub(crate) struct Fit<T> {
+    method: Box<dyn Iteration<T>>,
+    black_box: Option<ByDifferences<Proximal>>,
+    /// The multipliers of the residuals at the stall, and the value below which they are out of date.
+    at_stall: Option<(Vec<f64>, f64)>,
+}
+
+impl<T> Fit<T> {
+    pub fn new(method: Box<dyn Iteration<T>>, black_box: ByDifferences<Proximal>) -> Self {
+        Self {
+            method,
+            black_box: Some(black_box),
+            at_stall: None,
+        }
+    }
+}
+
+impl<T: Real> Iteration<T> for Fit<T> {
+    fn step(&mut self, sampler: &mut dyn Sampler<T>) -> Flow<()> {
+        let flow = self.method.step(sampler);
+        let lowest = sampler.evaluator().best().1;
+        self.at_stall.take_if(|(_, bar)| lowest < *bar);
+        let has_stalled = flow
+            .as_ref()
+            .is_err_and(|halt| halt.status() == Some(Status::Stalled));
+        let Some(black_box) = self.black_box.take_if(|_| has_stalled) else {
+            return flow;
+        };
+        let mut start = Point::at(sampler.evaluator().best().0.to_vec());
+        let has_subgradients = sampler.evaluator().setup().provides.subgradient;
+        if !(sampler.value(&mut start)?
+            && (!has_subgradients || sampler.subgradient(&mut start)?))
+        {
+            return flow;
+        }
+        let bar = lowest - sampler.accuracy().allowed_gain();
+        self.at_stall = (self.method.multipliers()).map(|all| (all.residuals().to_vec(), bar));
+        self.method = black_box.start(sampler, start)?;
+        Ok(())
+    }
+
+    fn centre(&self) -> Option<&Point<T>> {
+        self.method.centre()
+    }
+
+    fn stationarity(&self) -> Option<Stationarity> {
+        self.method.stationarity()
+    }
+
+    fn multipliers(&self) -> Option<Multipliers> {
+        match (self.method.multipliers(), &self.at_stall) {
+            (own, Some((residuals, _))) => {
+                Some(own.unwrap_or_default().with_residuals(residuals.clone()))
+            }
+            (own, None) => own,
+        }
+    }
+}

@@ -1,0 +1,182 @@
+//! The Jacobian of smooth residuals, by differences.
+//!
+//! Residuals share one unit, so they need no steps of their own. To the [`Probes`] they are a single
+//! output: it has the size and the noise of the largest residual, and a probe changes it by as much
+//! as it changes any.
+
+mod long_steps;
+
+use nso_driver::{Evaluator, Flow, Halt, Loss, Parts, Point, Real, Sweep};
+use nso_kernels::{Rows, copy, linear, norm_inf, scale};
+
+use crate::output::{Doubt, Output};
+use crate::probes::Probes;
+use crate::source::{Bounds, Source, inward, limits, project};
+use crate::steps::Demand;
+
+#[derive(Clone, Debug)]
+pub(crate) struct ResidualDifferences<T> {
+    pub probes: Probes<T>,
+    columns: Columns<T>,
+    /// Where they were taken.
+    x: Vec<T>,
+    row: Vec<f64>,
+    /// How often longer steps have been tried.
+    lengthenings: usize,
+}
+
+/// The Jacobian, by variable.
+#[derive(Clone, Debug)]
+struct Columns<T> {
+    quotients: Rows<f64>,
+    /// The step of each.
+    steps: Vec<f64>,
+    /// The share of the variable's size over which the residuals have proved linear, or 0.
+    linear_shares: Vec<f64>,
+    /// That share of its size at present.
+    long_steps: Vec<f64>,
+    moved: Vec<T>,
+}
+
+impl<T: Real> ResidualDifferences<T> {
+    pub fn new(n: usize, residuals: usize) -> Self {
+        Self {
+            probes: Probes::new(n),
+            columns: Columns {
+                quotients: Rows::new(n, residuals),
+                steps: vec![0.0; n],
+                linear_shares: vec![0.0; n],
+                long_steps: vec![0.0; n],
+                moved: vec![T::zero(); n],
+            },
+            lengthenings: 0,
+            x: vec![T::zero(); n],
+            row: vec![0.0; n],
+        }
+    }
+
+    /// Gives a point whose residuals are known their Jacobian and its subgradient, at n evaluations.
+    /// Returns the error of that subgradient, if it is finite.
+    pub fn complete(
+        &mut self,
+        mut evaluator: Evaluator<T>,
+        point: &mut Point<T>,
+        tolerance: f64,
+    ) -> Flow<Option<Doubt>> {
+        let residuals = point.parts().map_or(&[][..], Parts::values);
+        let Some(largest) = Loss::MaxAbs.largest(residuals) else {
+            return Ok(None);
+        };
+        let Probes { outputs, steps, .. } = &mut self.probes;
+        if steps.sizes.frame.observations() == 0 {
+            evaluator.guess_lengths(&mut steps.sizes.frame);
+        }
+        outputs[0].ask(Some(residuals[largest].wide().abs()));
+        steps.move_to(point.x(), outputs, Demand::of_smooth_function(tolerance));
+        copy(point.x(), &mut self.x);
+        for (j, step) in self.columns.long_steps.iter_mut().enumerate() {
+            *step = self.columns.linear_shares[j] * steps.sizes.frame.guess(j, self.x[j].wide());
+        }
+        let mut source = Changes {
+            evaluator: &mut evaluator,
+            at: (point.f(), residuals),
+            largest,
+            columns: &mut self.columns,
+        };
+        (self.probes).quotients(&mut source, Sweep::Independent, &mut self.x, None)?;
+
+        let (output, count) = (&self.probes.outputs[0], residuals.len());
+        // The errors of the residuals are independent, and a maximum has one of them at a time.
+        let is_maximum = evaluator.setup().loss.is_some_and(|loss| loss.is_maximum());
+        let gain = if is_maximum {
+            1.0
+        } else {
+            (count as f64).sqrt()
+        };
+        evaluator.note_noise(gain * output.scale.gross_noise());
+        let is_finite = point.complete_parts(|jacobian| {
+            for i in 0..count {
+                for (j, entry) in self.row.iter_mut().enumerate() {
+                    let is_seen = output.gradient[j] != T::zero();
+                    *entry = if is_seen {
+                        self.columns.quotients.row(j)[i]
+                    } else {
+                        0.0
+                    };
+                }
+                jacobian.push_compactly(&self.row);
+            }
+        });
+        Ok(is_finite.then_some(Doubt {
+            norm: gain * output.doubt.norm,
+            ..output.doubt
+        }))
+    }
+}
+
+/// The residuals as one output.
+struct Changes<'a, 'b, T> {
+    evaluator: &'a mut Evaluator<'b, T>,
+    /// The loss and the residuals where the differences are taken.
+    at: (f64, &'a [T]),
+    largest: usize,
+    columns: &'a mut Columns<T>,
+}
+
+impl<T: Real> Source<T> for Changes<'_, '_, T> {
+    type Stop = Halt;
+
+    fn with_bounds<R>(&mut self, work: impl FnOnce(Bounds<T>) -> R) -> R {
+        work(limits(self.evaluator))
+    }
+
+    /// Single probes serve to read the noise.
+    fn probe(&mut self, x: &mut [T], outputs: &mut [Output<T>]) -> Flow<()> {
+        let is_finite = self.evaluator.probe(x)?.is_finite();
+        let parts = self.evaluator.latest_parts().filter(|_| is_finite);
+        let sign = self.at.1[self.largest].wide().signum();
+        outputs[0].see(parts.map_or(f64::INFINITY, |parts| {
+            sign * parts.values()[self.largest].wide()
+        }));
+        Ok(())
+    }
+
+    fn sweep(
+        &mut self,
+        kind: Sweep,
+        x: &mut [T],
+        moved: &mut [T],
+        outputs: &mut [Output<T>],
+    ) -> Flow<()> {
+        let (bounds, columns) = (limits(self.evaluator), &mut *self.columns);
+        project(bounds, moved);
+        for (j, &long) in columns.long_steps.iter().enumerate() {
+            let short = (moved[j] - x[j]).wide();
+            columns.moved[j] = match short != 0.0 && long > short.abs() {
+                true => inward(bounds, j, x[j], long.copysign(short)),
+                false => moved[j],
+            };
+        }
+        let ((f, residuals), Output { base, swept, .. }) = (self.at, &mut outputs[0]);
+        let keep =
+            |j, probed: &[T]| linear(1.0, probed, -1.0, residuals, columns.quotients.row_mut(j));
+        (self.evaluator).sweep_with_parts(kind, (x, f), &mut columns.moved, swept, keep)?;
+        // The probes learn of a long step only what their own would have shown.
+        for (j, swept) in swept.iter_mut().enumerate() {
+            let (column, step) = (
+                columns.quotients.row_mut(j),
+                (columns.moved[j] - x[j]).wide(),
+            );
+            if step == 0.0 {
+                *swept = *base;
+            } else if swept.is_finite() {
+                scale(step.recip(), column);
+                *swept = *base + norm_inf(column) * (moved[j] - x[j]).wide().abs();
+                columns.steps[j] = step;
+            } else {
+                (columns.linear_shares[j], columns.long_steps[j]) = (0.0, 0.0);
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,93 @@
+//! What the driver checks and reports of an objective's residuals or terms.
+
+use nso_kernels::{Real, all_finite};
+use nso_oracle::{Loss, Parts};
+
+use crate::Invalid;
+
+/// Checks what can be known before the first evaluation.
+pub(crate) fn validate<T: Real>(parts: &Parts<T>) -> Result<(), Invalid> {
+    match parts.loss() {
+        Some(Loss::Quantile(tau)) => Invalid::unless_between("the quantile", tau, 0.0, 1.0),
+        Some(_) => Ok(()),
+        None => Invalid::unless(parts.terms() > 0, "the number of terms", 0, "at least 1"),
+    }
+}
+
+/// What the parts are called.
+fn noun<T: Real>(parts: &Parts<T>) -> &'static str {
+    parts.loss().map_or("term", |_| "residual")
+}
+
+/// The first part whose value or slope is not finite, in words.
+pub(crate) fn not_finite<T: Real>(parts: &Parts<T>) -> Option<String> {
+    if let Some(i) = parts.values().iter().position(|value| !value.is_finite()) {
+        return Some(format!("{} {i}", noun(parts)));
+    }
+    let row = (parts.slopes().rows()).position(|row| !all_finite(row.entries()))?;
+    Some(match (parts.loss(), parts.group(row)) {
+        (Some(_), _) => format!("row {row} of the Jacobian"),
+        (None, terms) if terms.len() == 1 => format!("the subgradient of term {}", terms.start),
+        (None, terms) => format!("the subgradient of one of the terms {terms:?}"),
+    })
+}
+
+/// How many parts there were at the start, and how long each term's solution was.
+#[derive(Default)]
+pub(crate) struct Shape(Option<(usize, Vec<usize>)>);
+
+impl Shape {
+    /// Holds an evaluation to the shape of the first. One that has failed may have any.
+    pub fn check<T: Real>(&mut self, parts: &Parts<T>) -> Result<(), Invalid> {
+        let (given, noun) = (parts.values().len(), noun(parts));
+        let wrong_count = |rule| {
+            Err(Invalid::new(
+                format_args!("the number of {noun}s"),
+                given,
+                rule,
+            ))
+        };
+        if !all_finite(parts.values()) {
+            return Ok(());
+        } else if parts.loss().is_none() && given != parts.terms() {
+            return wrong_count(parts.terms().to_string());
+        }
+        let lengths = || (0..parts.terms()).map(|i| parts.solutions(i..i + 1).len());
+        let (count, first) = self.0.get_or_insert_with(|| (given, lengths().collect()));
+        match lengths()
+            .zip(&*first)
+            .enumerate()
+            .find(|(_, (now, first))| now != *first)
+        {
+            _ if *count == 0 => wrong_count("at least 1".into()),
+            _ if given != *count => wrong_count(format!("{count}, as at the start")),
+            Some((i, (now, first))) => Err(Invalid::new(
+                format_args!("the length of the solution of term {i}"),
+                now,
+                format_args!("{first}, as at the start"),
+            )),
+            None => Ok(()),
+        }
+    }
+}
+
+/// The residuals that sit on a kink of the loss: by their `multipliers`, or because moving all of
+/// them onto it would change the loss by a `negligible` amount.
+pub(crate) fn active<T: Real>(
+    loss: Loss,
+    residuals: &[T],
+    multipliers: &[f64],
+    negligible: f64,
+) -> Vec<usize> {
+    let share = |i: usize| loss.share(residuals[i].wide());
+    let largest = loss.largest(residuals).map_or(0.0, share);
+    let is_active = |&i: &usize| match loss.is_maximum() {
+        true => multipliers.get(i).is_some_and(|&y| y != 0.0) || largest - share(i) <= negligible,
+        false => {
+            let [above, below] = loss.slopes_at(0.0);
+            multipliers.get(i).is_some_and(|&y| below < y && y < above)
+                || residuals[i].wide().abs() <= negligible / residuals.len() as f64
+        }
+    };
+    (0..residuals.len()).filter(is_active).collect()
+}
