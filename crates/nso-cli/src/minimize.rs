@@ -17,7 +17,7 @@ use crate::summary::Summary;
 #[derive(Args)]
 #[command(after_help = "\
 The program is run with one more argument: a file that holds x, as numbers on one line. It prints \
-the value, optionally followed by the n entries of a subgradient; or what --outputs says.\n\
+the value, optionally followed by the n entries of a subgradient; or what --outputs or --residuals says.\n\
 The best point is saved as the run goes: in the --output file, or else in a new nso-best.json.")]
 pub struct Minimize {
     /// A saved solution, or a row or column of numbers

@@ -32,6 +32,12 @@ pub struct Summary {
     pub oracle_seconds: f64,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub x: Option<Vec<f64>>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    residuals: Vec<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    active_residuals: Option<Vec<usize>>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    residual_multipliers: Vec<f64>,
     pub output: Option<String>,
 }
 
@@ -57,6 +63,11 @@ impl Summary {
             seconds: report.elapsed().as_secs_f64(),
             oracle_seconds: report.oracle_time().as_secs_f64(),
             x: None,
+            residuals: report.residuals().to_vec(),
+            active_residuals: (!report.residuals().is_empty())
+                .then(|| report.active_residuals().to_vec()),
+            residual_multipliers: (report.multipliers())
+                .map_or(Vec::new(), |all| all.residuals().to_vec()),
             output: None,
         }
     }
@@ -81,6 +92,12 @@ impl fmt::Display for Summary {
             row(
                 "x",
                 x.iter().map(|&x| short(x)).collect::<Vec<_>>().join("  "),
+            )?;
+        }
+        if let Some(active) = &self.active_residuals {
+            row(
+                "residuals",
+                format!("{}, {} of them active", self.residuals.len(), active.len()),
             )?;
         }
         if let Some((norm, error)) = self.subgradient_norm.zip(self.locality_error) {

@@ -11,9 +11,11 @@ mod function;
 mod outcome;
 mod plan;
 mod problem;
+mod residuals;
 mod signals;
 mod solve;
 mod subgradient;
+mod sum;
 mod vector;
 
 #[pyo3::pymodule]
@@ -27,7 +29,7 @@ mod _core {
     #[pymodule_export]
     use crate::problem::{Problem, problem_ids, problem_sets};
     #[pymodule_export]
-    use crate::solve::solve;
+    use crate::solve::{solve, solve_residuals, solve_sum};
 
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");

@@ -66,6 +66,28 @@ fn add_stationarity(fields: &Bound<PyDict>, numbers: Option<Stationarity>) -> Py
     fields.set_item("locality_error", numbers.map(|s| s.locality_error()))
 }
 
+/// What a fit or a sum has to say about its parts.
+fn add_parts(fields: &Bound<PyDict>, report: &Report) -> PyResult<()> {
+    let (py, residuals) = (fields.py(), report.residuals());
+    if !residuals.is_empty() {
+        let mut active = vec![false; residuals.len()];
+        (report.active_residuals().iter()).for_each(|&i| active[i] = true);
+        let multipliers = report.multipliers().map(|all| all.residuals());
+        let multipliers = multipliers.filter(|multipliers| !multipliers.is_empty());
+        fields.set_item("residuals", residuals.to_pyarray(py))?;
+        fields.set_item("active", active.to_pyarray(py))?;
+        fields.set_item(
+            "residual_multipliers",
+            multipliers.map(|all| all.to_pyarray(py)),
+        )?;
+    }
+    if !report.solutions().is_empty() {
+        let solutions = report.solutions().iter().map(|mean| mean.to_pyarray(py));
+        fields.set_item("solutions", solutions.collect::<Vec<_>>())?;
+    }
+    Ok(())
+}
+
 fn report_fields<'py>(
     py: Python<'py>,
     report: &Report,
@@ -100,6 +122,7 @@ fn report_fields<'py>(
         )
     });
     fields.set_item("multipliers", multipliers)?;
+    add_parts(&fields, report)?;
     add_stationarity(&fields, report.stationarity())?;
     fields.set_item("seconds", report.elapsed().as_secs_f64())?;
     fields.set_item("oracle_seconds", report.oracle_time().as_secs_f64())?;

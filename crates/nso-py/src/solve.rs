@@ -1,33 +1,72 @@
-//! A run that calls the objective itself.
+//! Runs that call the objective themselves.
 
 use std::mem::take;
 
-use nso_solvers::{Task, dc_pair};
+use nso_solvers::{Objective, Task, dc_pair};
 use pyo3::prelude::*;
 
 use crate::function::{Calls, Function};
 use crate::outcome::{Findings, Outcome};
 use crate::plan::Plan;
+use crate::residuals::{Given, Residuals};
 use crate::signals;
+use crate::sum::Sum;
 
 /// Minimizes the first function, less the second if there is one.
 #[pyfunction]
 #[pyo3(signature = (plan, first, second=None))]
 pub fn solve<'py>(
     py: Python<'py>,
-    mut plan: Plan,
+    plan: Plan,
     first: &Function,
     second: Option<&Function>,
 ) -> PyResult<Outcome<'py>> {
-    let (findings, x0) = (Findings::default(), take(&mut plan.x0.0));
+    let findings = Findings::default();
+    let objective: Box<dyn Objective + Send> = match second {
+        Some(second) => Box::new(dc_pair(Calls(first, None), Calls(second, None))),
+        None => Box::new(Calls(first, Some(&findings.subgradients))),
+    };
+    run(py, plan, (objective, second.is_some()), &findings)
+}
+
+/// Minimizes a loss of residuals.
+#[pyfunction]
+pub fn solve_residuals(py: Python<'_>, plan: Plan, residuals: Given) -> PyResult<Outcome<'_>> {
+    run(
+        py,
+        plan,
+        (Box::new(Residuals::new(residuals)?), false),
+        &Findings::default(),
+    )
+}
+
+/// Minimizes the sum of so many `terms`, whose answers a `round` gives.
+#[pyfunction]
+pub fn solve_sum(
+    py: Python<'_>,
+    plan: Plan,
+    round: Py<PyAny>,
+    terms: usize,
+) -> PyResult<Outcome<'_>> {
+    run(
+        py,
+        plan,
+        (Box::new(Sum::new(round, terms)), false),
+        &Findings::default(),
+    )
+}
+
+fn run<'py>(
+    py: Python<'py>,
+    mut plan: Plan,
+    (objective, is_dc): (Box<dyn Objective + Send + '_>, bool),
+    findings: &Findings,
+) -> PyResult<Outcome<'py>> {
+    let x0 = take(&mut plan.x0.0);
     let ended = py.detach(|| -> PyResult<_> {
-        let solver = plan.solver(&findings)?;
-        let task = match second {
-            Some(second) => Task::new(dc_pair(Calls(first, None), Calls(second, None)), x0),
-            None => Task::new(Calls(first, Some(&findings.subgradients)), x0),
-        };
-        let task = plan.open(&findings)?(task);
-        Ok(task.stop_when(signals::poll(&findings)).solve(&solver))
+        let solver = plan.solver(findings)?;
+        let task = plan.open(findings)?(Task::new(objective, x0));
+        Ok(task.stop_when(signals::poll(findings)).solve(&solver))
     })?;
-    findings.outcome(py, ended, second.is_some())
+    findings.outcome(py, ended, is_dc)
 }

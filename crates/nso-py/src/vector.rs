@@ -39,7 +39,7 @@ pub fn matrix(given: &Bound<PyAny>) -> PyResult<Matrix> {
 /// `nso_solvers._vector.VectorFunction`, whose methods check the shapes of their answers.
 #[derive(FromPyObject)]
 pub struct Callables {
-    values: Py<PyAny>,
+    pub values: Py<PyAny>,
     jacobian: Py<PyAny>,
     has_jacobian: bool,
 }
@@ -61,7 +61,7 @@ impl VectorFunction for Callables {
     }
 }
 
-fn call<R>(callable: &Py<PyAny>, x: &[f64]) -> Result<R, Failure>
+pub fn call<R>(callable: &Py<PyAny>, x: &[f64]) -> Result<R, Failure>
 where
     R: for<'a, 'py> FromPyObject<'a, 'py, Error = PyErr>,
 {

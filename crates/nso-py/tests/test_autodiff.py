@@ -10,7 +10,13 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.optimize import NonlinearConstraint
 
-from nso_solvers import SubgradientError, check_subgradient, minimize, minimize_dc
+from nso_solvers import (
+    SubgradientError,
+    check_subgradient,
+    minimize,
+    minimize_dc,
+    minimize_residuals,
+)
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 JAX = pytest.param("jax", marks=pytest.mark.skipif(sys.version_info < (3, 11), reason="no JAX"))
@@ -36,6 +42,15 @@ def test_the_work_is_in_float64_and_the_librarys_default_stays(jac, xp):
     result = minimize(lambda x, a: xp.exp(a * x).sum(), [0.1], 0.3, jac=jac, options={"maxfev": 1})
     assert_allclose([result.fun, *result.jac], np.exp(0.03) * np.array([1, 0.3]), rtol=1e-15)
     assert xp.ones(1).dtype == xp.float32
+
+
+def test_residuals_get_their_jacobian(jac, xp):
+    def residuals(x):
+        return [xp.exp(x[0]) - 2, x[0] * x[1] - 1, (x[1] - 50) / 1000]
+
+    result = minimize_residuals(residuals, [0, 0], jac=jac)
+    assert result.success and result.njev == result.nfev <= 20
+    assert_allclose(result.x, [np.log(2), 1 / np.log(2)])
 
 
 def test_a_function_may_branch_and_return_constants(jac):

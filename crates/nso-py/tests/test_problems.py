@@ -62,7 +62,9 @@ def test_listing_and_mistakes():
         Problem("maxq", 4).fun([1, 2])
 
 
-@pytest.mark.parametrize("page", ["README.md", "../../docs/python.md"])
+@pytest.mark.parametrize(
+    "page", ["README.md", "../../docs/python.md", "../../docs/residuals-and-sums.md"]
+)
 def test_the_documented_examples(page):
     assert ">>>" in (PACKAGE / page).read_text(encoding="utf-8")
     # In a process of its own, since the manual imports JAX.

@@ -1,7 +1,9 @@
-//! What the program prints: the value, with a subgradient or with constraints.
+//! What the program prints: the value, with a subgradient or with constraints; or residuals.
 
+use anyhow::{Result, bail};
 use clap::Args;
 use clap::builder::NonEmptyStringValueParser;
+use nso_solvers::{Invalid, Loss, Parts};
 
 use super::outputs::{Outputs, Role};
 use crate::numbers::{excerpt, number};
@@ -16,6 +18,17 @@ pub struct Layout {
     /// What the program prints, in NOMAD's words: OBJ, constraints as PB or EB, and - to skip one
     #[arg(long, value_name = "WORDS", allow_hyphen_values = true)]
     outputs: Option<Outputs>,
+    /// The program prints residuals; minimize their l1, max-abs, max or quantile loss
+    #[arg(long, value_name = "LOSS", conflicts_with = "outputs")]
+    residuals: Option<Loss>,
+    /// The quantile of that loss, between 0 and 1 [default: 0.5]
+    #[arg(
+        long,
+        value_name = "TAU",
+        requires = "residuals",
+        allow_hyphen_values = true
+    )]
+    quantile: Option<f64>,
     /// The answer follows the last occurrence of this text
     #[arg(long, value_name = "TEXT", allow_hyphen_values = true)]
     #[arg(value_parser = NonEmptyStringValueParser::new(), conflicts_with = "last_line")]
@@ -40,6 +53,7 @@ pub struct Answer {
     pub value: f64,
     pub subgradient: Option<Vec<f64>>,
     pub constraints: Vec<f64>,
+    pub residuals: Vec<f64>,
     /// Whether numbers followed the value, and `--values-only` dropped them.
     pub has_unread: bool,
 }
@@ -50,18 +64,34 @@ impl Layout {
         (self.outputs.as_ref()).map_or(0, |outputs| outputs.count(Role::Constraint))
     }
 
+    /// The loss, if the program prints residuals.
+    pub fn loss(&self) -> Result<Option<Loss>> {
+        match (self.residuals, self.quantile) {
+            (Some(Loss::Quantile(_)), Some(tau)) => {
+                Invalid::unless_between("--quantile", tau, 0.0, 1.0)?;
+                Ok(Some(Loss::Quantile(tau)))
+            }
+            (Some(loss), Some(_)) => bail!("--quantile is given, but the loss is {loss}"),
+            (loss, _) => Ok(loss),
+        }
+    }
+
     /// The options, each after a blank. They are part of what the problem is.
     pub fn describe(&self) -> String {
         let options = [
             (self.outputs.as_ref()).map(|outputs| format!(" --outputs {outputs}")),
             (self.answer_after.as_ref()).map(|text| format!(" --answer-after {text}")),
             self.last_line.then(|| " --last-line".into()),
+            self.residuals.map(|_| " --residuals".into()),
         ];
         options.into_iter().flatten().collect()
     }
 
     pub fn parse(&self, output: &str, expected: Expected, n: usize) -> Result<Answer, String> {
         let text = self.locate(output.trim_start_matches('\u{feff}'))?;
+        if let Ok(Some(loss)) = self.loss() {
+            return residuals(text, loss);
+        }
         let least = match (&self.outputs, expected) {
             (Some(outputs), _) => outputs.0.len(),
             (None, Expected::Subgradient) => n + 1,
@@ -119,6 +149,7 @@ impl Answer {
             value,
             subgradient: None,
             constraints: Vec::new(),
+            residuals: Vec::new(),
             has_unread: false,
         }
     }
@@ -136,6 +167,23 @@ fn words(text: &str, least: usize, open_ended: bool) -> Vec<&str> {
         words.extend(line);
     }
     words
+}
+
+/// All numbers up to the first line of prose, with their loss as the value.
+fn residuals(text: &str, loss: Loss) -> Result<Answer, String> {
+    let residuals: Vec<_> = words(text, 1, true)
+        .into_iter()
+        .map(value)
+        .collect::<Result<_, _>>()?;
+    let mut parts = Parts::of_residuals(loss);
+    parts.residuals_mut().clone_from(&residuals);
+    match residuals.is_empty() {
+        true => Err("printed nothing".into()),
+        false => Ok(Answer {
+            residuals,
+            ..Answer::of(parts.value())
+        }),
+    }
 }
 
 fn by_roles(words: &[&str], Outputs(roles): &Outputs) -> Result<Answer, String> {

@@ -14,7 +14,7 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, bail};
 use nso_oracle::SlopeWatch;
-use nso_solvers::Checkpoint;
+use nso_solvers::{Checkpoint, Loss};
 
 use crate::run::Session;
 use crate::summary::Summary;
@@ -28,6 +28,7 @@ use program::{Call, Ending};
 pub struct BlackBox {
     program: Program,
     layout: Layout,
+    loss: Option<Loss>,
     expected: Expected,
     first_call_time: Duration,
     /// What the first call left of the time limit. After it, calls in progress are ended.
@@ -59,6 +60,7 @@ impl BlackBox {
         if session.options.values_only {
             name.push_str(" --values-only");
         }
+        let loss = layout.loss()?;
         let checkpoint = session.open_checkpoint(&name)?;
         let stored = checkpoint.as_ref().and_then(Checkpoint::has_subgradients);
         let expected = match stored {
@@ -71,6 +73,7 @@ impl BlackBox {
             best: BestFile::new(session.output.as_ref(), program.name()),
             program,
             layout,
+            loss,
             expected,
             first_call_time: Duration::ZERO,
             time_left: session.options.max_time,

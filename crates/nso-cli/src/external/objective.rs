@@ -2,7 +2,9 @@
 
 use std::ops::ControlFlow;
 
-use nso_solvers::{Failure, Objective, Provides, Task, parallel_values, vector_values};
+use nso_solvers::{
+    Failure, Objective, Provides, Task, parallel_residuals, parallel_values, vector_values,
+};
 
 use super::BlackBox;
 
@@ -10,9 +12,16 @@ impl BlackBox {
     /// The program's objective and constraints, from the point of the first call.
     pub fn task(&self, start: Vec<f64>, workers: usize) -> Task<'_> {
         let value = |x: &[f64]| self.evaluate(x).map_or(f64::NAN, |answer| answer.value);
-        let objective = ProgramObjective {
-            black_box: self,
-            values: parallel_values(value, workers),
+        let residuals = |x: &[f64], residuals: &mut Vec<f64>| match self.evaluate(x) {
+            Some(answer) => *residuals = answer.residuals,
+            None => residuals.push(f64::NAN),
+        };
+        let objective: Box<dyn Objective> = match self.loss {
+            Some(loss) => Box::new(parallel_residuals(residuals, loss, workers)),
+            None => Box::new(ProgramObjective {
+                black_box: self,
+                values: parallel_values(value, workers),
+            }),
         };
         let mut task = Task::new(objective, start).observe(|progress| {
             if progress.is_feasible() {

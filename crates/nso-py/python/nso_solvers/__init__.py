@@ -5,8 +5,10 @@ from ._ask_tell import AskTell
 from ._check import SubgradientError, check_subgradient
 from ._core import VERSION as __version__
 from ._minimize import methods, minimize, minimize_dc
+from ._residuals import minimize_residuals
 from ._result import OptimizeResult
 from ._scipy import scipy_method
+from ._sum import minimize_sum
 
 __all__ = [
     "AskTell",
@@ -17,6 +19,8 @@ __all__ = [
     "methods",
     "minimize",
     "minimize_dc",
+    "minimize_residuals",
+    "minimize_sum",
     "problems",
     "scipy_method",
 ]

@@ -97,8 +97,10 @@ def point(given: Any, what: str) -> Array:
     return array
 
 
-def pair(given: Any, name: str, verb: str = "return") -> tuple[Any, Any]:
+def pair(
+    given: Any, name: str, verb: str = "return", what: str = "(value, subgradient)"
+) -> tuple[Any, Any]:
     """As in SciPy, whatever follows the subgradient is ignored."""
     if not isinstance(given, tuple | list) or len(given) < 2:
-        raise ValueError(f"{name} must {verb} (value, subgradient), not {reprlib.repr(given)}")
+        raise ValueError(f"{name} must {verb} {what}, not {reprlib.repr(given)}")
     return given[0], given[1]

@@ -13,11 +13,16 @@ from typing import Any
 import numpy as np
 
 _SIZES_FORMAT = 1
+# The terms of a long sum share a digest.
+_MOST_NAMES = 20
 
 
 def problem_name(calls: Iterable[tuple[Any, tuple[Any, ...]]]) -> str:
     """Name these functions with their arguments, in the same way in any process."""
-    return ", ".join(_call_name(fun, args) for fun, args in calls)
+    names = [_call_name(fun, args) for fun, args in calls]
+    if len(names) > _MOST_NAMES:
+        names[1:] = [f"and {len(names) - 1} more #{_digest(names)}"]
+    return ", ".join(names)
 
 
 def _call_name(fun: Any, args: tuple[Any, ...]) -> str:

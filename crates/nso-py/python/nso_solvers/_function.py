@@ -19,6 +19,14 @@ def means_differences(given: Any) -> bool:
     return given is None or (isinstance(given, str) and given in ("2-point", "3-point", "cs"))
 
 
+def returns_derivative(jac: Any) -> bool:
+    """Whether a `jac` that names no library says that the function returns a pair."""
+    is_flag = isinstance(jac, int | np.bool_)
+    if not (callable(jac) or is_flag or means_differences(jac)):
+        raise ValueError(f"jac is {jac!r}, but it must be True, a callable, 'jax', 'torch' or None")
+    return is_flag and bool(jac)
+
+
 def read_function(
     name: str,
     fun: Callable[..., Any],
@@ -36,10 +44,7 @@ def read_function(
         pair = automatic.value_and_subgradient
         # It has the arguments already.
         return _core.Function(name, lambda x, *_: pair(x), args, True, None, hess)
-    is_flag = isinstance(jac, int | np.bool_)
-    if not (callable(jac) or is_flag or means_differences(jac)):
-        raise ValueError(f"jac is {jac!r}, but it must be True, a callable, 'jax', 'torch' or None")
-    returns_pair = is_flag and bool(jac)
+    returns_pair = returns_derivative(jac)
     return _core.Function(
         name, fun, args, returns_pair, jac if callable(jac) else None, hess, batch
     )

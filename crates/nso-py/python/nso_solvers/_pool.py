@@ -9,20 +9,19 @@ from concurrent.futures import Future, ProcessPoolExecutor
 from multiprocessing.connection import wait
 from typing import Any
 
-from ._arrays import Array
 from ._remote import Remote
 
 
 class Pool:
     def __init__(self, count: int, call: Remote) -> None:
         self._alarm, self._sound_alarm = multiprocessing.Pipe(duplex=False)
-        # The function and its data go to each process once, not with every point.
+        # The function and its data go to each process once, not with every job.
         self._executor = ProcessPoolExecutor(
             count, initializer=_install, initargs=(call, self._alarm)
         )
 
-    def submit(self, points: list[Array]) -> list[Future[Any]]:
-        return [self._executor.submit(_call_installed, x) for x in points]
+    def submit(self, jobs: list[Any]) -> list[Future[Any]]:
+        return [self._executor.submit(_call_installed, job) for job in jobs]
 
     def __enter__(self) -> "Pool":
         return self
@@ -37,7 +36,7 @@ class Pool:
 
 
 # Set only in the pool's processes.
-_installed: Callable[[Array], Any]
+_installed: Callable[[Any], Any]
 
 
 def _install(call: Remote, alarm: Any) -> None:
@@ -56,5 +55,5 @@ def _exit_when_abandoned(alarm: Any) -> None:
     os._exit(1)
 
 
-def _call_installed(x: Array) -> Any:
-    return _installed(x)
+def _call_installed(job: Any) -> Any:
+    return _installed(job)

@@ -9,8 +9,6 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
-from ._arrays import Array
-
 
 class WorkerError(RuntimeError):
     """Stands for an exception that cannot leave its worker, with its name and traceback."""
@@ -44,7 +42,7 @@ class Remote:
     # Dask answers a task that it has seen from memory, even with an old exception.
     identity: str = field(default_factory=lambda: uuid.uuid4().hex)
 
-    def __call__(self, x: Array) -> Any:
+    def __call__(self, x: Any) -> Any:
         try:
             return self.fun(x, *self.args)
         except Exception as error:

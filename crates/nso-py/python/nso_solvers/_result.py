@@ -44,6 +44,11 @@ class OptimizeResult(dict[str, Any]):
         that of trust-constr's ``v``: positive at the upper limit and negative at the lower.
     bound_multipliers
         Under bounds: one for each variable, positive at its upper bound and negative at its lower.
+    residuals, active, residual_multipliers
+        Of `minimize_residuals`: the residuals at `x`, a mask of those at zero or at the maximum,
+        and the slope of the loss along each. The last is None if the method has none.
+    solutions
+        Of `minimize_sum`: for each term, the weighted mean of its solutions or None.
     subgradient_norm, locality_error
         The numbers of the stationarity test, or None if the method has none.
     seconds, oracle_seconds

@@ -26,22 +26,27 @@ def open_batch(
 ) -> Batch | None:
     """Return None for evaluation in series. Processes live until `stack` closes."""
     if callable(workers):
-        batch = partial(_results, lambda points: workers(Remote(fun, args), points))
+        batch = partial(numbered_results, lambda points: workers(Remote(fun, args), points))
         return batch, max(2, _MOST_ENTRIES // n)
     if workers is None or workers == 1:
         return None
+    count = process_count(workers, "or a map-like callable")
+    pool = stack.enter_context(Pool(count, Remote(fun, args, is_plainly_pickled=True)))
+    return partial(numbered_results, pool.submit), _POINTS_PER_PROCESS * count
+
+
+def process_count(workers: Any, others: str) -> int:
+    """`others` says what else the option may be."""
     if not isinstance(workers, Integral) or not (int(workers) > 1 or workers == -1):
         raise ValueError(
             f"workers is {workers!r}, but it must be a positive number of processes, "
-            "-1 for one a core, or a map-like callable"
+            f"-1 for one a core, {others}"
         )
-    count = (os.cpu_count() or 1) if workers == -1 else int(workers)
-    pool = stack.enter_context(Pool(count, Remote(fun, args, is_plainly_pickled=True)))
-    return partial(_results, pool.submit), _POINTS_PER_PROCESS * count
+    return (os.cpu_count() or 1) if workers == -1 else int(workers)
 
 
-def _results(
-    submit: Callable[[list[Array]], Iterable[Any]], points: list[Array]
+def numbered_results(
+    submit: Callable[[list[Any]], Iterable[Any]], points: list[Any]
 ) -> Iterator[tuple[int, Any]]:
     """Yield each result as it arrives, so that a checkpoint keeps it. A map may give futures."""
     futures: list[Any] = []

@@ -3,6 +3,7 @@
 mod checkpoint;
 mod nomad;
 mod processes;
+mod residuals;
 
 use std::process::{Command, Stdio};
 use std::time::Duration;

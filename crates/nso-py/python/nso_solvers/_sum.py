@@ -1,0 +1,101 @@
+"""`minimize_sum`."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import ExitStack
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from . import _arrays, _core
+from ._arrays import Array
+from ._function import as_tuple
+from ._options import read_options
+from ._plan import Plan
+from ._result import OptimizeResult
+from ._rounds import Round, open_rounds
+
+
+def minimize_sum(
+    funs: Iterable[Callable[..., Any]],
+    x0: ArrayLike,
+    bounds: Any = None,
+    constraints: Any = (),
+    tol: float | None = None,
+    callback: Callable[..., Any] | None = None,
+    options: Mapping[str, Any] | None = None,
+    *,
+    args: Any = (),
+    workers: Any = None,
+    method: str | None = "auto",
+) -> OptimizeResult:
+    """Minimize a sum of functions, such as the subproblems of a Lagrangian dual.
+
+    Parameters
+    ----------
+    funs
+        Each ``fun(x, *args)`` returns (value, subgradient), or (value, subgradient, solution).
+        A solution is a number or an array, of the same shape at every call.
+    workers
+        Who evaluates the terms of a round: a number of processes (-1 for one a core), an executor,
+        a Dask client, or a map-like callable. The result is the same for all of them, and a term
+        is sent to a worker once. It may be given among the `options` too.
+    method
+        Any method but "auto" sees only the sum, and gives no solutions.
+
+    Everything else is as in `minimize`. One evaluation is a round, which calls every term once.
+
+    Returns
+    -------
+    OptimizeResult
+        It also has ``solutions``: for each term the mean of its solutions under the weights of its
+        cuts, or None. Of a dual that has converged, they solve the convexified primal problem.
+
+    Raises
+    ------
+    BaseException
+        Whatever a term raises, with its number in the message and as the attribute ``term``.
+    """
+    x0, args, settings = _arrays.point(x0, "x0"), as_tuple(args), read_options(method, options, tol)
+    if not isinstance(funs, Iterable):
+        raise TypeError(f"funs must be a list of callables, not {funs!r}")
+    funs = list(funs)
+    for term, fun in enumerate(funs):
+        if not callable(fun):
+            raise TypeError(f"term {term} must be callable, not {fun!r}")
+    with ExitStack() as stack:
+        workers = settings.workers if workers is None else workers
+        terms = _Terms(open_rounds(workers, funs, args, stack), len(funs))
+        plan = Plan(x0, [(fun, args) for fun in funs], bounds, constraints, settings, callback)
+        fields, raised = _core.solve_sum(plan, terms.answers, len(funs))
+        if fields is not None:
+            fields["solutions"] = terms.shaped(fields.get("solutions"))
+        return plan.conclude((fields, raised))
+
+
+class _Terms:
+    """Reads the terms' answers, and remembers the shape of each one's solution."""
+
+    def __init__(self, round: Round, count: int) -> None:
+        self._round = round
+        self._shapes: list[tuple[int, ...] | None] = [None] * count
+
+    def answers(self, x: Array) -> Iterator[tuple[Any, Any, Array | None]]:
+        for term, answer in enumerate(self._round(x)):
+            value, subgradient = _arrays.pair(answer, f"term {term}")
+            solution = answer[2] if len(answer) > 2 else None
+            if solution is not None:
+                solution = _arrays.floats(solution, f"the solution of term {term}")
+                self._shapes[term], solution = solution.shape, solution.ravel()
+            yield value, subgradient, solution
+
+    def shaped(self, means: list[Array] | None) -> list[Array | None]:
+        """A run that a checkpoint has answered to its end has seen no shapes."""
+        shaped: list[Array | None] = [None] * len(self._shapes)
+        for term, mean in enumerate(means or []):
+            shape = self._shapes[term]
+            if mean.size:
+                shaped[term] = mean
+            if mean.size and shape is not None and math.prod(shape) == mean.size:
+                shaped[term] = mean.reshape(shape)[()]
+        return shaped
