@@ -20,7 +20,8 @@ pub fn run(sh: &Shell, arguments: &[OsString]) -> Result<()> {
         install_peers(sh)?;
     }
     let is_whole = mentions("--peers") && !mentions("--suite");
-    if (is_whole || ["constrained", "raw"].into_iter().any(mentions)) && !mentions("--report-only")
+    if (is_whole || ["parts", "constrained", "raw"].into_iter().any(mentions))
+        && !mentions("--report-only")
     {
         install_package(sh)?;
     }

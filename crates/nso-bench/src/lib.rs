@@ -6,6 +6,7 @@ mod experiments;
 mod machine;
 mod options;
 mod papers;
+mod parts;
 mod peer;
 mod plan;
 mod profile;

@@ -69,6 +69,8 @@ pub(crate) enum Suite {
     DerivativeFree,
     /// The AggSub paper's DC problems
     Dc,
+    /// Fits and sums with their parts kept apart, against the black box and SLSQP
+    Parts,
     /// The default method under constraints, against SLSQP and Clarabel
     Constrained,
     /// The default method in odd units and under noise, against CMA-ES

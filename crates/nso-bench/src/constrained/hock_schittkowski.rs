@@ -25,12 +25,7 @@ const SCRIPT: Script = Script {
 const SOLVED: f64 = 1e-5;
 
 fn problems(quick: bool) -> Result<Vec<String>> {
-    if !SCRIPT.can_run() {
-        return Ok(Vec::new());
-    }
-    let names = SCRIPT.output(&["--list".to_owned()], "")?;
-    let count = if quick { 10 } else { usize::MAX };
-    Ok(names.lines().take(count).map(str::to_owned).collect())
+    SCRIPT.problems(if quick { 10 } else { usize::MAX })
 }
 
 fn run(problems: &[String]) -> Result<Vec<Run>> {

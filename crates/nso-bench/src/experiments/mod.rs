@@ -7,11 +7,12 @@ use anyhow::{Result, ensure};
 
 use crate::constrained::{hock_schittkowski, idle, kinked, sparse};
 use crate::options::Options;
+use crate::parts;
 use crate::plan::Suite;
 use crate::raw::{disguised, noisy};
 pub(crate) use results::{FILE, Results, Run, WRONG};
 
-pub(crate) const SUITES: [Suite; 2] = [Suite::Constrained, Suite::Raw];
+pub(crate) const SUITES: [Suite; 3] = [Suite::Parts, Suite::Constrained, Suite::Raw];
 
 /// One experiment.
 pub(crate) struct Part {
@@ -23,7 +24,9 @@ pub(crate) struct Part {
     pub run: fn(&[String]) -> Result<Vec<Run>>,
 }
 
-pub(crate) const PARTS: [Part; 6] = [
+pub(crate) const PARTS: [Part; 8] = [
+    parts::FITS,
+    parts::STRUCTURE,
     hock_schittkowski::PART,
     kinked::PART,
     idle::PART,

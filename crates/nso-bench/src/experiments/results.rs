@@ -35,6 +35,10 @@ pub(crate) struct Run {
     pub seconds: Option<f64>,
     /// By how much the rounding of the variables alone may change the value, where that matters.
     pub rounding: Option<f64>,
+    /// The calls until the value was within 1e-6 of the optimum, where those are counted.
+    pub evaluations_to_optimum: Option<u64>,
+    /// By how much the process has grown, where memory is what is measured.
+    pub megabytes: Option<f64>,
 }
 
 impl Run {

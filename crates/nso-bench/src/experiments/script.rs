@@ -15,6 +15,15 @@ pub(crate) struct Script {
 }
 
 impl Script {
+    /// The problems that it lists, or the first `count`; none if it cannot run.
+    pub fn problems(&self, count: usize) -> Result<Vec<String>> {
+        if !self.can_run() {
+            return Ok(Vec::new());
+        }
+        let names = self.output(&["--list".to_owned()], "")?;
+        Ok(names.lines().take(count).map(str::to_owned).collect())
+    }
+
     /// Says so if it cannot.
     pub fn can_run(&self) -> bool {
         let has_python = std::env::var_os(PYTHON_VARIABLE).is_some();

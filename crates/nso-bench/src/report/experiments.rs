@@ -3,6 +3,7 @@
 use super::markdown::{NONE, Table, count, or_none, rounded};
 use crate::constrained::{hock_schittkowski, idle, kinked, sparse};
 use crate::experiments::{PARTS, Results, Run};
+use crate::parts;
 use crate::plan::Suite;
 use crate::profile::geometric_mean;
 use crate::raw::disguised::{self, Outcome};
@@ -11,7 +12,9 @@ use crate::raw::noisy;
 /// Each experiment that has results: its description, and its table.
 pub(super) fn of(suite: Suite, results: &Results) -> Vec<(&'static str, Table)> {
     type Tabulate = fn(&[Run]) -> Table;
-    let all: [(_, _, Tabulate); 6] = [
+    let all: [(_, _, Tabulate); 8] = [
+        (parts::FITS.name, FITS, against_the_norm),
+        (parts::STRUCTURE.name, STRUCTURE, by_size),
         (hock_schittkowski::NAME, HOCK_SCHITTKOWSKI, against_slsqp),
         (kinked::NAME, KINKED, against_clarabel),
         (idle::NAME, IDLE, against_free),
@@ -27,6 +30,85 @@ pub(super) fn of(suite: Suite, results: &Results) -> Vec<(&'static str, Table)> 
         (is_wanted && !runs.is_empty()).then(|| (text, tabulate(&runs)))
     };
     all.into_iter().filter_map(experiment).collect()
+}
+
+const FITS: &str = "\
+    **Fits.** CUTEst's nonlinear systems and NIST's data sets without bounds, with n ≤ 30 and at most 250 residuals, from `optiprofiler`\n\
+    2.0.0, each under `l1` and `max-abs`. A run has 1500 evaluations, or 10,000 from values, and has solved a fit once it is within 1e-6\n\
+    of the best that any run finds. Ratios are over the fits that both solve. The rules for fits were tuned on this set.\n\n";
+
+fn against_the_norm(runs: &[Run]) -> Table {
+    let mut table = Table::new([
+        "method",
+        "solved",
+        "evaluations / `auto`'s on the loss",
+        "success elsewhere",
+    ]);
+    for (variant, reference, title) in [
+        ("residuals", "auto", "`minimize_residuals`"),
+        ("auto", "auto", "`auto` on the loss"),
+        ("scipy-slsqp", "auto", "SLSQP on the epigraph"),
+        (
+            "residuals-values",
+            "auto-values",
+            "`minimize_residuals`, no Jacobian",
+        ),
+        (
+            "auto-values",
+            "auto-values",
+            "`auto` on the loss, values only",
+        ),
+    ] {
+        let of = |variant| runs.iter().filter(move |run| run.variant == variant);
+        let cost = |run: &Run| run.evaluations_to_optimum.map(|count| count as f64);
+        let ratios = of(variant)
+            .zip(of(reference))
+            .filter_map(|(a, b)| Some(cost(a)? / cost(b)?));
+        let elsewhere = of(variant).filter(|run| run.claims_success() && cost(run).is_none());
+        table.row(
+            title,
+            [
+                share(of(variant).filter_map(cost).count(), of(variant).count()),
+                or_none(geometric_mean(ratios), hundredths),
+                elsewhere.count().to_string(),
+            ],
+        );
+    }
+    table
+}
+
+const STRUCTURE: &str = "\
+    **Duals, and many parts.** A name has the kind, the variables and the terms or residuals. The duals are of unit commitment and of\n\
+    generalized assignment, with optima from HiGHS; the violation is that of the coupling rows by the recovered primal. Seconds are the\n\
+    solver's own, but for `slow`, whose terms take 20 ms each. Megabytes are the growth of the Python process.\n\n";
+
+fn by_size(runs: &[Run]) -> Table {
+    let mut table = Table::new([
+        "problem",
+        "method",
+        "rounds to 1e-6",
+        "to the stop",
+        "violation",
+        "seconds",
+        "MB",
+    ]);
+    for run in runs {
+        table.row(
+            &run.problem,
+            [
+                run.variant.clone(),
+                or_none(
+                    run.evaluations_to_optimum.map(|rounds| rounds as f64),
+                    count,
+                ),
+                count(run.evaluations as f64),
+                or_none(run.violation, exponential),
+                or_none(run.seconds, rounded),
+                or_none(run.megabytes, count),
+            ],
+        );
+    }
+    table
 }
 
 const HOCK_SCHITTKOWSKI: &str = "\

@@ -227,6 +227,7 @@ fn introduction(suite: Suite) -> &'static str {
             Evaluations here are those of the component called more often.\n\
             Thinned sizes keep one start for each of the 34 pairs of components.\n\n"
         }
+        Suite::Parts => "## Residuals and sums\n\n",
         Suite::Constrained => {
             "## Constraints\n\n\
             `cargo xtask bench --suite constrained` makes these runs of `auto`, and stores them in `experiments.csv`.\n\
