@@ -24,6 +24,8 @@ pub enum Set {
     DcClassic,
     /// Fits, Lagrangian duals, denoising and recovery; see [`Problem::application`].
     Applications,
+    /// Fits, denoising and a dual with a thousand or more kinks at the minimizer.
+    ManyKinks,
 }
 
 impl Set {
@@ -36,6 +38,7 @@ impl Set {
         Self::Dc,
         Self::DcClassic,
         Self::Applications,
+        Self::ManyKinks,
     ];
 
     /// The name that [`FromStr`] reads, such as `dc-classic`.
@@ -48,6 +51,7 @@ impl Set {
             Self::Dc => "dc",
             Self::DcClassic => "dc-classic",
             Self::Applications => "applications",
+            Self::ManyKinks => "many-kinks",
         }
     }
 
@@ -73,6 +77,7 @@ impl Set {
             Self::Dc => dc::combined::entries(),
             Self::DcClassic => dc::classic::entries(),
             Self::Applications => applications::entries(),
+            Self::ManyKinks => applications::many_kinks::entries(),
         }
     }
 }

@@ -59,16 +59,19 @@ impl Function for Denoising {
 }
 
 /// A signal that jumps every twenty samples on average.
-pub(super) fn signal(n: usize, random: &mut Random) -> Instance<Denoising> {
+pub(super) fn steps(n: usize, random: &mut Random) -> Vec<f64> {
     let mut level = 0.0;
-    let clean: Vec<f64> = (0..n)
-        .map(|_| {
-            if random.below(20) == 0 {
-                level = 0.5 * level + 2.0 * random.normal();
-            }
-            level
-        })
-        .collect();
+    let sample = |_| {
+        if random.below(20) == 0 {
+            level = 0.5 * level + 2.0 * random.normal();
+        }
+        level
+    };
+    (0..n).map(sample).collect()
+}
+
+pub(super) fn signal(n: usize, random: &mut Random) -> Instance<Denoising> {
+    let clean = steps(n, random);
     // The dual is the running sum of the noise, so a slow walk keeps the noise nearly white.
     let mut walk = 0.0;
     plant(n, &clean, 1.0, || {
@@ -78,7 +81,7 @@ pub(super) fn signal(n: usize, random: &mut Random) -> Instance<Denoising> {
 }
 
 /// A square image of overlapping discs.
-pub(super) fn image(side: usize, random: &mut Random) -> Instance<Denoising> {
+pub(super) fn discs(side: usize, random: &mut Random) -> Vec<f64> {
     let mut clean = vec![0.0; side * side];
     for _ in 0..8 {
         let [row, column] = [(); 2].map(|()| random.between(0.0, side as f64));
@@ -90,7 +93,11 @@ pub(super) fn image(side: usize, random: &mut Random) -> Instance<Denoising> {
             }
         }
     }
-    plant(side, &clean, 0.3, || {
+    clean
+}
+
+pub(super) fn image(side: usize, random: &mut Random) -> Instance<Denoising> {
+    plant(side, &discs(side, random), 0.3, || {
         let (sine, cosine) = (std::f64::consts::PI * random.symmetric()).sin_cos();
         let length = random.between(0.0, 1.0).sqrt();
         [length * cosine, length * sine]

@@ -4,6 +4,7 @@ mod denoising;
 mod eigenvalue;
 mod fit;
 mod held_karp;
+pub(crate) mod many_kinks;
 mod nonlinear_system;
 mod real_data;
 mod recovery;

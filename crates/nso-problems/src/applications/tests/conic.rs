@@ -84,7 +84,7 @@ impl Program {
         let n = self.costs.len();
         let (mut rows, mut columns, mut entries) = (vec![], vec![], vec![]);
         for (row, (_, terms)) in self.rows.iter().enumerate() {
-            for &(column, coefficient) in terms {
+            for &(column, coefficient) in terms.iter().filter(|term| term.1 != 0.0) {
                 rows.push(row);
                 columns.push(column);
                 entries.push(-coefficient);

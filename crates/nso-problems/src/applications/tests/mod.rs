@@ -64,46 +64,73 @@ fn fits_to_real_data_match_their_linear_programs() {
     check_fit(&real_data::diabetes_quantile(random));
 }
 
+fn check_denoising(instance: &Instance<denoising::Denoising>) {
+    let function = &instance.function;
+    let mut program = Program::default();
+    for y in &function.noisy {
+        program.variable(-y, 1.0);
+    }
+    for [pixel, right, down] in function.neighbours() {
+        let others = [right, down].into_iter().filter(|&other| other != pixel);
+        let jumps = others.map(|other| (0.0, vec![(other, 1.0), (pixel, -1.0)]));
+        program.add_norm(function.weight, jumps.collect());
+    }
+    assert_solves(
+        &program,
+        0.5 * dot(&function.noisy, &function.noisy),
+        instance,
+    );
+}
+
 #[test]
 fn denoising_matches_its_cone_program() {
     let random = &mut Random::new(1);
-    for instance in [denoising::signal(300, random), denoising::image(16, random)] {
-        let function = &instance.function;
-        let mut program = Program::default();
-        for y in &function.noisy {
-            program.variable(-y, 1.0);
-        }
-        for [pixel, right, down] in function.neighbours() {
-            let others = [right, down].into_iter().filter(|&other| other != pixel);
-            let jumps = others.map(|other| (0.0, vec![(other, 1.0), (pixel, -1.0)]));
-            program.add_norm(function.weight, jumps.collect());
-        }
-        assert_solves(
-            &program,
-            0.5 * dot(&function.noisy, &function.noisy),
-            &instance,
-        );
+    check_denoising(&denoising::signal(300, random));
+    check_denoising(&denoising::image(16, random));
+}
+
+fn check_covering(instance: &Instance<set_covering::SetCovering>) {
+    let mut program = Program::default();
+    let mut coverage = vec![(-1.0, vec![]); instance.start.len()];
+    for column in &instance.function.columns {
+        let share = program.fraction(column.cost);
+        (column.rows.iter()).for_each(|&row| coverage[row].1.push((share, 1.0)));
     }
+    coverage
+        .into_iter()
+        .for_each(|row| program.nonnegative(row));
+    assert_agree(instance.optimum, -program.solve().0);
 }
 
 #[test]
 fn set_covering_dual_matches_the_primal_relaxation() {
     for random in &mut SEEDS.map(Random::new) {
-        let instance = set_covering::covering(100, 800, random);
-        let mut program = Program::default();
-        let mut coverage = vec![(-1.0, vec![]); instance.start.len()];
-        for column in &instance.function.columns {
-            let share = program.fraction(column.cost);
-            column
-                .rows
-                .iter()
-                .for_each(|&row| coverage[row].1.push((share, 1.0)));
-        }
-        coverage
-            .into_iter()
-            .for_each(|row| program.nonnegative(row));
-        assert_agree(instance.optimum, -program.solve().0);
+        check_covering(&set_covering::covering(100, 800, random));
     }
+}
+
+fn check_hinges(instance: &Instance<many_kinks::Hinges>) {
+    let function = &instance.function;
+    let mut program = Program::with_free_variables(instance.start.len());
+    for (row, (target, slopes)) in function.rows.rows().zip(&function.terms) {
+        let residual = scaled(-1.0, &(-target, row.iter().collect()));
+        program.add_maximum(slopes.map(|slope| scaled(slope, &residual)));
+    }
+    assert_solves(&program, 0.0, instance);
+}
+
+#[test]
+fn signals_with_many_kinks_match_their_linear_programs() {
+    check_hinges(&many_kinks::short_signal());
+    check_hinges(&many_kinks::long_signal());
+}
+
+#[test]
+#[ignore = "takes minutes"]
+fn the_other_problems_with_many_kinks_match_their_programs() {
+    check_denoising(&many_kinks::image());
+    check_hinges(&many_kinks::classifier());
+    check_covering(&many_kinks::covering());
 }
 
 /// Sets of cities that less than two units of `flow` leave, among the cuts of the Stoer–Wagner
