@@ -60,11 +60,10 @@ fn solves_the_applications_on_seeds_that_it_was_not_tuned_on() {
 
 #[test]
 fn needs_half_the_evaluations_of_the_best_peer() {
-    // To error 1e-3 at n = 1000: the best of Fortran LMBM, NonOpt and SciPy's L-BFGS-B. maxq is
-    // left to the benchmarks, for its running time.
-    let peers = [703., 19., 26., 14., 30., 179., 45., 69., 301.];
+    // To error 1e-3 at n = 1000: the best of Fortran LMBM, NonOpt and SciPy's L-BFGS-B.
+    let peers = [19218., 703., 19., 26., 14., 30., 179., 45., 69., 301.];
     let problems = the_ten(1000);
-    let ours = problems[1..]
+    let ours = problems
         .iter()
         .map(|p| evaluations_to(1e-3, p, p.objective()));
     assert!(geometric_mean(ours.zip(peers).map(|(ours, peer)| ours / peer)) <= 0.5);
@@ -155,4 +154,73 @@ fn keeps_bounds_on_long_badly_scaled_vectors() {
         report.f() - optimum <= 1e-5 * optimum,
         "{report}, not {optimum}"
     );
+}
+
+#[test]
+fn reaches_the_last_digits_among_thousands_of_kinks() {
+    for (id, most) in [
+        ("tv-l1-1000", 3000.0),
+        ("tv-image-128", 3000.0),
+        ("set-covering-2000", 1e4),
+    ] {
+        let problem = Problem::find(id, None).unwrap();
+        let evaluations = evaluations_to(1e-6, &problem, problem.objective());
+        assert!(evaluations <= most, "{id}: {evaluations}");
+    }
+}
+
+#[test]
+fn steps_with_momentum_end_with_a_certificate_that_holds() {
+    let problem = Problem::find("tv-l1-1000", None).unwrap();
+    let report = task(&problem, problem.objective())
+        .solve(&Auto::default())
+        .unwrap();
+    assert_eq!(report.status(), Status::Converged);
+    // The minimizer lies well within twice the size of x.
+    let open = report
+        .stationarity()
+        .unwrap()
+        .possible_gain(2.0 * report.x().iter().map(|x| x * x).sum::<f64>().sqrt());
+    let above = report.f() - problem.optimum().unwrap().value();
+    assert!(
+        above <= open && open <= 1e-3 * report.f(),
+        "{above} and {open}"
+    );
+}
+
+#[test]
+fn a_failed_value_in_a_cycle_hands_the_run_back_to_the_bundle() {
+    // The first cycle takes the calls from 258 to 707.
+    let problem = Problem::find("tv-l1-1000", None).unwrap();
+    let (mut objective, mut calls) = (problem.objective(), 0);
+    let fails_once = |x: &[f64], g: &mut [f64]| {
+        calls += 1;
+        let f = objective.evaluate(x, g).unwrap();
+        if calls == 300 { f64::NAN } else { f }
+    };
+    let target = problem.optimum().unwrap().value() * (1.0 + 1e-3);
+    let report = task(&problem, fails_once)
+        .target(target)
+        .solve(&Auto::default());
+    assert_eq!(report.unwrap().status(), Status::TargetReached);
+}
+
+#[test]
+fn a_maximum_of_separate_pieces_takes_about_ten_steps_for_each() {
+    let problem = Problem::find("maxq", Some(1000)).unwrap();
+    assert!(evaluations_to(1e-6, &problem, problem.objective()) <= 11_000.0);
+}
+
+#[test]
+fn solves_dc_pairs_with_more_pieces_than_cuts() {
+    // The first has all its pieces tied at the start, where the bundle stalls.
+    for (id, most) in [
+        ("dc-1-3-1", 50_000.0),
+        ("dc-16-9-2", 12_000.0),
+        ("dc-16-18-2", 14_000.0),
+    ] {
+        let problem = Problem::find(id, Some(400)).unwrap();
+        let evaluations = evaluations_to(1e-3, &problem, problem.objective());
+        assert!(evaluations <= most, "{id}: {evaluations}");
+    }
 }

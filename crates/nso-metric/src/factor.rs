@@ -45,9 +45,19 @@ impl Factor {
     /// `image` ← Bᵀξ. Rows of B where ξ is zero are not read.
     pub fn transform(&self, slope: impl Iterator<Item = (usize, f64)>, image: &mut [f64]) {
         image.fill(0.0);
+        // One core needs several streams to fill the memory bus.
+        let (mut rows, mut entries, mut waiting) = ([&[][..]; 3], [0.0; 3], 0);
         for (i, entry) in slope.filter(|&(_, entry)| entry != 0.0) {
-            axpy(entry, self.rows.row(i), image);
+            (rows[waiting], entries[waiting]) = (self.rows.row(i), entry);
+            waiting = (waiting + 1) % 3;
+            if waiting == 0 {
+                let [p, q, r] = entries;
+                block_update(image, rows.into(), move |sum, a, b, c| {
+                    sum + p * a + q * b + r * c
+                });
+            }
         }
+        (0..waiting).for_each(|k| axpy(entries[k], rows[k], image));
         self.follow_change(image);
     }
 
@@ -104,14 +114,21 @@ impl Factor {
 
     /// Applies the waiting change to a combination of rows.
     fn follow_change(&self, row: &mut [f64]) {
-        if self.is_sheared {
-            axpy(dot(row, &self.a), &self.b, row);
-        }
-        if self.is_stretched {
-            let stretch = &self.stretch[..];
-            block_update(row, (stretch, stretch, stretch), |entry, by, _, _| {
+        let (b, stretch) = (&self.b[..], &self.stretch[..]);
+        match (
+            self.is_sheared.then(|| dot(row, &self.a)),
+            self.is_stretched,
+        ) {
+            (Some(shear), true) => {
+                block_update(row, (b, stretch, stretch), move |entry, b, by, _| {
+                    (entry + shear * b) * by
+                })
+            }
+            (Some(shear), false) => axpy(shear, b, row),
+            (None, true) => block_update(row, (stretch, stretch, stretch), |entry, by, _, _| {
                 entry * by
-            });
+            }),
+            (None, false) => {}
         }
     }
 }

@@ -1,6 +1,6 @@
 //! The rules that the engine follows unless a method brings its own.
 
-use nso_driver::{Accuracy, Evaluator, Flow, Point, Real, Sampler};
+use nso_driver::{Accuracy, Evaluator, Flow, Point, Real, Sampler, Stationarity};
 use nso_kernels::norm;
 use nso_line_search::{ProximalTrial, Proximity};
 
@@ -120,6 +120,16 @@ impl Control {
     /// Only tries to refute the success of another method, from the next restart on.
     pub(crate) fn only_test(&mut self) {
         self.schedule.only_test();
+    }
+
+    /// Goes on to the last phase, with a `certificate` from elsewhere for a centre with this `merit`.
+    pub(crate) fn confirm(&mut self, merit: f64, certificate: Stationarity) {
+        self.schedule.confirm(merit, certificate);
+    }
+
+    /// Makes it as patient as a run that has taken so many `steps`.
+    pub(crate) fn count_steps(&mut self, steps: usize) {
+        self.schedule.steps = steps;
     }
 
     /// The step size.

@@ -123,7 +123,7 @@ impl Proximal {
         sampler: &mut dyn Sampler<T>,
         start: Point<T>,
     ) -> Flow<ProximalLoop<T>> {
-        ProximalLoop::new(self, sampler, start)
+        Ok(ProximalLoop::new(self, sampler, start)?.without_cycles())
     }
 }
 
@@ -140,6 +140,6 @@ impl<T: Real> Solver<T> for Proximal {
     }
 
     fn start(&self, sampler: &mut dyn Sampler<T>, start: Point<T>) -> Flow<Box<dyn Iteration<T>>> {
-        Ok(Box::new(self.begin(sampler, start)?))
+        Ok(Box::new(ProximalLoop::new(self, sampler, start)?))
     }
 }

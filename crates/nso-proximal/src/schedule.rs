@@ -62,7 +62,7 @@ enum Phase {
 #[derive(Clone, Debug)]
 pub(crate) struct Schedule {
     n: usize,
-    steps: usize,
+    pub steps: usize,
     /// The latest long steps in a row that could not promise a gain that matters.
     futile_steps: usize,
     pub confirms: bool,
@@ -263,7 +263,7 @@ impl Schedule {
     }
 
     /// Its confirmation may add a twentieth, but needs no more steps than pieces can tie.
-    fn confirm(&mut self, f: f64, certificate: Stationarity) -> Next {
+    pub fn confirm(&mut self, f: f64, certificate: Stationarity) -> Next {
         if !self.confirms {
             return Next::Conclude(certificate);
         }

@@ -33,6 +33,8 @@ pub struct CutTable {
     /// The slots below this number are the objective's, and the others the constraints'. With
     /// `None` any cut may take any slot.
     objective_slots: Option<usize>,
+    /// Of those it may use so many.
+    objective_limit: usize,
     /// The slot of the objective's cut at the centre, which does not give way.
     own: Option<usize>,
     /// Counts the cuts added.
@@ -57,6 +59,7 @@ impl CutTable {
             qp: SimplexQp::new(capacity),
             locality: Locality::fixed(0.0, 0.0),
             objective_slots: None,
+            objective_limit: usize::MAX,
             own: None,
             clock: 0,
             solved: 0,
@@ -68,6 +71,17 @@ impl CutTable {
     /// so that neither crowds the other out.
     pub fn divide(&mut self, count: usize) {
         self.objective_slots = Some(count.clamp(2, self.capacity()));
+    }
+
+    /// Lets the objective use only `count` of the slots that [`divide`](Self::divide) gave it, at least
+    /// two. Its cuts in the others are dropped, but for the centre's.
+    pub fn limit_objective(&mut self, count: usize) {
+        self.objective_limit = count.max(2);
+        for slot in self.objective_limit..self.objective_slots.unwrap_or(0) {
+            if self.qp.kind(slot).is_some() && self.own != Some(slot) {
+                self.qp.remove(slot);
+            }
+        }
     }
 
     /// The most cuts that it holds.

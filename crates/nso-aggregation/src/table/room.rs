@@ -62,7 +62,7 @@ impl CutTable {
     fn slots_for(&self, role: Role) -> Range<usize> {
         match (self.objective_slots, role) {
             (None, _) => 0..self.capacity(),
-            (Some(count), Role::Objective) => 0..count,
+            (Some(count), Role::Objective) => 0..count.min(self.objective_limit),
             (Some(count), _) => count..self.capacity(),
         }
     }

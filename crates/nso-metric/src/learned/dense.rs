@@ -4,7 +4,7 @@
 
 use nso_kernels::{axpby, dot, norm};
 
-use super::scales::{Difference, Scales};
+use super::scales::{Difference, Scales, Weighing};
 use crate::factor::Factor;
 
 /// On a smooth f, a step to the minimum along its line changes the slope by about ‖p̂‖ and one that
@@ -66,6 +66,7 @@ impl Dense {
         scales.observe(
             Difference(image, &self.zeros),
             Difference(change, &self.zeros),
+            Weighing::Alike,
         );
         self.b.copy_from_slice(change);
         let (change, length) = (norm(change), norm(image));

@@ -8,7 +8,7 @@ pub use dense::Change;
 use nso_kernels::Real;
 
 use dense::Dense;
-use scales::{Difference, Scales};
+use scales::{Difference, Scales, Weighing};
 
 /// A metric H that finds the scale of each variable, and where memory allows also the directions
 /// of kinks and valleys. It starts as a diagonal D, and may [turn](Self::turn_dense) into H = BBᵀ.
@@ -62,6 +62,12 @@ impl LearnedMetric {
         self.scales.observations()
     }
 
+    /// Whether the slope has lately changed in a few variables at a time, as where the pieces of a
+    /// maximum take turns and each has variables of its own.
+    pub fn sees_narrow_changes(&self) -> bool {
+        self.scales.sees_narrow_changes()
+    }
+
     /// The diagonal of H, as long as that is not dense.
     pub fn diagonal(&self) -> &[f64] {
         self.scales.diagonal()
@@ -74,7 +80,7 @@ impl LearnedMetric {
             Difference(points[1], points[0]),
             Difference(slopes[1], slopes[0]),
         );
-        self.scales.observe(s, u);
+        self.scales.observe(s, u, Weighing::ByBreadth);
         self.scales.refresh_if_due()
     }
 

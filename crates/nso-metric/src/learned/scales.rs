@@ -19,6 +19,21 @@ const PRIOR_FADING: f64 = 0.9;
 /// No entry of D strays further from 1, so that D and its inverse stay far from overflow.
 const WIDEST: f64 = 1e100;
 
+/// A change that is felt in this share of the coordinates counts in full, and a narrower one in proportion.
+/// The sums then remember long enough for each coordinate to have had its turn.
+const BROAD: f64 = 0.1;
+/// An entry that changes by less than this share has only been rounded.
+const ROUNDED: f64 = 1e-9;
+/// Changes are narrow if they count for less than this on average.
+const NARROW: f64 = 0.2;
+
+/// How much a pair counts.
+#[derive(Clone, Copy)]
+pub(super) enum Weighing {
+    Alike,
+    ByBreadth,
+}
+
 /// The difference of two vectors, which is never stored.
 #[derive(Clone, Copy)]
 pub(super) struct Difference<'a, V>(pub &'a [V], pub &'a [V]);
@@ -32,6 +47,11 @@ pub(super) struct Scales {
     /// What each of them adds up to.
     totals: [f64; 2],
     observations: usize,
+    /// The pairs so far, each counted by its weight, and their count at the last refresh.
+    clock: f64,
+    refreshed: f64,
+    /// A fading mean of their weights.
+    breadth: f64,
 }
 
 impl Scales {
@@ -42,6 +62,9 @@ impl Scales {
             changes: vec![0.0; n],
             totals: [0.0; 2],
             observations: 0,
+            clock: 0.0,
+            refreshed: 0.0,
+            breadth: 1.0,
         }
     }
 
@@ -58,11 +81,16 @@ impl Scales {
         self.observations
     }
 
+    pub fn sees_narrow_changes(&self) -> bool {
+        self.breadth < NARROW
+    }
+
     pub fn reset(&mut self) {
         self.hand_over();
         self.steps.fill(0.0);
         self.changes.fill(0.0);
         (self.totals, self.observations) = ([0.0; 2], 0);
+        (self.clock, self.refreshed) = (0.0, 0.0);
     }
 
     /// Sets D = I after the caller has absorbed D into its own change of variables.
@@ -70,48 +98,66 @@ impl Scales {
         self.diagonal.fill(1.0);
     }
 
-    /// One block's part of sᵀD⁻¹s and uᵀDu.
+    /// One block's part of sᵀD⁻¹s, of uᵀDu, and of the count of the entries in u.
     fn block_squares<S: Real, U: Real>(
         &self,
         block: Range<usize>,
         s: Difference<S>,
         u: Difference<U>,
-    ) -> [f64; 2] {
+    ) -> [f64; 3] {
         let d = &self.diagonal[block.clone()];
         let (s, u) = (s.block(block.clone()), u.block(block));
         let [step] = block_sums((s.0, s.1, d, d), |to, from, d, _| [(to - from).powi(2) / d]);
-        let [change] = block_sums((u.0, u.1, d, d), |to, from, d, _| [(to - from).powi(2) * d]);
-        [step, change]
+        let [change, felt] = block_sums((u.0, u.1, d, d), |to, from, d, _| {
+            let is_felt = (to - from).abs() > ROUNDED * to.abs();
+            [(to - from).powi(2) * d, if is_felt { 1.0 } else { 0.0 }]
+        });
+        [step, change, felt]
     }
 
     /// Enters one pair.
-    pub fn observe<S: Real, U: Real>(&mut self, s: Difference<S>, u: Difference<U>) {
-        let squares = read_pass(self.diagonal.len(), |block| self.block_squares(block, s, u));
+    pub fn observe<S: Real, U: Real>(
+        &mut self,
+        s: Difference<S>,
+        u: Difference<U>,
+        weighing: Weighing,
+    ) {
+        let n = self.diagonal.len();
+        let [step, change, felt] = read_pass(n, |block| self.block_squares(block, s, u));
         self.observations += 1;
-        if !squares.iter().all(|square| square.is_normal()) {
+        if !(step.is_normal() && change.is_normal()) {
+            self.clock += self.breadth;
             return;
         }
-        let [per_step, per_change] = squares.map(f64::recip);
+        let weight = match weighing {
+            Weighing::ByBreadth => (felt / (BROAD * n as f64)).min(1.0),
+            Weighing::Alike => 1.0,
+        };
+        self.clock += weight;
+        self.breadth += (1.0 - FADING) * (weight - self.breadth);
+        let fading = 1.0 - (1.0 - FADING) * weight;
+        let [per_step, per_change] = [weight / step, weight / change];
         let sums = [&mut self.steps[..], &mut self.changes[..]];
         pass(self.diagonal.len(), sums, |block, [steps, changes]| {
             let d = &self.diagonal[block.clone()];
             let (s, u) = (s.block(block.clone()), u.block(block));
             block_update(steps, (s.0, s.1, d), move |sum, to, from, d| {
-                FADING * sum + per_step * (to - from).powi(2) / d + IDLE
+                fading * sum + per_step * (to - from).powi(2) / d + weight * IDLE
             });
             block_update(changes, (u.0, u.1, d), move |sum, to, from, d| {
-                FADING * sum + per_change * (to - from).powi(2) * d + IDLE
+                fading * sum + per_change * (to - from).powi(2) * d + weight * IDLE
             });
         });
-        self.totals = self.totals.map(|total| FADING * total + 1.0);
+        self.totals = self.totals.map(|total| fading * total + weight);
     }
 
     /// The [`refresh`](Self::refresh) of a diagonal model; returns whether D has changed. That costs
     /// the model a new Gram matrix, so it grows rarer once the first lessons are learned.
     pub fn refresh_if_due(&mut self) -> bool {
-        let period = if self.observations <= 80 { 4 } else { 10 };
-        let is_due = self.observations.is_multiple_of(period);
+        let period = if self.clock <= 80.0 { 4.0 } else { 10.0 };
+        let is_due = self.clock >= self.refreshed + period;
         if is_due {
+            self.refreshed = self.clock;
             // A sparse subgradient can leave a moving coordinate unfelt for long, and without a
             // dense metric to take it back, its steps would explode.
             self.refresh(1.5);
@@ -127,7 +173,7 @@ impl Scales {
         }
         let n = self.diagonal.len();
         let [step_share, change_share] = self.totals.map(|total| n as f64 / total);
-        let prior = PRIOR_FADING.powi(self.observations.min(500) as i32);
+        let prior = PRIOR_FADING.powi(self.clock.min(500.0) as i32);
         let factor = move |steps: f32, changes: f32| {
             let (steps, changes) = (f64::from(steps), f64::from(changes));
             let prior = if changes > 1e5 * IDLE { prior } else { 0.0 };

@@ -98,15 +98,21 @@ impl<T: Real> CuttingPlanes<T> {
         if !self.subproblem.learns_metric || self.is_lost_in_valley {
             return proposal.stationarity;
         }
+        let slope = self.subproblem.aggregate_in_frame(proposal);
+        (proposal.stationarity).in_frame(self.reach(accuracy) * slope)
+    }
+
+    /// The distance in the frame over which stationarity is judged.
+    pub fn reach(&self, accuracy: &Accuracy) -> f64 {
         let frame = &self.subproblem.frame;
         let size = (frame.units()).map_or(accuracy.reach(), |_| frame.norm(self.centre.x()));
-        let mut reach = accuracy.reach_in_frame(size, frame.steepness());
+        let reach = accuracy.reach_in_frame(size, frame.steepness());
         // A reach short of the size of x leaves the rest to long steps. Only in a dense metric do those
         // follow a steep valley.
-        if !self.subproblem.can_be_dense() {
-            reach = reach.max(size);
+        match self.subproblem.can_be_dense() {
+            true => reach,
+            false => reach.max(size),
         }
-        (proposal.stationarity).in_frame(reach * self.subproblem.aggregate_in_frame(proposal))
     }
 }
 

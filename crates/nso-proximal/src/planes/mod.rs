@@ -70,7 +70,7 @@ impl<T: Real> CuttingPlanes<T> {
                 _ => start.clone(),
             },
             nonlinear: Nonlinear::new(&subproblem.sides, n),
-            walls: Walls::new(n, subproblem.wall_slots),
+            walls: Walls::new(n, subproblem.storage.wall_slots),
             multipliers: subproblem.sides.multiplier.clone(),
             step: vec![0.0; subproblem.groups().map_or(0, |_| n)],
             slopes: vec![T::zero(); subproblem.groups().map_or(0, |_| n)],

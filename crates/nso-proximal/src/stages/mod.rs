@@ -1,7 +1,9 @@
 //! The stages of a run. All work on the one model, and hand its centre to each other.
 
+mod cycles;
 mod feasibility;
 mod floor;
+mod momentum;
 mod valley;
 mod violation;
 
@@ -11,6 +13,8 @@ use nso_driver::{
 
 use crate::planes::CuttingPlanes;
 use crate::{Control, Engine, Model, Proximal};
+use cycles::Cycles;
+pub(crate) use momentum::Momentum;
 use valley::{Leap, Valley};
 
 /// A price grows tenfold at each centre. One that twelve decades have not made high enough belongs
@@ -29,6 +33,7 @@ pub struct ProximalLoop<T> {
     shadow: Point<T>,
     /// Only without rows, which a correction would violate.
     valley: Option<Valley<T>>,
+    cycles: Option<Cycles>,
 }
 
 #[derive(Clone, Copy)]
@@ -37,6 +42,8 @@ enum Stage {
     Minimizing,
     /// The same on the floor of a curved valley.
     OnTheFloor,
+    /// Steps with momentum, which need not descend.
+    Coasting,
     /// Newton's steps onto the constraints, which keep a `certificate` if they end near by.
     Projecting {
         certificate: Option<Stationarity>,
@@ -62,13 +69,14 @@ impl<T: Real> ProximalLoop<T> {
         let model = CuttingPlanes::new(method, &evaluator, start)?;
         let control = first_rules(method, &model);
         let n = model.centre.x().len();
-        let may_meet_valley = model.subproblem.wall_slots > 0
+        let may_meet_valley = model.subproblem.storage.wall_slots > 0
             && !has_rows
             && model.subproblem.groups().is_none()
             && n <= valley::LARGEST
             && sampler.has_plain_values();
         let mut run = Self {
             valley: may_meet_valley.then(|| Valley::new(&sampler.evaluator())),
+            cycles: (model.subproblem.storage.may_coast).then(|| Cycles::new(&model)),
             method: *method,
             engine: Engine::new(model, control),
             stage: Stage::Minimizing,
@@ -78,6 +86,12 @@ impl<T: Real> ProximalLoop<T> {
         };
         run.begin_minimizing();
         Ok(run)
+    }
+
+    /// For a run whose function may change at any step, which no cycle would survive.
+    pub(crate) fn without_cycles(self) -> Self {
+        let cycles = None;
+        Self { cycles, ..self }
     }
 
     /// Goes on with f(x) + `slope`ᵀx in place of f, which the sampler must give from now on.
@@ -123,6 +137,12 @@ impl<T: Real> ProximalLoop<T> {
             Ok(()) if model.centres_in_violation > MOST_CENTRES_IN_VIOLATION => {
                 self.count_restoration()?;
                 self.begin_least_violation(sampler)
+            }
+            Ok(())
+                if (self.cycles.as_mut())
+                    .is_some_and(|cycles| cycles.is_due(model, &sampler.accuracy())) =>
+            {
+                self.begin_cycle(sampler)
             }
             Ok(()) => match &mut self.valley {
                 Some(valley) => match valley.leap_if_crawling(sampler, &mut self.engine.model)? {
@@ -183,6 +203,8 @@ impl<T: Real> ProximalLoop<T> {
             self.go_on_from_best(sampler)
         } else if model.subproblem.learns_metric && sampler.sharpen(&mut model.centre, ending)? {
             self.start_nearby(sampler)
+        } else if ending == Ending::Stall {
+            self.after_stall(sampler, halt)
         } else {
             Err(halt)
         }
@@ -236,6 +258,7 @@ impl<T: Real> Iteration<T> for ProximalLoop<T> {
         match self.stage {
             Stage::Minimizing => self.minimize(sampler),
             Stage::OnTheFloor => self.follow_floor(sampler),
+            Stage::Coasting => self.coast(sampler),
             Stage::Projecting {
                 certificate,
                 steps_left,

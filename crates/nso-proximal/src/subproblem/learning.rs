@@ -12,6 +12,9 @@ use crate::groups::Groups;
 
 /// One equilibration lowers the dominant squares by this factor, and so gains two digits.
 const TRIM: f64 = 0.01;
+/// Pieces with variables of their own need no dense metric, and take more steps in one. It comes so many
+/// times later, in case they are coupled after all: after twenty steps for each variable.
+const NARROW_DELAY: usize = 80;
 
 impl<T: Real> Subproblem<T> {
     pub fn is_dense(&self) -> bool {
@@ -19,7 +22,22 @@ impl<T: Real> Subproblem<T> {
     }
 
     pub fn can_be_dense(&self) -> bool {
-        self.steps_before_dense.is_some()
+        self.storage.steps_before_dense.is_some()
+    }
+
+    /// The share of the objective's slots whose cuts have weight. Narrow pieces are no crowd, since
+    /// their cuts merge without loss.
+    pub fn crowding(&self) -> f64 {
+        let active = self
+            .bundle
+            .table()
+            .active()
+            .filter(|(_, cut, _)| cut.role() == Role::Objective);
+        f64::from(!self.has_narrow_pieces()) * active.count() as f64 / self.storage.cuts as f64
+    }
+
+    fn has_narrow_pieces(&self) -> bool {
+        self.storage.cuts_for_narrow_pieces.is_some() && self.metric.sees_narrow_changes()
     }
 
     /// Adds the objective's cut at the `trial` point, and notes how the slope has changed on the way.
@@ -131,6 +149,14 @@ impl<T: Real> Subproblem<T> {
             } else {
                 self.metric.observe(points, ends.map(Point::g))
             };
+            if let Some(few) = self.storage.cuts_for_narrow_pieces {
+                let limit = if self.has_narrow_pieces() {
+                    few
+                } else {
+                    usize::MAX
+                };
+                self.bundle.table_mut().limit_objective(limit);
+            }
             if has_changed {
                 self.share_diagonal();
             }
@@ -164,11 +190,25 @@ impl<T: Real> Subproblem<T> {
         true
     }
 
+    /// For how many steps a dense metric has been due, if it is.
+    fn dense_is_due_for(&self) -> Option<usize> {
+        let delay = if self.has_narrow_pieces() {
+            NARROW_DELAY
+        } else {
+            1
+        };
+        let due = (self.storage.steps_before_dense)
+            .filter(|_| self.may_turn_dense && !self.is_dense())?;
+        self.metric.observations().checked_sub(delay * due)
+    }
+
+    /// Whether the metric has stayed diagonal for want of room for the bounds.
+    pub fn forgoes_dense(&self) -> bool {
+        self.dense_is_due_for().is_some_and(|steps| steps > 0)
+    }
+
     pub(super) fn turn_dense_if_due(&mut self) {
-        let is_due = (self.steps_before_dense).is_some_and(|due| self.metric.observations() >= due);
-        if is_due
-            && self.may_turn_dense
-            && !self.metric.is_dense()
+        if self.dense_is_due_for().is_some()
             && (self.constrained.as_mut()).is_none_or(Constrained::admit_dense)
         {
             self.bundle.use_images(self.metric.turn_dense());

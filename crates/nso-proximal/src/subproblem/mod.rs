@@ -30,8 +30,7 @@ pub(crate) struct Subproblem<T> {
     pub frame: Frame,
     metric: LearnedMetric,
     pub learns_metric: bool,
-    pub wall_slots: usize,
-    steps_before_dense: Option<usize>,
+    pub storage: Storage,
     pub may_turn_dense: bool,
     /// All that only bounds and constraints need.
     constrained: Option<Constrained>,
@@ -80,7 +79,11 @@ impl<T: Real> Subproblem<T> {
                 method.metric = MetricForm::Diagonal;
             }
         }
-        let (n, storage) = (setup.n, Storage::plan::<T>(&method, &setup, nonzeros));
+        let (n, mut storage) = (setup.n, Storage::plan::<T>(&method, &setup, nonzeros));
+        if parts.is_some() {
+            // Its groups hold the kinks.
+            (storage.may_coast, storage.cuts_for_narrow_pieces) = (false, None);
+        }
         let bytes = storage.memory::<T>(&setup) + of_groups.map_or(0.0, |storage| storage.memory);
         let (sides, mut frame) = (Sides::new(&setup), Frame::new(n));
         evaluator.guess_lengths(&mut frame);
@@ -113,8 +116,7 @@ impl<T: Real> Subproblem<T> {
             frame,
             metric,
             learns_metric: method.metric != MetricForm::Identity,
-            wall_slots: storage.wall_slots,
-            steps_before_dense: storage.steps_before_dense,
+            storage,
             may_turn_dense: true,
             step: vec![0.0; n],
             solution: None,
