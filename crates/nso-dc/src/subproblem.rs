@@ -157,6 +157,17 @@ impl<T: Real> Subproblem<T> {
         Ok(())
     }
 
+    /// Goes on from the best point, with the tangent there and no cuts.
+    pub fn move_to_best(&mut self, sampler: &mut dyn Sampler<T>) -> Flow<()> {
+        copy(sampler.evaluator().best().0, self.centre.point.x_mut());
+        self.centre.evaluate(sampler)?;
+        self.majorant.take_tangent(&self.centre);
+        let mut start = self.centre.point.clone();
+        self.majorant.describe(&self.centre, &mut start);
+        let majorant = &mut self.majorant;
+        self.bundle.restart(&mut View { majorant, sampler }, &start)
+    }
+
     pub fn multipliers(&self) -> Option<Multipliers> {
         self.bundle.multipliers()
     }

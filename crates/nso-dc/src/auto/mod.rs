@@ -1,6 +1,7 @@
 //! The default for DC pairs: DCA, and then other tangents of f₂.
 
 mod probes;
+mod relief;
 
 use nso_driver::{
     Flow, Invalid, Iteration, Multipliers, Point, Profile, Real, Sampler, Setup, Solver,
@@ -10,6 +11,7 @@ use nso_proximal::Proximal;
 
 use crate::dca::DcaLoop;
 use probes::{Probes, Range};
+use relief::Relief;
 
 /// The evaluations that a search may take however cheap the descent was.
 const LEAST_BUDGET: f64 = 200.0;
@@ -22,6 +24,7 @@ const MARGIN: f64 = 10.0;
 ///
 /// At a critical point it takes tangents of f₂ from around the point, first near and then far,
 /// and descends from each. It ends when none leads lower, which proves no global minimum.
+/// Where more pieces tie than its bundle holds, it takes turns with [`AggSub`](crate::AggSub).
 ///
 /// It honours the constraints that `Dca` does, but tries no escape under nonlinear ones.
 #[derive(Clone, Copy, Debug)]
@@ -65,6 +68,7 @@ impl<T: Real> Solver<T> for DcAuto {
         Ok(Box::new(Escape {
             dca,
             probes: Probes::new(n),
+            relief: Relief::new(&sampler.evaluator().setup()),
             effort: self.effort,
             budget: None,
             phase: Phase::Descend,
@@ -77,6 +81,7 @@ struct Escape<T> {
     dca: DcaLoop<T>,
     /// They also hold the best critical point.
     probes: Probes<T>,
+    relief: Relief<T>,
     effort: f64,
     /// The evaluations for one search, known after the first descent.
     budget: Option<f64>,
@@ -88,6 +93,7 @@ struct Escape<T> {
 #[derive(Clone, Copy)]
 enum Phase {
     Descend,
+    Relieve,
     Search(Search),
 }
 
@@ -113,7 +119,14 @@ enum Task {
 
 impl<T: Real> Escape<T> {
     fn descend(&mut self, sampler: &mut dyn Sampler<T>) -> Flow<Phase> {
-        let Some(criticality) = self.dca.advance(sampler)? else {
+        let end = self.dca.advance(sampler)?;
+        if self
+            .relief
+            .takes_over(sampler, &self.dca.subproblem.centre.point, end)?
+        {
+            return Ok(Phase::Relieve);
+        }
+        let Some(criticality) = end else {
             return Ok(Phase::Descend);
         };
         self.probes.move_to(&self.dca.subproblem.centre);
@@ -127,6 +140,15 @@ impl<T: Real> Escape<T> {
             deadline: spent + 0.5 * budget,
             task: Task::Probe,
         }))
+    }
+
+    fn relieve(&mut self, sampler: &mut dyn Sampler<T>) -> Flow<Phase> {
+        if self.relief.step(sampler)? {
+            return Ok(Phase::Relieve);
+        }
+        self.dca.subproblem.move_to_best(sampler)?;
+        self.dca.restart();
+        Ok(Phase::Descend)
     }
 
     fn search(&mut self, sampler: &mut dyn Sampler<T>, search: Search) -> Flow<Phase> {
@@ -226,6 +248,7 @@ impl<T: Real> Iteration<T> for Escape<T> {
     fn step(&mut self, sampler: &mut dyn Sampler<T>) -> Flow<()> {
         self.phase = match self.phase {
             Phase::Descend => self.descend(sampler)?,
+            Phase::Relieve => self.relieve(sampler)?,
             Phase::Search(search) => self.search(sampler, search)?,
         };
         Ok(())
@@ -233,7 +256,7 @@ impl<T: Real> Iteration<T> for Escape<T> {
 
     fn centre(&self) -> Option<&Point<T>> {
         match self.phase {
-            Phase::Descend => self.dca.centre(),
+            Phase::Descend | Phase::Relieve => self.dca.centre(),
             Phase::Search(_) => Some(self.probes.centre()),
         }
     }
@@ -241,13 +264,14 @@ impl<T: Real> Iteration<T> for Escape<T> {
     fn stationarity(&self) -> Option<Stationarity> {
         match self.phase {
             Phase::Descend => self.dca.stationarity(),
+            Phase::Relieve => None,
             Phase::Search(search) => Some(search.criticality),
         }
     }
 
     fn multipliers(&self) -> Option<Multipliers> {
         match self.phase {
-            Phase::Descend => self.dca.multipliers(),
+            Phase::Descend | Phase::Relieve => self.dca.multipliers(),
             Phase::Search(_) => self.multipliers.clone(),
         }
     }
