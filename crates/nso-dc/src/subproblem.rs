@@ -136,6 +136,9 @@ impl<T: Real> Subproblem<T> {
         (self.has_stepped, self.reach) = (true, sampler.accuracy().reach());
         let before = self.centre.f();
         self.follow_centre(sampler)?;
+        if self.is_solved() {
+            sampler.evaluator().reconsider(&self.centre.point)?;
+        }
         Ok(before - self.centre.f())
     }
 

@@ -291,6 +291,15 @@ fn keep_within(
 mod tests {
     use super::*;
 
+    /// These runs come to rest at a point that was just infeasible when it was evaluated, by the rows'
+    /// scales as known then.
+    #[test]
+    fn a_point_that_has_become_feasible_is_reported() {
+        for run in run(&["seed-118".to_owned(), "seed-630".to_owned()]).unwrap() {
+            assert!(is_right(&run) && run.claims_success(), "{run:?}");
+        }
+    }
+
     #[test]
     fn a_quick_share_is_solved() {
         let runs = run(&problems(true).unwrap()).unwrap();

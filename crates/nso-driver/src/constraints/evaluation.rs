@@ -58,13 +58,20 @@ impl<T: Real> Evaluator<'_, T> {
             let rows = &mut self.ledger.feasible.nonlinear;
             rows.measure(&point.x, &point.constraints, &point.jacobian);
             // The rows' scales set their tolerances, so the point may be feasible after all.
-            if self.ledger.could_improve(point.f) {
-                let violation = self.ledger.feasible.violation(&point.x, &point.constraints);
-                let parts = point.parts().map_or(&[][..], Parts::values);
-                self.ledger.compete(&point.x, (point.f, parts), violation)?;
-            }
+            self.reconsider(point)?;
         }
         Ok(point.has_jacobian)
+    }
+
+    /// For a method that is about to end at `point`: lets it compete for the best one again. The rows'
+    /// tolerances may have grown since it was evaluated.
+    pub fn reconsider(&mut self, point: &Point<T>) -> Flow<()> {
+        if point.constraints.is_empty() || !self.ledger.could_improve(point.f) {
+            return Ok(());
+        }
+        let violation = self.ledger.feasible.violation(&point.x, &point.constraints);
+        let parts = point.parts().map_or(&[][..], Parts::values);
+        self.ledger.compete(&point.x, (point.f, parts), violation)
     }
 
     /// Whether a point with its values satisfies every constraint, to its tolerance.

@@ -190,6 +190,9 @@ impl<T: Real> ProximalLoop<T> {
     /// Ends the run, unless sharper samples may show more.
     fn end(&mut self, sampler: &mut dyn Sampler<T>, halt: Halt) -> Flow<()> {
         let model = &mut self.engine.model;
+        if sampler.has_plain_values() {
+            sampler.evaluator().reconsider(&model.centre)?;
+        }
         let ending = match halt.status() {
             Some(Status::Stalled) => Ending::Stall,
             _ => Ending::Success,
