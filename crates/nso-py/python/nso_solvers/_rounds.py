@@ -21,7 +21,7 @@ from ._workers import numbered_results, process_count
 Round: TypeAlias = Callable[[Array], Iterable[Any]]
 
 # Enough to even out unequal terms, and few enough that cheap ones share the cost of a message.
-_SHARES_PER_WORKER = 8
+_SHARES_PER_WORKER = 32
 # An executor does not say how many workers it has.
 _MOST_SHARES = 256
 # The runs whose terms an executor's worker keeps. It is not told when one ends.
