@@ -1,5 +1,5 @@
 """Runs the solver named by the first argument on the objective that nso-bench serves on the
-standard streams. ../src/peer.rs describes the protocol.
+standard streams. ../README.md describes the protocol.
 
 Each solver keeps its default tolerances; only its limits are lifted. It is imported when chosen,
 because the imports take longer than many runs.
@@ -64,6 +64,32 @@ def scipy_powell(harness: Harness) -> bool:
     return bool(minimize(harness.value, harness.start, method="Powell", options=options).success)
 
 
+def scipy_cobyqa(harness: Harness) -> bool:
+    from scipy.optimize import minimize
+
+    options = {"maxfev": UNLIMITED, "maxiter": UNLIMITED}
+    return bool(minimize(harness.value, harness.start, method="COBYQA", options=options).success)
+
+
+def pygranso(harness: Harness) -> bool:
+    import torch
+    from pygranso.pygranso import pygranso as solve
+    from pygranso.pygransoStruct import pygransoStruct
+
+    def functions(variables: Any) -> list[Any]:
+        value, subgradient = harness.evaluate(variables.x.detach().numpy().ravel())
+        return [value, torch.from_numpy(subgradient).reshape(-1, 1), None, None, None, None]
+
+    options = pygransoStruct()
+    options.torch_device, options.globalAD, options.print_level = torch.device("cpu"), False, 0
+    options.x0, options.maxit = torch.from_numpy(harness.start).reshape(-1, 1), UNLIMITED
+    options.quadprog_info_msg = False
+    solution = solve(
+        var_spec={"x": [len(harness.start), 1]}, combined_fn=functions, user_opts=options
+    )
+    return bool(solution.termination_code == 0)
+
+
 def cma_es(harness: Harness) -> bool:
     import cma
 
@@ -91,6 +117,8 @@ def nomad(harness: Harness) -> bool:
 SOLVERS = {
     "scipy-lbfgsb": scipy_lbfgsb,
     "scipy-powell": scipy_powell,
+    "scipy-cobyqa": scipy_cobyqa,
+    "pygranso": pygranso,
     "cma-es": cma_es,
     "nomad": nomad,
 }

@@ -6,6 +6,7 @@ use std::path::PathBuf;
 use anyhow::ensure;
 use clap::Parser;
 
+use crate::peer::Outside;
 use crate::{Suite, experiments};
 
 /// Runs the benchmarks and writes tables and plots.
@@ -48,13 +49,16 @@ pub(crate) struct Options {
     /// Also run other projects' solvers, which `cargo xtask bench` installs under target/
     #[arg(long)]
     pub peers: bool,
+    /// Also run a solver that you have built, such as nonopt=PATH; the README of nso-bench has its protocol
+    #[arg(long, value_name = "NAME=PATH")]
+    pub outside: Vec<Outside>,
     /// Where results and report go [default: target/bench, bench-quick or bench-tuning]
     #[arg(long, value_name = "DIR")]
     out: Option<PathBuf>,
     /// Run nothing: report the stored results
-    #[arg(long, conflicts_with_all = ["redo", "peers"])]
+    #[arg(long, conflicts_with_all = ["redo", "peers", "outside"])]
     pub report_only: bool,
-    /// Also update benchmarks.md, benchmarks/ and the table of choosing.md in this directory
+    /// Also update benchmarks.md, benchmarks/ and the table of choosing.md in this directory, and that of the README above it
     #[arg(long, value_name = "DIR", num_args = 0..=1, default_missing_value = "docs")]
     pub publish: Option<PathBuf>,
 }

@@ -52,8 +52,16 @@ const FROM_VALUES: &[&str] = &[
     "ddg-bundle-modified",
 ];
 pub(crate) const DC_METHODS: &[&str] = &["auto", "aggsub", "dca", "pbdc", "r-algorithm"];
-pub(crate) const SUBGRADIENT_PEERS: &[&str] = &["scipy-lbfgsb", "argmin-lbfgs", "scirs2-bundle"];
-const VALUE_PEERS: &[&str] = &["cma-es", "scipy-powell", "nomad"];
+/// The first two are made for large nonsmooth problems.
+const SUBGRADIENT_PEERS: &[&str] = &[
+    "nonopt",
+    "fortran-lmbm",
+    "scipy-lbfgsb",
+    "argmin-lbfgs",
+    "scirs2-bundle",
+];
+const SMALL_PEERS: &[&str] = &["nonopt", "fortran-lmbm", "pygranso", "scipy-lbfgsb"];
+const VALUE_PEERS: &[&str] = &["cma-es", "scipy-powell", "scipy-cobyqa", "nomad"];
 
 #[derive(Clone, Copy, Debug, PartialEq, ValueEnum)]
 pub(crate) enum Suite {
@@ -136,7 +144,7 @@ impl Part {
 /// Every experiment.
 pub(crate) fn parts(scope: Scope) -> Vec<Part> {
     let suites = [
-        auto(),
+        auto(scope),
         applications(scope),
         comparison(scope.full),
         smdb(scope),
@@ -171,7 +179,7 @@ pub(crate) fn accuracy_of_papers(n: usize) -> Accuracy {
     }
 }
 
-fn auto() -> Vec<Part> {
+fn auto(scope: Scope) -> Vec<Part> {
     let ten = |n: usize, methods: &[&'static str], seconds| {
         let (name, title) = (format!("ten-{n}"), format!("The ten, n = {n}"));
         let cases = standard(&Set::Scalable.ids(), Some(n));
@@ -186,10 +194,29 @@ fn auto() -> Vec<Part> {
             evaluations: Some(100_000),
             ..ten(1000, &["auto", "lmbm", "bfgs"], 100.0)
         },
+        Part {
+            name: "ten-1000-perturbed".to_owned(),
+            title: "The ten, n = 1000, from a perturbed start".to_owned(),
+            cases: cases(
+                &Set::Scalable.ids(),
+                Some(1000),
+                &scope
+                    .seeds()
+                    .take(1)
+                    .map(Variant::Nearby)
+                    .collect::<Vec<_>>(),
+            ),
+            peers: &SUBGRADIENT_PEERS[..3],
+            evaluations: Some(100_000),
+            ..ten(1000, &["auto", "lmbm"], 100.0)
+        },
         ten(4000, &FULL_MODEL[..2], 60.0),
         ten(10_000, &["auto"], 180.0),
         ten(100_000, &["auto"], 60.0),
-        ten(1_000_000, &["auto"], 60.0),
+        Part {
+            peers: &SUBGRADIENT_PEERS[..2],
+            ..ten(1_000_000, &["auto"], 60.0)
+        },
     ]
 }
 
@@ -230,6 +257,19 @@ fn applications(scope: Scope) -> Vec<Part> {
             &FULL_MODEL[..5],
         ),
         Part {
+            peers: &SUBGRADIENT_PEERS[..3],
+            accuracy: Accuracy::E6,
+            seconds: 100.0,
+            evaluations: Some(10_000),
+            ..part(
+                "many-kinks",
+                "Many kinks",
+                standard(&Set::ManyKinks.ids(), None),
+                &["auto", "lmbm"],
+            )
+        },
+        Part {
+            peers: &SUBGRADIENT_PEERS[2..],
             seconds: 100.0,
             evaluations: Some(100_000),
             ..part(
@@ -244,6 +284,7 @@ fn applications(scope: Scope) -> Vec<Part> {
             )
         },
         Part {
+            peers: &SUBGRADIENT_PEERS[2..],
             seconds: 1.0,
             ..part(
                 "disguised-small",
@@ -309,15 +350,15 @@ fn comparison(full: bool) -> Vec<Part> {
             )
         };
         let title = format!("{class}: {size}");
-        parts.push(part(
-            &name,
-            &title,
-            if n < 4000 {
-                FULL_MODEL
-            } else {
-                &FULL_MODEL[..6]
-            },
-        ));
+        let methods = if n < 4000 {
+            FULL_MODEL
+        } else {
+            &FULL_MODEL[..6]
+        };
+        parts.push(Part {
+            peers: if n == 0 { SMALL_PEERS } else { &[] },
+            ..part(&name, &title, methods)
+        });
         if n < 4000 {
             let methods = &["auto", "ldgbm", "dgm", "r-algorithm", "quasi-secant"];
             let from_values = part(

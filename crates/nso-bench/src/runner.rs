@@ -2,16 +2,17 @@
 
 use std::collections::HashSet;
 use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::process::Command;
 use std::sync::{Arc, Mutex, mpsc};
 use std::time::Duration;
 
 use anyhow::{Context, Result, anyhow, ensure};
 use indicatif::{ProgressBar, ProgressStyle};
 use nso_problems::Problem;
-use nso_solvers::{ErrorKind, Method, Objective, Solver, Task};
+use nso_solvers::{ErrorKind, Method, Objective, Solver, Status, Task};
 
 use crate::case::Case;
-use crate::peer::{self, Peer};
+use crate::peer::{self, Limits, Outside, Peer};
 use crate::plan::{Part, Suite};
 use crate::record::{self, FORMAT, Key, REFUSED, Record};
 use crate::recorder::Recorder;
@@ -24,7 +25,9 @@ const QUICK: (usize, usize, f64) = (5, 1000, 0.05);
 enum Entrant<'a> {
     Ours(&'static str),
     Guest(&'a Guest),
-    Peer(&'static Peer),
+    Peer(&'static Peer, &'a [Outside]),
+    /// A program that is none of the known peers.
+    Outside(&'a Outside),
 }
 
 impl Entrant<'_> {
@@ -32,7 +35,8 @@ impl Entrant<'_> {
         match self {
             Self::Ours(name) => name,
             Self::Guest(guest) => &guest.name,
-            Self::Peer(peer) => peer.name,
+            Self::Peer(peer, _) => peer.name,
+            Self::Outside(outside) => &outside.name,
         }
     }
 }
@@ -47,7 +51,7 @@ pub(crate) struct Job<'a> {
 
 /// The runs of these parts that the options select.
 pub(crate) fn jobs<'a>(
-    options: &Options,
+    options: &'a Options,
     parts: Vec<Part>,
     guests: &'a [Guest],
 ) -> Result<Vec<Job<'a>>> {
@@ -55,6 +59,19 @@ pub(crate) fn jobs<'a>(
     let selects = |filter: &[String], name: &str| {
         filter.is_empty() || filter.iter().any(|wanted| wanted == name)
     };
+    let is_given = |peer: &Peer| {
+        options
+            .outside
+            .iter()
+            .any(|outside| outside.name == peer.name)
+    };
+    for peer in peer::PEERS
+        .iter()
+        .filter(|peer| options.peers && peer.is_outside() && !is_given(peer))
+    {
+        eprintln!("{0} is absent; enter it with --outside {0}=PATH", peer.name);
+    }
+    let strangers = (options.outside.iter()).filter(|outside| peer::find(&outside.name).is_none());
     let mut jobs = Vec::new();
     for part in parts.into_iter().map(Arc::new) {
         if !options.wants(part.suite) || !selects(&options.part, &part.name) {
@@ -65,10 +82,11 @@ pub(crate) fn jobs<'a>(
             .peers
             .iter()
             .filter_map(|name| peer::find(name))
-            .filter(|_| options.peers);
+            .filter(|peer| is_given(peer) || options.peers && !peer.is_outside());
         let entrants = ours
             .chain(guests.iter().map(Entrant::Guest))
-            .chain(peers.map(Entrant::Peer));
+            .chain(strangers.clone().map(Entrant::Outside))
+            .chain(peers.map(|peer| Entrant::Peer(peer, &options.outside)));
         let entrants: Vec<_> = entrants
             .filter(|entrant| selects(&options.method, entrant.name()))
             .collect();
@@ -94,7 +112,9 @@ pub(crate) fn jobs<'a>(
         {
             let seconds = options.time_factor
                 * match entrant {
-                    Entrant::Peer(peer) => peer.command().map(|_| peer.seconds)?,
+                    Entrant::Peer(peer, given) => peer
+                        .command(given)
+                        .map(|_| peer.seconds.unwrap_or(seconds))?,
                     _ => seconds,
                 };
             jobs.push(Job {
@@ -120,7 +140,9 @@ pub(crate) fn jobs<'a>(
 fn check_names(options: &Options, guests: &[Guest], parts: &[Part]) -> Result<()> {
     let mut methods: Vec<&str> = Method::ALL.iter().map(|method| method.name()).collect();
     methods.extend(peer::PEERS.iter().map(|peer| peer.name));
-    for Guest { name, .. } in guests {
+    let outside = options.outside.iter().map(|outside| &outside.name);
+    let strangers = outside.filter(|name| peer::find(name).is_none());
+    for name in guests.iter().map(|guest| &guest.name).chain(strangers) {
         record::check_name(name)?;
         ensure!(
             !methods.contains(&name.as_str()),
@@ -208,7 +230,7 @@ impl Job<'_> {
 
     fn run(&self) -> Result<Record> {
         let (problem, start) = self.case.build()?;
-        let time = Duration::from_secs_f64(self.seconds);
+
         let mut recorder = Recorder::new(&problem, self.part.values_only);
         let status = catch_unwind(AssertUnwindSafe(|| match self.entrant {
             Entrant::Ours(name) if self.part.suite == Suite::Papers => {
@@ -219,7 +241,20 @@ impl Job<'_> {
                 self.solve(&name.parse::<Method>()?, &problem, start, &mut recorder)
             }
             Entrant::Guest(guest) => self.solve(&*guest.solver, &problem, start, &mut recorder),
-            Entrant::Peer(peer) => peer.solve(&problem, &start, &mut recorder, time),
+            Entrant::Peer(peer, _) if problem.bounds().is_some() && !peer.takes_bounds => {
+                Ok(REFUSED)
+            }
+            Entrant::Peer(peer, given) => {
+                let command = peer.command(given)?.context("the peer is absent")?;
+                let own_cap = peer.seconds.map(|_| peer::EVALUATIONS);
+                self.serve(command, (&problem, &start), &mut recorder, own_cap)
+            }
+            Entrant::Outside(outside) => self.serve(
+                Command::new(&outside.path),
+                (&problem, &start),
+                &mut recorder,
+                None,
+            ),
         }));
         let status = status.ok().context("the solver panicked")??.to_owned();
         let measured = recorder.finish(report::has_curve(&self.part, &self.case));
@@ -234,6 +269,25 @@ impl Job<'_> {
             time_cap: self.seconds,
             ..measured
         })
+    }
+
+    /// Runs a child process, under the part's limits unless it has its `own_cap` on evaluations.
+    fn serve(
+        &self,
+        command: Command,
+        case: (&Problem, &[f64]),
+        recorder: &mut Recorder,
+        own_cap: Option<u64>,
+    ) -> Result<&'static str> {
+        let part = &self.part;
+        let limits = Limits {
+            evaluations: own_cap
+                .unwrap_or(u64::MAX)
+                .min(part.evaluations.unwrap_or(u64::MAX)),
+            time: Duration::from_secs_f64(self.seconds),
+            error: part.stops_when_solved.then(|| part.accuracy.error()),
+        };
+        peer::solve(command, case, recorder, limits).map(Status::name)
     }
 
     fn solve(

@@ -24,6 +24,10 @@ pub(crate) struct Speeds {
     /// Gigabytes of operands a second; one that is read and written counts twice.
     pub kernels: Vec<(String, [f64; 2])>,
     pub methods: Vec<Overhead>,
+    /// By problem, the default method's own time for an evaluation at n = 1000, in products of an n × n
+    /// matrix with a vector.
+    #[serde(default)]
+    pub products: Vec<(String, f64)>,
 }
 
 /// What a method costs beyond its objective at n = 1e6.
@@ -54,6 +58,14 @@ impl Speeds {
                     .push(overhead(method, problem, read_seconds)?);
             }
         }
+        for problem in ["maxq", "chained-mifflin-2", "chained-crescent-2"]
+            .into_iter()
+            .filter(|_| !quick)
+        {
+            speeds
+                .products
+                .push((problem.to_owned(), products(problem)?));
+        }
         Ok(speeds)
     }
 
@@ -81,18 +93,24 @@ impl Speeds {
             bandwidth,
             kernels,
             methods: Vec::new(),
+            products: Vec::new(),
         }
     }
 }
 
-/// The best of several tries, in gigabytes a second.
+/// In gigabytes a second.
 fn rate(vectors: usize, work: &mut dyn FnMut()) -> f64 {
+    (8 * N * vectors) as f64 / 1e9 / least_seconds(work)
+}
+
+/// The best of several tries.
+fn least_seconds(work: &mut dyn FnMut()) -> f64 {
     let seconds = (0..REPEATS).map(|_| {
         let started = Instant::now();
         work();
         started.elapsed().as_secs_f64()
     });
-    (8 * N * vectors) as f64 / 1e9 / seconds.fold(f64::INFINITY, f64::min)
+    seconds.fold(f64::INFINITY, f64::min)
 }
 
 /// Shares no code with the kernels. Four streams at once keep a core's prefetchers busy.
@@ -123,11 +141,7 @@ fn overhead(method: Method, id: &str, read_seconds: f64) -> Result<Overhead> {
         let task = Task::new(problem.objective(), &start[..])
             .threads(threads)
             .max_evaluations(EVALUATIONS);
-        let report = task
-            .solve(&method)
-            .map_err(|error| anyhow!("{method} on {id}: {error}"))?;
-        let own_seconds = (report.elapsed() - report.oracle_time()).as_secs_f64();
-        *reads = own_seconds / report.evaluations() as f64 / read_seconds;
+        *reads = own_seconds(method, task)? / read_seconds;
         let growth = kilobytes("VmHWM")
             .zip(before)
             .map(|(peak, before)| peak - before);
@@ -139,6 +153,27 @@ fn overhead(method: Method, id: &str, read_seconds: f64) -> Result<Overhead> {
         reads,
         vectors,
     })
+}
+
+/// Over a whole run at n = 1000.
+fn products(id: &str) -> Result<f64> {
+    let problem = Problem::find(id, Some(N.isqrt()))?;
+    let (n, start) = (problem.n(), problem.perturbed_start(0.3, 101)?);
+    let (mut matrix, mut product) = (Rows::<f64>::new(n, n), vec![0.0; n]);
+    (0..n).for_each(|row| matrix.row_mut(row).fill(1.0));
+    let product_seconds = least_seconds(&mut || matrix.dots(&start, black_box(&mut product)));
+    Ok(own_seconds(
+        Method::Auto,
+        Task::new(problem.objective(), start).threads(1),
+    )? / product_seconds)
+}
+
+/// For each evaluation.
+fn own_seconds(method: Method, task: Task) -> Result<f64> {
+    let report = task
+        .solve(&method)
+        .map_err(|error| anyhow!("{method}: {error}"))?;
+    Ok((report.elapsed() - report.oracle_time()).as_secs_f64() / report.evaluations() as f64)
 }
 
 fn reset_peak_memory() -> Option<()> {

@@ -3,8 +3,10 @@
 
 use super::markdown::{Table, or_none, rounded};
 use super::runs::{Row, Runs};
+use crate::plan::Part;
 use crate::profile::{Costs, geometric_mean};
 use crate::record::Record;
+use crate::store::Store;
 
 pub(super) const THE_THREE: [&str; 3] = ["aggsub", "dca", "pbdc"];
 
@@ -29,6 +31,31 @@ pub(super) fn costs_to_stop(runs: &Runs) -> [Costs; 2] {
     ]
 }
 
+/// One line for each experiment, with the runs of each method that agree.
+pub(super) fn agreement<'a>(store: &Store, parts: impl Iterator<Item = &'a Part>) -> Table {
+    let methods = || ["auto"].into_iter().chain(THE_THREE);
+    let mut table = Table::new(["experiment", "cases"].into_iter().chain(methods()));
+    for part in parts {
+        let runs = Runs::new(store, [part]);
+        let counts = methods().map(|method| agreeing(&runs, method));
+        if !runs.rows.is_empty() {
+            table.row(
+                &part.title,
+                [runs.rows.len()]
+                    .into_iter()
+                    .chain(counts)
+                    .map(|count| count.to_string()),
+            );
+        }
+    }
+    table
+}
+
+fn agreeing(runs: &Runs, method: &str) -> usize {
+    let does_agree = |row: &&Row| row.of(method).is_some_and(|record| agrees(row, record));
+    runs.rows.iter().filter(does_agree).count()
+}
+
 pub(super) fn comparison(runs: &Runs) -> String {
     let runs = runs.with_methods(|method| THE_THREE.contains(&method) || method == "r-algorithm");
     let [evaluations, seconds] = costs_to_stop(&runs);
@@ -41,12 +68,11 @@ pub(super) fn comparison(runs: &Runs) -> String {
         "fastest on",
     ]);
     for (index, &method) in runs.methods.iter().enumerate() {
-        let agreeing = runs.filter(|row| row.of(method).is_some_and(|record| agrees(row, record)));
         let times = seconds.ratios(index);
         let wins = times.iter().filter(|&&ratio| ratio == 1.0).count();
         let hunger = geometric_mean(evaluations.ratios(index));
         let cells = [
-            agreeing.rows.len().to_string(),
+            agreeing(&runs, method).to_string(),
             times.len().to_string(),
             or_none(hunger, rounded),
             or_none(geometric_mean(times), rounded),

@@ -59,22 +59,50 @@ fn against_the_norm(runs: &[Run]) -> Table {
             "`auto` on the loss, values only",
         ),
     ] {
-        let of = |variant| runs.iter().filter(move |run| run.variant == variant);
-        let cost = |run: &Run| run.evaluations_to_optimum.map(|count| count as f64);
-        let ratios = of(variant)
-            .zip(of(reference))
-            .filter_map(|(a, b)| Some(cost(a)? / cost(b)?));
-        let elsewhere = of(variant).filter(|run| run.claims_success() && cost(run).is_none());
-        table.row(
-            title,
-            [
-                share(of(variant).filter_map(cost).count(), of(variant).count()),
-                or_none(geometric_mean(ratios), hundredths),
-                elsewhere.count().to_string(),
-            ],
+        let (fits, ratio) = (
+            Fits::new(runs, variant),
+            Fits::ratio(runs, [variant, reference]),
         );
+        let cells = [
+            share(fits.solved, fits.count),
+            or_none(ratio, hundredths),
+            fits.elsewhere.to_string(),
+        ];
+        table.row(title, cells);
     }
     table
+}
+
+/// How one method has done on the fits.
+pub(super) struct Fits {
+    pub count: usize,
+    pub solved: usize,
+    /// Its successes at higher values.
+    elsewhere: usize,
+}
+
+impl Fits {
+    pub fn new(runs: &[Run], variant: &str) -> Self {
+        let runs = || runs.iter().filter(|run| run.variant == variant);
+        let unsolved = || runs().filter(|run| run.evaluations_to_optimum.is_none());
+        Self {
+            count: runs().count(),
+            solved: runs().count() - unsolved().count(),
+            elsewhere: unsolved().filter(|run| run.claims_success()).count(),
+        }
+    }
+
+    /// The evaluations of one method over those of another, where both solve.
+    pub fn ratio(runs: &[Run], variants: [&str; 2]) -> Option<f64> {
+        let [ours, theirs] = variants.map(|variant| {
+            let runs = runs.iter().filter(move |run| run.variant == variant);
+            runs.map(|run| run.evaluations_to_optimum)
+        });
+        geometric_mean(
+            ours.zip(theirs)
+                .filter_map(|(a, b)| Some(a? as f64 / b? as f64)),
+        )
+    }
 }
 
 const STRUCTURE: &str = "\
@@ -295,7 +323,7 @@ fn share(part: usize, whole: usize) -> String {
     format!("{part} of {whole}")
 }
 
-fn hundredths(value: f64) -> String {
+pub(super) fn hundredths(value: f64) -> String {
     format!("{value:.2}")
 }
 

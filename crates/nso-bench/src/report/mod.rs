@@ -3,7 +3,8 @@
 mod choosing;
 mod dc;
 mod experiments;
-mod goals;
+mod headline;
+mod manual;
 mod markdown;
 mod papers;
 mod plots;
@@ -18,11 +19,11 @@ use anyhow::{Context, Result};
 
 use crate::experiments::Results;
 use crate::machine::{self, Machine};
-use crate::peer::PEERS;
+
 use crate::plan::{self, Part, Scope, Suite};
 use crate::store::{self, Store};
 use crate::write_atomically;
-use markdown::Table;
+
 pub(crate) use papers::Reproduction;
 use plots::Plot;
 pub(crate) use plots::has_curve;
@@ -32,72 +33,48 @@ const PAGE: &str = "benchmarks.md";
 /// Beside the page, for the plots and the raw results.
 const FOLDER: &str = "benchmarks";
 const CHOOSING: &str = "choosing.md";
-const TABLE_BEGINS: &str = "<!-- The table is written by `cargo xtask bench --publish`. -->\n";
-const TABLE_ENDS: &str = "<!-- End of the table. -->";
+const README: &str = "../README.md";
 
 pub(crate) struct Report {
     /// For the terminal.
     pub summary: String,
+    /// The page of the manual, and the tables and plots of each experiment, which stay with the results.
     page: String,
-    choosing: String,
+    details: String,
     plots: Vec<Plot>,
+    headline: String,
+    choosing: String,
 }
 
 impl Report {
     pub fn new(store: &Store, experiments: &Results, machine: &Machine, tuning: bool) -> Self {
         let parts = plan::parts(Scope { full: true, tuning });
-        let thinned = plan::parts(Scope {
-            full: false,
-            tuning,
-        });
-        let goals = goals::table(store, &thinned, machine.speeds.as_ref());
-        let goals = format!("{goals}{}", tables::false_claims(store));
-        let peers: String = PEERS
-            .iter()
-            .map(|peer| {
-                format!(
-                    "| {} | {} | {} s |\n",
-                    peer.name, peer.description, peer.seconds
-                )
-            })
-            .collect();
-        let page = include_str!("page.md")
-            .replace("{goals}", &goals)
-            .replace("{peers}", &peers)
-            .replace("{hardware}", &machine.description);
+        let headline = headline::table(store, &parts, experiments).to_string();
         let mut report = Self {
-            summary: String::new(),
-            page,
-            choosing: choosing::table(store, &parts).to_string(),
+            summary: format!(
+                "{}{}",
+                tables::solved(store, &parts),
+                tables::false_claims(store)
+            ),
+            page: manual::opening(store, &parts, &headline, &machine.description),
+            details: format!(
+                "{}{}",
+                include_str!("details.md"),
+                tables::false_claims(store)
+            ),
             plots: Vec::new(),
+            headline,
+            choosing: choosing::table(store, &parts).to_string(),
         };
-        let mut solved = Table::new(["experiment", "solved"]);
         for suite in parts.chunk_by(|a, b| a.suite == b.suite) {
-            report.page += introduction(suite[0].suite);
+            report.details += introduction(suite[0].suite);
             for part in suite {
                 let runs = Runs::new(store, [part]);
                 if !runs.rows.is_empty() {
                     report.add(part, &runs);
-                    let count = |method: &&str| {
-                        format!(
-                            "{method} {}/{}",
-                            runs.solved(method),
-                            runs.column(method).len()
-                        )
-                    };
-                    solved.row(
-                        &part.name,
-                        [runs
-                            .methods
-                            .iter()
-                            .map(count)
-                            .collect::<Vec<_>>()
-                            .join(", ")],
-                    );
                 }
             }
         }
-        report.summary = format!("{solved}{goals}");
         for suite in crate::experiments::SUITES {
             report.page += introduction(suite);
             for (text, table) in experiments::of(suite, experiments) {
@@ -107,23 +84,24 @@ impl Report {
         }
         report.page += introduction(Suite::Kernels);
         if let Some(speeds) = &machine.speeds {
-            report.page += &format!("{}{}", tables::kernels(speeds), tables::overheads(speeds));
+            report.page += &format!("{}{}", tables::products(speeds), tables::overheads(speeds));
+            report.details += &format!("{KERNELS}{}", tables::kernels(speeds));
         }
         report
     }
 
     fn add(&mut self, part: &Part, runs: &Runs) {
-        self.page += &format!(
+        self.details += &format!(
             "### {}\n\n{}{}",
             part.title,
             tables::conditions(part, runs),
             tables::standings(part, runs)
         );
         if part.suite == Suite::Dc {
-            self.page += &dc::comparison(runs);
+            self.details += &dc::comparison(runs);
         }
         if part.cases.chunk_by(|a, b| a.problem == b.problem).count() <= 18 {
-            self.page += &tables::problems(part, runs).to_string();
+            self.details += &tables::problems(part, runs).to_string();
         }
         let plots = plots::of_part(part, runs);
         let links: Vec<_> = plots
@@ -131,64 +109,61 @@ impl Report {
             .map(|plot| format!("[{}]({FOLDER}/{})", plot.label, plot.file))
             .collect();
         if let [first, others @ ..] = &links[..] {
-            self.page += &format!("!{first}\n\n");
+            self.details += &format!("!{first}\n\n");
             if !others.is_empty() {
-                self.page += &format!("More plots: {}.\n\n", others.join(" · "));
+                self.details += &format!("More plots: {}.\n\n", others.join(" · "));
             }
         }
         self.plots.extend(plots);
     }
 
-    /// Writes the report beside the results in `directory`, and returns the page.
+    /// Writes the whole report beside the results in `directory`, and returns the page.
     pub fn write(&self, directory: &Path) -> Result<PathBuf> {
         write_atomically(
             &directory.join("recommendations.md"),
             self.choosing.as_bytes(),
         )?;
-        self.write_page(directory, directory)
+        let page = format!("{}{}", self.page, self.details);
+        write_page(directory, &page, self.plots.iter(), directory)
     }
 
-    /// Replaces the generated parts of the manual in `docs`.
+    /// Replaces the generated parts of the manual in `docs`, and the table of a README above it.
     pub fn publish(&self, results: &Path, docs: &Path) -> Result<()> {
-        let path = docs.join(CHOOSING);
-        let text = fs::read_to_string(&path)
-            .with_context(|| format!("cannot read {}", path.display()))?
-            .replace("\r\n", "\n");
-        let (before, after) = (text
-            .split_once(TABLE_BEGINS)
-            .zip(text.split_once(TABLE_ENDS)))
-        .with_context(|| {
-            format!(
-                "{} lacks the two comments that mark its table",
-                path.display()
-            )
-        })?;
-        let text = format!(
-            "{}{TABLE_BEGINS}\n{}{TABLE_ENDS}{}",
-            before.0, self.choosing, after.1
-        );
-        write_atomically(&path, text.as_bytes())?;
-        self.write_page(results, docs).map(drop)
-    }
-
-    fn write_page(&self, results: &Path, directory: &Path) -> Result<PathBuf> {
-        let folder = directory.join(FOLDER);
-        fs::create_dir_all(&folder)
-            .with_context(|| format!("cannot create {}", folder.display()))?;
-        for plot in &self.plots {
-            write_atomically(&folder.join(&plot.file), plot.chart.to_svg()?.as_bytes())?;
+        manual::replace_table(&docs.join(CHOOSING), &self.choosing)?;
+        let readme = docs.join(README);
+        if fs::read_to_string(&readme).is_ok_and(|text| manual::has_table(&text)) {
+            manual::replace_table(&readme, &self.headline)?;
         }
-        for file in [store::FILE, machine::FILE, crate::experiments::FILE]
-            .into_iter()
-            .filter(|file| results.join(file).exists())
-        {
-            write_atomically(&folder.join(file), &fs::read(results.join(file))?)?;
-        }
-        let page = directory.join(PAGE);
-        write_atomically(&page, format!("{}\n", self.page.trim_end()).as_bytes())?;
-        Ok(page)
+        let shown = (self.plots.iter()).filter(|plot| manual::PLOTS.contains(&plot.file.as_str()));
+        write_page(results, &self.page, shown, docs).map(drop)
     }
 }
+
+/// Writes a page to `directory`, with its plots and a copy of the `results` in a folder beside it.
+fn write_page<'a>(
+    results: &Path,
+    text: &str,
+    plots: impl Iterator<Item = &'a Plot>,
+    directory: &Path,
+) -> Result<PathBuf> {
+    let folder = directory.join(FOLDER);
+    fs::create_dir_all(&folder).with_context(|| format!("cannot create {}", folder.display()))?;
+    for plot in plots {
+        write_atomically(&folder.join(&plot.file), plot.chart.to_svg()?.as_bytes())?;
+    }
+    for file in [store::FILE, machine::FILE, crate::experiments::FILE]
+        .into_iter()
+        .filter(|file| results.join(file).exists())
+    {
+        write_atomically(&folder.join(file), &fs::read(results.join(file))?)?;
+    }
+    let page = directory.join(PAGE);
+    write_atomically(&page, format!("{}\n", text.trim_end()).as_bytes())?;
+    Ok(page)
+}
+
+const KERNELS: &str = "## Kernels\n\n\
+    The kernels run on operands of 128 MB, and one that is read and written counts twice; the share is of the bandwidth.\n\n";
 
 fn introduction(suite: Suite) -> &'static str {
     match suite {
@@ -228,22 +203,16 @@ fn introduction(suite: Suite) -> &'static str {
             Thinned sizes keep one start for each of the 34 pairs of components.\n\n"
         }
         Suite::Parts => "## Residuals and sums\n\n",
-        Suite::Constrained => {
-            "## Constraints\n\n\
-            `cargo xtask bench --suite constrained` makes these runs of `auto`, and stores them in `experiments.csv`.\n\
-            Counts and ratios of evaluations are geometric means.\n\n"
-        }
+        Suite::Constrained => "## Constraints\n\n",
         Suite::Raw => {
-            "## Units and noise\n\n\
-            `cargo xtask bench --suite raw` makes these runs of `auto`, and stores them in `experiments.csv`. The problems are linear\n\
-            fits whose optimum is planted. Counts of evaluations and errors are geometric means.\n\n"
+            "## Units and noise\n\nThe problems are linear fits whose optimum is planted.\n\n"
         }
         Suite::Papers => "",
         Suite::Kernels => {
-            "## Kernels\n\n\
-            The kernels run on operands of 128 MB, and one that is read and written counts twice; the share is of the bandwidth.\n\
-            A method's own time leaves out the objective's, and is given in reads of one n-vector at the bandwidth of one thread,\n\
-            over at most 150 evaluations at n = 1e6 from a start with noise ±0.3.\n\n"
+            "## Own time\n\n\
+            A method's own time for one evaluation leaves out the objective's. The starts have noise of ±0.3. At n = 1000 it is that of\n\
+            `auto` over a whole run, in products of an n × n matrix with a vector; only `chained-crescent-2` uses the dense metric.\n\
+            At n = 1e6 it is over the first 150 evaluations, in reads of one n-vector at the memory bandwidth of one thread.\n\n"
         }
     }
 }

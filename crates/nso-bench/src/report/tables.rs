@@ -1,7 +1,7 @@
 //! The tables of one experiment.
 
 use super::markdown::{NONE, Table, count, or_none, rounded};
-use super::published;
+
 use super::runs::{Row, Runs};
 use crate::case::Variant;
 use crate::machine::Speeds;
@@ -11,8 +11,8 @@ use crate::profile::geometric_mean;
 use crate::record::{Accuracy, REFUSED, Record};
 use crate::store::Store;
 
-/// What was run, as the records tell it.
-pub(super) fn conditions(part: &Part, runs: &Runs) -> String {
+/// Those of our methods, as the records tell them.
+fn caps(part: &Part, runs: &Runs) -> String {
     let records = runs.rows.iter().flat_map(|row| &row.records);
     let ours = records.filter(|record| peer::find(&record.method).is_none());
     let mut caps: Vec<f64> = ours.map(|record| record.time_cap).collect();
@@ -23,6 +23,11 @@ pub(super) fn conditions(part: &Part, runs: &Runs) -> String {
         .map(|cap| format!("{} s", (cap * 1e6).round() / 1e6))
         .collect();
     caps.extend(part.evaluations.map(|count| format!("{count} evaluations")));
+    caps.join(" or ")
+}
+
+/// What was run.
+pub(super) fn conditions(part: &Part, runs: &Runs) -> String {
     let cases = match (runs.rows.len(), part.cases.len()) {
         (made, all) if made == all => format!("{all} cases"),
         (made, all) => format!("Thinned to {made} of {all} cases"),
@@ -36,7 +41,7 @@ pub(super) fn conditions(part: &Part, runs: &Runs) -> String {
         "`{}`. {cases}; solved means error {}{ending}. Caps: {}.\n\n",
         part.name,
         part.accuracy,
-        caps.join(" or ")
+        caps(part, runs)
     )
 }
 
@@ -97,27 +102,54 @@ pub(super) fn standings(part: &Part, runs: &Runs) -> Table {
     table
 }
 
-/// One line for each problem, with the recorded peers' figures beside ours.
+/// One line for each problem.
 pub(super) fn problems(part: &Part, runs: &Runs) -> Table {
-    let recorded = published::recorded_peers(&part.name);
-    let header = ["problem"]
-        .iter()
-        .chain(&runs.methods)
-        .map(|name| (*name).to_owned());
-    let mut table =
-        Table::new(header.chain(recorded.iter().map(|peer| format!("{peer} (recorded)"))));
-    let runs = runs.filter(|row| !matches!(row.case.variant, Variant::Nearby(_)));
+    let mut table = Table::new(["problem"].iter().chain(&runs.methods));
+    let runs = runs.filter(|row| {
+        row.case.variant == part.cases[0].variant || !matches!(row.case.variant, Variant::Nearby(_))
+    });
     for rows in runs.rows.chunk_by(|a, b| a.case.problem == b.case.problem) {
-        let problem = &rows[0].case.problem;
-        let figure = |method| {
-            published::evaluations(&part.name, problem, method)
-                .map(|figure| figure.map_or("fail".to_owned(), count))
+        let outcomes = (runs.methods.iter()).map(|method| outcome(part, rows, method));
+        table.row(&rows[0].case.problem, outcomes);
+    }
+    table
+}
+
+/// One line for each experiment, with the cases that each method has solved, most first.
+pub(super) fn solved(store: &Store, parts: &[Part]) -> Table {
+    let mut table = Table::new([
+        "experiment",
+        "cases",
+        "error",
+        "caps",
+        "solved by our methods",
+        "by peers",
+    ]);
+    for part in parts {
+        let runs = Runs::new(store, [part]);
+        let counts = |of_peers: bool| {
+            let mut methods = runs
+                .with_methods(|name| peer::find(name).is_some() == of_peers)
+                .methods;
+            methods.sort_by_key(|method| std::cmp::Reverse(runs.solved(method)));
+            let counts = methods
+                .iter()
+                .map(|method| format!("{method} {}", runs.solved(method)));
+            counts.collect::<Vec<_>>().join(", ")
         };
-        let ours = (runs.methods.iter()).map(|method| outcome(part, rows, method));
-        table.row(
-            problem,
-            ours.chain(recorded.iter().filter_map(|peer| figure(peer))),
-        );
+        if !runs.rows.is_empty() {
+            let cases = runs.rows.len().to_string();
+            table.row(
+                &part.title,
+                [
+                    cases,
+                    part.accuracy.to_string(),
+                    caps(part, &runs),
+                    counts(false),
+                    counts(true),
+                ],
+            );
+        }
     }
     table
 }
@@ -233,6 +265,14 @@ pub(super) fn overheads(speeds: &Speeds) -> Table {
                 or_none(overhead.vectors, rounded),
             ],
         );
+    }
+    table
+}
+
+pub(super) fn products(speeds: &Speeds) -> Table {
+    let mut table = Table::new(["problem, n = 1000", "matrix-vector products"]);
+    for (problem, products) in &speeds.products {
+        table.row(problem, [rounded(*products)]);
     }
     table
 }

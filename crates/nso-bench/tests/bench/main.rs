@@ -109,30 +109,60 @@ fn constrained_runs_are_stored_reported_and_versioned() {
 fn the_manual_shows_the_published_results() {
     let docs = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../docs");
     let copy = tempfile::tempdir().unwrap();
-    let files = [
-        "benchmarks/results.csv",
-        "benchmarks/experiments.csv",
-        "benchmarks/machine.json",
-        "choosing.md",
-    ];
-    for source in files
-        .map(|file| docs.join(file))
-        .into_iter()
-        .filter(|path| path.exists())
-    {
-        fs::copy(&source, copy.path().join(source.file_name().unwrap())).unwrap();
+    let (results, manual) = (copy.path().join("results"), copy.path().join("docs"));
+    [&results, &manual]
+        .iter()
+        .for_each(|folder| fs::create_dir(folder).unwrap());
+    for file in ["results.csv", "experiments.csv", "machine.json"] {
+        fs::copy(docs.join("benchmarks").join(file), results.join(file)).unwrap();
     }
-    let out = copy.path().to_str().unwrap();
-    Bench::new()
-        .run(["bench", "--report-only", "--out", out, "--publish", out])
+    for page in ["choosing.md", "../README.md"] {
+        // A table that the run fails to write would differ.
+        fs::write(
+            manual.join(page),
+            read(docs.join(page)).replace("--publish`. -->\n", "--publish`. -->\nstale"),
+        )
         .unwrap();
-    for page in ["benchmarks.md", "choosing.md"] {
+    }
+    let publish = [
+        "bench",
+        "--report-only",
+        "--out",
+        results.to_str().unwrap(),
+        "--publish",
+        manual.to_str().unwrap(),
+    ];
+    Bench::new().run(publish).unwrap();
+    for page in ["benchmarks.md", "choosing.md", "../README.md"] {
         assert!(
-            read(docs.join(page)) == read(copy.path().join(page)),
+            read(docs.join(page)) == read(manual.join(page)),
             "docs/{page} is stale: copy the .csv and .json files from docs/benchmarks to \
              target/bench, and run `cargo xtask bench --report-only --publish`"
         );
     }
+}
+
+#[cfg(unix)]
+#[test]
+fn an_outside_program_meets_the_same_objective_and_missing_peers_are_absent() {
+    use std::os::unix::fs::PermissionsExt;
+
+    // It asks for the value at its start of two variables, reads the answer, and claims success.
+    let script = "#!/bin/sh\ndd bs=1 count=8 >/dev/null 2>&1\nprintf V\ndd bs=1 count=16 2>/dev/null\n\
+                  dd bs=1 count=40 >/dev/null 2>&1\nprintf S\n";
+    let out = tempfile::tempdir().unwrap();
+    let program = out.path().join("lazy");
+    fs::write(&program, script).unwrap();
+    fs::set_permissions(&program, fs::Permissions::from_mode(0o755)).unwrap();
+    let arguments = format!(
+        "{SMALL} --problem dem --method lazy --outside lazy={}",
+        program.display()
+    );
+    run(&Bench::new(), out.path(), &arguments).unwrap();
+    // DEM is max(5x + y, −5x + y, x² + y² + 4y), which is 6 at (1, 1).
+    assert!(read(out.path().join("results.csv")).contains(",converged,6.0,"));
+    let page = read(out.path().join("benchmarks.md"));
+    assert!(page.contains("| lazy | 0 of 1 |") && page.contains("50 points | **absent** |"));
 }
 
 #[test]

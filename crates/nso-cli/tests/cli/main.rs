@@ -1,6 +1,8 @@
 //! The `nso` binary, run as a user runs it.
 
 #[cfg(unix)]
+mod manual;
+#[cfg(unix)]
 mod minimize;
 mod solve;
 

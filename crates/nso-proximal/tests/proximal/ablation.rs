@@ -60,7 +60,7 @@ fn every_ingredient_saves_evaluations() {
     ];
     let [whole, others @ ..] = without.map(|(name, method)| {
         let scores = sets.each_ref().map(|problems| score(&method, problems));
-        let cells = scores.map(|(solved, mean)| format!("{solved} in {mean:.0}"));
+        let cells = scores.map(|(solved, mean)| format!("{solved} ({mean:.0})"));
         println!("| {name} | {} |", cells.join(" | "));
         scores.iter().map(|score| score.1).product::<f64>()
     });
