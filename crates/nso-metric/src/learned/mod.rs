@@ -28,6 +28,7 @@ pub struct LearnedMetric {
     scales: Scales,
     dense: Option<Dense>,
     is_dense: bool,
+    weighing: Weighing,
 }
 
 impl LearnedMetric {
@@ -37,6 +38,7 @@ impl LearnedMetric {
             scales: Scales::new(n),
             dense: None,
             is_dense: false,
+            weighing: Weighing::Alike,
         }
     }
 
@@ -62,8 +64,15 @@ impl LearnedMetric {
         self.scales.observations()
     }
 
+    /// From now on, a step that changes the slope in few variables counts for less in the diagonal form.
+    /// It then remembers until each variable has had its turn.
+    pub fn heed_narrow_changes(&mut self) {
+        self.weighing = Weighing::ByBreadth;
+    }
+
     /// Whether the slope has lately changed in a few variables at a time, as where the pieces of a
-    /// maximum take turns and each has variables of its own.
+    /// maximum take turns and each has variables of its own. Never, unless they are
+    /// [heeded](Self::heed_narrow_changes).
     pub fn sees_narrow_changes(&self) -> bool {
         self.scales.sees_narrow_changes()
     }
@@ -80,7 +89,7 @@ impl LearnedMetric {
             Difference(points[1], points[0]),
             Difference(slopes[1], slopes[0]),
         );
-        self.scales.observe(s, u, Weighing::ByBreadth);
+        self.scales.observe(s, u, self.weighing);
         self.scales.refresh_if_due()
     }
 

@@ -28,7 +28,7 @@ const ROUNDED: f64 = 1e-9;
 const NARROW: f64 = 0.2;
 
 /// How much a pair counts.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Debug)]
 pub(super) enum Weighing {
     Alike,
     ByBreadth,

@@ -33,11 +33,8 @@ impl<T: Real> Subproblem<T> {
             .table()
             .active()
             .filter(|(_, cut, _)| cut.role() == Role::Objective);
-        f64::from(!self.has_narrow_pieces()) * active.count() as f64 / self.storage.cuts as f64
-    }
-
-    fn has_narrow_pieces(&self) -> bool {
-        self.storage.cuts_for_narrow_pieces.is_some() && self.metric.sees_narrow_changes()
+        f64::from(!self.metric.sees_narrow_changes()) * active.count() as f64
+            / self.storage.cuts as f64
     }
 
     /// Adds the objective's cut at the `trial` point, and notes how the slope has changed on the way.
@@ -150,7 +147,7 @@ impl<T: Real> Subproblem<T> {
                 self.metric.observe(points, ends.map(Point::g))
             };
             if let Some(few) = self.storage.cuts_for_narrow_pieces {
-                let limit = if self.has_narrow_pieces() {
+                let limit = if self.metric.sees_narrow_changes() {
                     few
                 } else {
                     usize::MAX
@@ -192,7 +189,7 @@ impl<T: Real> Subproblem<T> {
 
     /// For how many steps a dense metric has been due, if it is.
     fn dense_is_due_for(&self) -> Option<usize> {
-        let delay = if self.has_narrow_pieces() {
+        let delay = if self.metric.sees_narrow_changes() {
             NARROW_DELAY
         } else {
             1

@@ -94,6 +94,9 @@ impl<T: Real> Subproblem<T> {
         for side in 0..sides.penalty.len() {
             table.qp_mut().set_penalty(side, f64::INFINITY);
         }
+        if storage.cuts_for_narrow_pieces.is_some() {
+            metric.heed_narrow_changes();
+        }
         let may_be_dense = storage.steps_before_dense.is_some();
         if may_be_dense {
             bundle.reserve_images();
