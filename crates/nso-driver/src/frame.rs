@@ -3,7 +3,9 @@
 //! A function cannot tell how its variables are measured, but its slopes can. If the steepest slope
 //! along xⱼ is Gⱼ, then f changes by all of its size over |f|/Gⱼ, in any unit and from any origin.
 
-use nso_kernels::{Real, block_sums, block_update, distance, lane_sum, norm, pass};
+use nso_kernels::{
+    Largest, Real, block_sums, block_update, distance, lane_sum, norm, pass, read_pass,
+};
 
 /// How far the units may be off.
 #[derive(Clone, Copy, Debug)]
@@ -184,16 +186,19 @@ impl Frame {
     }
 
     /// The length that variable `j` seems to have where it is `x`, before its slope is known.
+    #[inline]
     pub fn guess(&self, j: usize, x: f64) -> f64 {
         (self.guesses.get(j)).map_or(x.abs().max(1.0), |&guess| x.abs().max(guess))
     }
 
     /// Gⱼ.
+    #[inline]
     pub fn slope(&self, j: usize) -> f64 {
         self.slopes[j] * self.fading
     }
 
     /// The move of variable `j` from `x` that changes f by its size, once it has shown a slope.
+    #[inline]
     pub fn length(&self, j: usize, x: f64) -> Option<f64> {
         let size = Some(self.size).filter(|&size| size > 0.0);
         let length = size? / self.slope(j);
@@ -203,11 +208,13 @@ impl Frame {
 
     /// The relative length of each variable as of the last [`review`](Self::review), unless they
     /// are all alike.
+    #[inline]
     pub fn units(&self) -> Option<&[f64]> {
         (!self.are_alike).then_some(&self.units)
     }
 
     /// That of variable `j`.
+    #[inline]
     pub fn unit(&self, j: usize) -> f64 {
         self.units().map_or(1.0, |units| units[j])
     }
@@ -252,11 +259,16 @@ impl Frame {
         self.choose_units(|j| x[j].wide(), x.len())
     }
 
-    fn choose_units(&mut self, x: impl Fn(usize) -> f64, n: usize) -> bool {
+    fn choose_units(&mut self, x: impl Fn(usize) -> f64 + Sync, n: usize) -> bool {
         let typical = self.typical_ratio(&x, n);
         let change = |j: usize| self.fitting_unit(j, x(j), typical) / self.unit(j);
-        let (least, most) =
-            ((0..n).map(change)).fold((f64::INFINITY, 0.0_f64), |(a, b), c| (a.min(c), b.max(c)));
+        let (Largest(most), Largest(negated_least)) = read_pass(n, |block| {
+            let widen =
+                |(a, b): (f64, f64), c: f64| (if c < a { c } else { a }, if c > b { c } else { b });
+            let (least, most) = block.map(change).fold((f64::INFINITY, 0.0), widen);
+            (Largest(most), Largest(-least))
+        });
+        let least = -negated_least;
         // Slopes that fall like 1/j spread by n, although each decade of the variables matters alike.
         let natural = if self.are_alike && self.observations > 0 {
             2.0 * n as f64
@@ -279,6 +291,7 @@ impl Frame {
     }
 
     /// How many times longer variable `j` is than was assumed of it.
+    #[inline]
     fn ratio(&self, j: usize, x: f64) -> Option<f64> {
         Some(self.length(j, x)? / self.guess(j, 0.0))
     }
@@ -296,6 +309,7 @@ impl Frame {
 
     /// The assumed length, corrected not at all where it is alike, and in full from the square of
     /// that factor on.
+    #[inline]
     fn fitting_unit(&self, j: usize, x: f64, typical: f64) -> f64 {
         let alike = self.leeway.alike;
         let off = self.ratio(j, x).map_or(1.0, |ratio| ratio / typical);

@@ -61,7 +61,6 @@ impl<T: Real> CuttingPlanes<T> {
 
     /// Keeps what the weights of the last proposal tell the caller.
     pub(super) fn keep_weights_of_groups(&mut self) {
-        let (stationarity, size) = (self.proposal.stationarity, norm(self.centre.x()).max(1.0));
         match self
             .subproblem
             .groups_mut()
@@ -70,7 +69,8 @@ impl<T: Real> CuttingPlanes<T> {
             Some(Groups::Residuals(residuals)) => residuals.keep_multipliers(),
             // In a dual, p is the violation of the coupling rows and α the duality gap.
             Some(Groups::Terms(terms)) => {
-                terms.keep_solutions(stationarity.possible_gain(FEASIBILITY_FIRST * size))
+                let reach = FEASIBILITY_FIRST * norm(self.centre.x()).max(1.0);
+                terms.keep_solutions(self.proposal.stationarity.possible_gain(reach))
             }
             None => {}
         }

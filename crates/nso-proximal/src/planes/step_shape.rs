@@ -23,10 +23,12 @@ impl<T: Real> CuttingPlanes<T> {
     /// Whether f has risen far more than its slopes at both ends explain, and than noise could.
     pub(super) fn has_jumped(&self, accuracy: &Accuracy) -> bool {
         let rise = self.trial.f() - self.centre.f();
-        let slopes = || self.slope_at(&self.centre).abs() + self.slope_at(&self.trial).abs();
-        self.subproblem.learns_metric
-            && rise > 30.0 * accuracy.allowed_gain()
-            && rise > SUDDEN * slopes()
+        if !(self.subproblem.learns_metric && rise > 30.0 * accuracy.allowed_gain()) {
+            return false;
+        }
+        // The slope at the far end nearly always explains the rise alone, which spares a pass.
+        let unexplained = rise / SUDDEN - self.slope_at(&self.trial).abs();
+        unexplained > 0.0 && unexplained > self.slope_at(&self.centre).abs()
     }
 
     /// Whether an active cut has nearly the slope of the trial point.
