@@ -271,6 +271,10 @@ impl<T: Real> Model<T> for CuttingPlanes<T> {
     }
 
     fn correct(&mut self, sampler: &mut dyn Sampler<T>) -> Flow<bool> {
+        // A miss that is only rounding would be corrected to the same point.
+        if self.proposal.descent - self.gain <= 10.0 * sampler.accuracy().rounding() {
+            return Ok(false);
+        }
         let (points, proposal) = ([&self.centre, &self.trial], self.proposal);
         let shifts_sides = self.is_penalized()
             && (self.nonlinear).shift_linearizations(

@@ -65,6 +65,27 @@ fn a_circle_as_an_equality() {
 }
 
 #[test]
+fn a_step_that_misses_by_rounding_is_not_taken_twice() {
+    let mut points: Vec<Vec<f64>> = Vec::new();
+    let f = |x: &[f64], g: &mut [f64]| {
+        assert!(points.iter().all(|point| point != x), "again at {x:?}");
+        points.push(x.to_vec());
+        let sign = |v: f64| f64::from(v > 0.0) - f64::from(v < 0.0);
+        let offsets = || x.iter().zip(-2..).map(|(x, centre)| x - f64::from(centre));
+        g.iter_mut().zip(offsets()).for_each(|(g, v)| *g = sign(v));
+        let most = largest(x.iter().copied());
+        let j = x.iter().position(|x| x.abs() == most).unwrap();
+        g[j] += sign(x[j]);
+        offsets().map(f64::abs).sum::<f64>() + most
+    };
+    let ball =
+        vector_values(|x: &[f64], c: &mut [f64]| c.copy_from_slice(&[4.0 - dot(x, x), x[0] + 0.5]));
+    // The optimum is at (−½, −a, 0, a, a, a) with 4a² = 3.75, where f = 8.5 − 3a.
+    let task = Task::new(f, [1.0; 6]).constraints(ball, [0.0; 2], [FREE; 2]);
+    check(task, 8.5 - 1.5 * 3.75_f64.sqrt(), 50);
+}
+
+#[test]
 fn a_circle_as_two_inequalities() {
     let side = |sign: f64| values_only(move |x: &[f64]| sign * (dot(x, x) - 1.0));
     let task = Task::new(minus_sum(), [1.0, 0.0]).constraint(side(1.0));
