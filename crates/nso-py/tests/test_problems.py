@@ -63,7 +63,8 @@ def test_listing_and_mistakes():
 
 
 @pytest.mark.parametrize(
-    "page", ["README.md", "../../README.md", "../../docs/python.md", "../../docs/residuals-and-sums.md"],
+    "page",
+    ["README.md", "../../README.md", "../../docs/python.md", "../../docs/residuals-and-sums.md"],
 )
 def test_the_documented_examples(page):
     assert ">>>" in (PACKAGE / page).read_text(encoding="utf-8")
