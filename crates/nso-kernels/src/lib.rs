@@ -20,5 +20,5 @@ pub use rows::Rows;
 pub use threads::Threads;
 pub use vector::{
     all_finite, axpby, axpy, copy, distance, dot, lane_sum, linear, norm, norm_inf, scale,
-    weighted_dot,
+    update_row, weighted_dot,
 };

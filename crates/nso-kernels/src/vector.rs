@@ -26,15 +26,55 @@ fn lane_fold<A: Real, B: Real, C: Real>(
                     lanes[k] = fold(lanes[k], term(a[k].wide(), b[k].wide(), c[k].wide()));
                 }
             }
-            let quarter: [f64; 4] = std::array::from_fn(|k| {
-                fold(
-                    fold(lanes[k], lanes[k + 4]),
-                    fold(lanes[k + 8], lanes[k + 12]),
-                )
-            });
             let rest = a_rest.iter().zip(b_rest).zip(c_rest);
             rest.map(|((a, b), c)| term(a.wide(), b.wide(), c.wide()))
-                .fold(quarter.into_iter().fold(0.0, &fold), &fold)
+                .fold(fold_lanes(lanes, &fold), &fold)
+        },
+    )
+}
+
+#[inline(always)]
+fn fold_lanes(lanes: [f64; LANES], fold: impl Fn(f64, f64) -> f64) -> f64 {
+    let quarter: [f64; 4] = std::array::from_fn(|k| {
+        fold(
+            fold(lanes[k], lanes[k + 4]),
+            fold(lanes[k + 8], lanes[k + 12]),
+        )
+    });
+    quarter.into_iter().fold(0.0, &fold)
+}
+
+/// For a trip over the rows of a matrix: rowᵢ ← entry(rowᵢ, aᵢ, bᵢ). Returns the new row's product with `v`,
+/// and that of the `next` row with `w`, which so comes from memory while this one is worked on.
+#[inline]
+pub fn update_row(
+    row: &mut [f64],
+    [a, b, v]: [&[f64]; 3],
+    [next, w]: [&[f64]; 2],
+    entry: impl Fn(f64, f64, f64) -> f64,
+) -> [f64; 2] {
+    assert!([a, b, v, next, w].map(<[f64]>::len) == [row.len(); 5]);
+    vectorized(
+        #[inline(always)]
+        || {
+            let (chunks, rest) = row.as_chunks_mut::<LANES>();
+            let mut lanes = [[0.0; LANES]; 2];
+            for (i, chunk) in chunks.iter_mut().enumerate() {
+                let at = |vector| &<[f64]>::as_chunks::<LANES>(vector).0[i];
+                let (a, b, v, next, w) = (at(a), at(b), at(v), at(next), at(w));
+                let new: [f64; LANES] = std::array::from_fn(|k| entry(chunk[k], a[k], b[k]));
+                for k in 0..LANES {
+                    lanes[0][k] += new[k] * v[k];
+                    lanes[1][k] += next[k] * w[k];
+                }
+                *chunk = new;
+            }
+            let mut sums = lanes.map(|lanes| fold_lanes(lanes, |sum, term| sum + term));
+            for (k, out) in (LANES * chunks.len()..).zip(rest) {
+                *out = entry(*out, a[k], b[k]);
+                sums = [sums[0] + *out * v[k], sums[1] + next[k] * w[k]];
+            }
+            sums
         },
     )
 }

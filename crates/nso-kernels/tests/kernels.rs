@@ -79,6 +79,13 @@ fn agree_with_plain_loops<T: Real>(n: usize, seed: u64) {
         |(a, b, c)| c * a - b + a,
     );
 
+    let [mut row, v, w] =
+        [&a, &b, &c].map(|vector| Vec::from_iter(vector.iter().map(|x| x.wide())));
+    let sums = update_row(&mut row, [&v, &w, &v], [&v, &w], |a, b, c| a - b * c);
+    close(sums[0], sum(|(a, b, c)| (a - b * c) * b));
+    close(sums[1], sum(|(_, b, c)| b * c));
+    assert!(row.into_iter().eq(entries().map(|(a, b, c)| a - b * c)));
+
     assert!(all_finite(&a));
     for bad in [T::nan(), T::infinity()].into_iter().take(n) {
         let mut spoiled = a.clone();

@@ -1,6 +1,6 @@
 //! A dense metric kept as H = BBᵀ.
 
-use nso_kernels::{Real, Rows, axpy, block_update, dot};
+use nso_kernels::{Real, Rows, axpy, block_update, dot, update_row};
 
 /// The factor B. H itself would lose its definiteness at a condition number of 1e16, which is
 /// routine at a kink; the product of B and its transpose cannot.
@@ -63,7 +63,26 @@ impl Factor {
 
     /// `out` ← `factor`·Bv.
     pub fn apply<T: Real>(&mut self, factor: f64, v: &[f64], out: &mut [T]) {
-        self.settle(|i, row| out[i] = T::of(factor * dot(row, v)));
+        if !self.is_sheared {
+            self.settle();
+            for (i, out) in out.iter_mut().enumerate() {
+                *out = T::of(factor * dot(self.rows.row(i), v));
+            }
+            return;
+        }
+        if !self.is_stretched {
+            self.stretch.fill(1.0);
+        }
+        let mut shear = dot(self.rows.row(0), &self.a);
+        for (i, out) in out.iter_mut().enumerate() {
+            let (row, others) = self.rows.split_row(i);
+            let next = others((i + 1) % v.len()).unwrap_or(v);
+            let changed = move |entry, b, by| (entry + shear * b) * by;
+            let [product, next_shear] =
+                update_row(row, [&self.b, &self.stretch, v], [next, &self.a], changed);
+            (*out, shear) = (T::of(factor * product), next_shear);
+        }
+        (self.is_sheared, self.is_stretched) = (false, false);
     }
 
     /// `out` ← Bv, for a caller who cannot change B. The waiting change is worked into `v` instead.
@@ -81,14 +100,15 @@ impl Factor {
 
     /// Writes the diagonal of BBᵀ.
     pub fn diagonal(&mut self, out: &mut [f64]) {
-        self.settle(|i, row| out[i] = dot(row, row));
+        self.settle();
+        for (i, out) in out.iter_mut().enumerate() {
+            *out = dot(self.rows.row(i), self.rows.row(i));
+        }
     }
 
     /// B ← B(I + abᵀ).
     pub fn shear(&mut self, a: &[f64], b: &[f64]) {
-        if self.is_sheared || self.is_stretched {
-            self.settle(|_, _| {});
-        }
+        self.settle();
         self.a.copy_from_slice(a);
         self.b.copy_from_slice(b);
         self.is_sheared = true;
@@ -102,33 +122,20 @@ impl Factor {
         self.is_stretched = true;
     }
 
-    /// Works the waiting change into each row, which `visit` then sees.
-    fn settle(&mut self, mut visit: impl FnMut(usize, &[f64])) {
+    /// Works the waiting change into each row.
+    fn settle(&mut self) {
         let mut rows = std::mem::replace(&mut self.rows, Rows::new(0, 0));
-        for i in 0..self.a.len() {
-            self.follow_change(rows.row_mut(i));
-            visit(i, rows.row(i));
-        }
+        (0..self.a.len()).for_each(|i| self.follow_change(rows.row_mut(i)));
         (self.rows, self.is_sheared, self.is_stretched) = (rows, false, false);
     }
 
     /// Applies the waiting change to a combination of rows.
     fn follow_change(&self, row: &mut [f64]) {
-        let (b, stretch) = (&self.b[..], &self.stretch[..]);
-        match (
-            self.is_sheared.then(|| dot(row, &self.a)),
-            self.is_stretched,
-        ) {
-            (Some(shear), true) => {
-                block_update(row, (b, stretch, stretch), move |entry, b, by, _| {
-                    (entry + shear * b) * by
-                })
-            }
-            (Some(shear), false) => axpy(shear, b, row),
-            (None, true) => block_update(row, (stretch, stretch, stretch), |entry, by, _, _| {
-                entry * by
-            }),
-            (None, false) => {}
+        if self.is_sheared {
+            axpy(dot(row, &self.a), &self.b, row);
+        }
+        if self.is_stretched {
+            (row.iter_mut().zip(&self.stretch)).for_each(|(entry, by)| *entry *= by);
         }
     }
 }
