@@ -52,7 +52,6 @@ const FROM_VALUES: &[&str] = &[
     "ddg-bundle-modified",
 ];
 pub(crate) const DC_METHODS: &[&str] = &["auto", "aggsub", "dca", "pbdc", "r-algorithm"];
-/// The first two are made for large nonsmooth problems.
 const SUBGRADIENT_PEERS: &[&str] = &[
     "nonopt",
     "fortran-lmbm",
@@ -60,6 +59,11 @@ const SUBGRADIENT_PEERS: &[&str] = &[
     "argmin-lbfgs",
     "scirs2-bundle",
 ];
+/// Of those: the ones made for large nonsmooth problems, these with L-BFGS-B, and the ones that
+/// `--peers` installs.
+const NONSMOOTH_PEERS: &[&str] = &["nonopt", "fortran-lmbm"];
+const STRONGEST_PEERS: &[&str] = &["nonopt", "fortran-lmbm", "scipy-lbfgsb"];
+const PACKAGED_PEERS: &[&str] = &["scipy-lbfgsb", "argmin-lbfgs", "scirs2-bundle"];
 const SMALL_PEERS: &[&str] = &["nonopt", "fortran-lmbm", "pygranso", "scipy-lbfgsb"];
 const VALUE_PEERS: &[&str] = &["cma-es", "scipy-powell", "scipy-cobyqa", "nomad"];
 
@@ -206,7 +210,7 @@ fn auto(scope: Scope) -> Vec<Part> {
                     .map(Variant::Nearby)
                     .collect::<Vec<_>>(),
             ),
-            peers: &SUBGRADIENT_PEERS[..3],
+            peers: STRONGEST_PEERS,
             evaluations: Some(100_000),
             ..ten(1000, &["auto", "lmbm"], 100.0)
         },
@@ -214,7 +218,7 @@ fn auto(scope: Scope) -> Vec<Part> {
         ten(10_000, &["auto"], 180.0),
         ten(100_000, &["auto"], 60.0),
         Part {
-            peers: &SUBGRADIENT_PEERS[..2],
+            peers: NONSMOOTH_PEERS,
             ..ten(1_000_000, &["auto"], 60.0)
         },
     ]
@@ -257,7 +261,7 @@ fn applications(scope: Scope) -> Vec<Part> {
             &FULL_MODEL[..5],
         ),
         Part {
-            peers: &SUBGRADIENT_PEERS[..3],
+            peers: STRONGEST_PEERS,
             accuracy: Accuracy::E6,
             seconds: 100.0,
             evaluations: Some(10_000),
@@ -269,7 +273,7 @@ fn applications(scope: Scope) -> Vec<Part> {
             )
         },
         Part {
-            peers: &SUBGRADIENT_PEERS[2..],
+            peers: PACKAGED_PEERS,
             seconds: 100.0,
             evaluations: Some(100_000),
             ..part(
@@ -284,7 +288,7 @@ fn applications(scope: Scope) -> Vec<Part> {
             )
         },
         Part {
-            peers: &SUBGRADIENT_PEERS[2..],
+            peers: PACKAGED_PEERS,
             seconds: 1.0,
             ..part(
                 "disguised-small",

@@ -25,7 +25,7 @@ const QUICK: (usize, usize, f64) = (5, 1000, 0.05);
 enum Entrant<'a> {
     Ours(&'static str),
     Guest(&'a Guest),
-    Peer(&'static Peer, &'a [Outside]),
+    Peer(&'static Peer, Option<&'a Outside>),
     /// A program that is none of the known peers.
     Outside(&'a Outside),
 }
@@ -49,6 +49,11 @@ pub(crate) struct Job<'a> {
     seconds: f64,
 }
 
+/// The outside programs that are none of the known peers.
+fn strangers(options: &Options) -> impl Iterator<Item = &Outside> {
+    (options.outside.iter()).filter(|outside| peer::find(&outside.name).is_none())
+}
+
 /// The runs of these parts that the options select.
 pub(crate) fn jobs<'a>(
     options: &'a Options,
@@ -59,19 +64,14 @@ pub(crate) fn jobs<'a>(
     let selects = |filter: &[String], name: &str| {
         filter.is_empty() || filter.iter().any(|wanted| wanted == name)
     };
-    let is_given = |peer: &Peer| {
-        options
-            .outside
-            .iter()
-            .any(|outside| outside.name == peer.name)
-    };
+    let given = |peer: &Peer| (options.outside.iter()).find(|outside| outside.name == peer.name);
     for peer in peer::PEERS
         .iter()
-        .filter(|peer| options.peers && peer.is_outside() && !is_given(peer))
+        .filter(|peer| options.peers && peer.is_outside() && given(peer).is_none())
     {
         eprintln!("{0} is absent; enter it with --outside {0}=PATH", peer.name);
     }
-    let strangers = (options.outside.iter()).filter(|outside| peer::find(&outside.name).is_none());
+
     let mut jobs = Vec::new();
     for part in parts.into_iter().map(Arc::new) {
         if !options.wants(part.suite) || !selects(&options.part, &part.name) {
@@ -82,11 +82,11 @@ pub(crate) fn jobs<'a>(
             .peers
             .iter()
             .filter_map(|name| peer::find(name))
-            .filter(|peer| is_given(peer) || options.peers && !peer.is_outside());
+            .filter(|peer| given(peer).is_some() || options.peers && !peer.is_outside());
         let entrants = ours
             .chain(guests.iter().map(Entrant::Guest))
-            .chain(strangers.clone().map(Entrant::Outside))
-            .chain(peers.map(|peer| Entrant::Peer(peer, &options.outside)));
+            .chain(strangers(options).map(Entrant::Outside))
+            .chain(peers.map(|peer| Entrant::Peer(peer, given(peer))));
         let entrants: Vec<_> = entrants
             .filter(|entrant| selects(&options.method, entrant.name()))
             .collect();
@@ -140,8 +140,7 @@ pub(crate) fn jobs<'a>(
 fn check_names(options: &Options, guests: &[Guest], parts: &[Part]) -> Result<()> {
     let mut methods: Vec<&str> = Method::ALL.iter().map(|method| method.name()).collect();
     methods.extend(peer::PEERS.iter().map(|peer| peer.name));
-    let outside = options.outside.iter().map(|outside| &outside.name);
-    let strangers = outside.filter(|name| peer::find(name).is_none());
+    let strangers = strangers(options).map(|outside| &outside.name);
     for name in guests.iter().map(|guest| &guest.name).chain(strangers) {
         record::check_name(name)?;
         ensure!(
@@ -245,7 +244,7 @@ impl Job<'_> {
                 Ok(REFUSED)
             }
             Entrant::Peer(peer, given) => {
-                let command = peer.command(given)?.context("the peer is absent")?;
+                let command = peer.command(given)?;
                 let own_cap = peer.seconds.map(|_| peer::EVALUATIONS);
                 self.serve(command, (&problem, &start), &mut recorder, own_cap)
             }

@@ -7,7 +7,7 @@ use std::path::PathBuf;
 use std::process::Command;
 use std::str::FromStr;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, bail};
 
 pub(crate) use connection::{Limits, solve};
 
@@ -84,8 +84,8 @@ impl Peer {
         matches!(self.origin, Origin::Outside | Origin::OutsidePython)
     }
 
-    /// `None` if it is absent: an outside peer that is not among those `given`.
-    pub fn command(&self, given: &[Outside]) -> Result<Option<Command>> {
+    /// It runs from the path that is `given`, or else from where it is installed.
+    pub fn command(&self, given: Option<&Outside>) -> Result<Command> {
         let installed = |variable| {
             let hint = || {
                 format!(
@@ -97,14 +97,11 @@ impl Peer {
                 .map(PathBuf::from)
                 .with_context(hint)
         };
-        let program = match (
-            self.origin,
-            given.iter().find(|outside| outside.name == self.name),
-        ) {
+        let program = match (self.origin, given) {
             (_, Some(outside)) => outside.path.clone(),
             (Origin::Rust, _) => installed(RUST_VARIABLE)?,
             (Origin::Python, _) => installed(PYTHON_VARIABLE)?,
-            _ => return Ok(None),
+            _ => bail!("{} is absent", self.name),
         };
         let mut command = Command::new(program);
         if matches!(self.origin, Origin::Python | Origin::OutsidePython) {
@@ -113,6 +110,6 @@ impl Peer {
         if self.origin != Origin::Outside {
             command.arg(self.name);
         }
-        Ok(Some(command))
+        Ok(command)
     }
 }

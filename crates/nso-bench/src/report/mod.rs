@@ -19,7 +19,6 @@ use anyhow::{Context, Result};
 
 use crate::experiments::Results;
 use crate::machine::{self, Machine};
-
 use crate::plan::{self, Part, Scope, Suite};
 use crate::store::{self, Store};
 use crate::write_atomically;
@@ -50,18 +49,11 @@ impl Report {
     pub fn new(store: &Store, experiments: &Results, machine: &Machine, tuning: bool) -> Self {
         let parts = plan::parts(Scope { full: true, tuning });
         let headline = headline::table(store, &parts, experiments).to_string();
+        let false_claims = tables::false_claims(store);
         let mut report = Self {
-            summary: format!(
-                "{}{}",
-                tables::solved(store, &parts),
-                tables::false_claims(store)
-            ),
+            summary: format!("{}{false_claims}", tables::solved(store, &parts)),
             page: manual::opening(store, &parts, &headline, &machine.description),
-            details: format!(
-                "{}{}",
-                include_str!("details.md"),
-                tables::false_claims(store)
-            ),
+            details: format!("{}{false_claims}", include_str!("details.md")),
             plots: Vec::new(),
             headline,
             choosing: choosing::table(store, &parts).to_string(),
