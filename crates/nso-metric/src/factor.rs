@@ -65,11 +65,9 @@ impl Factor {
     pub fn apply<T: Real>(&mut self, factor: f64, v: &[f64], out: &mut [T]) {
         if !self.is_sheared {
             self.settle();
-            for (i, out) in out.iter_mut().enumerate() {
-                *out = T::of(factor * dot(self.rows.row(i), v));
-            }
-            return;
+            return self.multiply(factor, v, out);
         }
+        // One trip both settles and multiplies. Each row finds the shear of the next; that after the last goes unused.
         if !self.is_stretched {
             self.stretch.fill(1.0);
         }
@@ -93,9 +91,7 @@ impl Factor {
         if self.is_sheared {
             axpy(dot(v, &self.b), &self.a, v);
         }
-        for (i, out) in out.iter_mut().enumerate() {
-            *out = T::of(dot(self.rows.row(i), v));
-        }
+        self.multiply(1.0, v, out);
     }
 
     /// Writes the diagonal of BBᵀ.
@@ -120,6 +116,13 @@ impl Factor {
             *stretch = factor(i) * if self.is_stretched { *stretch } else { 1.0 };
         }
         self.is_stretched = true;
+    }
+
+    /// `out` ← `factor`·Bv, without the waiting change.
+    fn multiply<T: Real>(&self, factor: f64, v: &[f64], out: &mut [T]) {
+        for (i, out) in out.iter_mut().enumerate() {
+            *out = T::of(factor * dot(self.rows.row(i), v));
+        }
     }
 
     /// Works the waiting change into each row.

@@ -9,6 +9,8 @@ use crate::{Lesson, Model, Proposal, Rules, Verdict};
 
 /// The length of the first step, relative to max(1, ‖x‖).
 pub(crate) const FIRST_STEP: f64 = 0.1;
+/// A gain of no more than this many roundings of f is not worth an evaluation.
+pub(crate) const FEW_ROUNDINGS: f64 = 10.0;
 /// m_L: the share of the predicted descent that makes a step serious.
 const SERIOUS_SHARE: f64 = 0.01;
 /// m_R: the line search ends at a cut that leaves no more than this share of the predicted descent.
@@ -187,7 +189,7 @@ impl Control {
         };
         let t = self.t();
         let descent = model.solve(evaluator, t)?;
-        let least = (accuracy.tolerance() * level).max(10.0 * accuracy.rounding());
+        let least = (accuracy.tolerance() * level).max(FEW_ROUNDINGS * accuracy.rounding());
         if !(least < descent && descent < most) {
             self.solved = Some((t, descent));
             return Ok(None);

@@ -14,6 +14,7 @@ use nso_driver::{
 };
 use nso_kernels::{Row, axpby, axpy, distance, dot};
 
+use crate::control::FEW_ROUNDINGS;
 use crate::groups::Groups;
 use crate::subproblem::{Subproblem, sign};
 use crate::{Lesson, Model, Proposal, Proximal};
@@ -272,7 +273,7 @@ impl<T: Real> Model<T> for CuttingPlanes<T> {
 
     fn correct(&mut self, sampler: &mut dyn Sampler<T>) -> Flow<bool> {
         // A miss that is only rounding would be corrected to the same point.
-        if self.proposal.descent - self.gain <= 10.0 * sampler.accuracy().rounding() {
+        if self.proposal.descent - self.gain <= FEW_ROUNDINGS * sampler.accuracy().rounding() {
             return Ok(false);
         }
         let (points, proposal) = ([&self.centre, &self.trial], self.proposal);
