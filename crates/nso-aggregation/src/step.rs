@@ -82,6 +82,14 @@ impl ProximalStep {
         self.is_bounded = true;
     }
 
+    /// After [`set_bounds`](Self::set_bounds): has the step leave this `share` of the way to each bound.
+    pub fn keep_clear(&mut self, share: f64) {
+        if share > 0.0 {
+            nso_kernels::scale(1.0 - share, &mut self.lower);
+            nso_kernels::scale(1.0 - share, &mut self.upper);
+        }
+    }
+
     /// Computes the step for a positive, finite `t`. [`QpStatus::Unbounded`] means that no step
     /// satisfies the constraints.
     pub fn solve<T: Real>(

@@ -2,7 +2,7 @@
 
 use nso_discrete_gradient::ByDifferences;
 use nso_driver::{
-    Flow, Iteration, Multipliers, Point, Real, Sampler, Solver, Stationarity, Status,
+    Flow, Halt, Iteration, Multipliers, Point, Real, Sampler, Solver, Stationarity, Status,
 };
 use nso_proximal::Proximal;
 
@@ -30,17 +30,16 @@ impl<T: Real> Iteration<T> for Fit<T> {
         let flow = self.method.step(sampler);
         let lowest = sampler.evaluator().best().1;
         self.at_stall.take_if(|(_, bar)| lowest < *bar);
-        let has_stalled = flow
-            .as_ref()
-            .is_err_and(|halt| halt.status() == Some(Status::Stalled));
+        let has_jacobian = sampler.evaluator().setup().provides.subgradient;
+        let has_stalled = match flow.as_ref().err().and_then(Halt::status) {
+            Some(Status::NoiseLimited) => !has_jacobian,
+            status => status == Some(Status::Stalled),
+        };
         let Some(black_box) = self.black_box.take_if(|_| has_stalled) else {
             return flow;
         };
         let mut start = Point::at(sampler.evaluator().best().0.to_vec());
-        let has_subgradients = sampler.evaluator().setup().provides.subgradient;
-        if !(sampler.value(&mut start)?
-            && (!has_subgradients || sampler.subgradient(&mut start)?))
-        {
+        if !(sampler.value(&mut start)? && (!has_jacobian || sampler.subgradient(&mut start)?)) {
             return flow;
         }
         let bar = lowest - sampler.accuracy().allowed_gain();

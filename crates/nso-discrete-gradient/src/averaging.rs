@@ -6,11 +6,10 @@
 //! *The Hessian estimation evolution strategy*). The probes rise ever less above the centre, and at
 //! last the steps are averaged, as Kiefer and Wolfowitz do.
 
-use nso_driver::{Real, StallWatch};
-use nso_kernels::{Rows, SplitMix64, axpby, axpy, copy, dot, scale};
+use nso_driver::{Flow, Frame, Point, Real, Sampler, StallWatch, marks_failure};
+use nso_kernels::{Rows, SplitMix64, axpby, axpy, copy, dot, linear, scale};
 
-use crate::output::Output;
-use crate::source::Source;
+use crate::retraction::Retraction;
 use crate::steps::Steps;
 
 /// The probes end this many times the noise above the centre. Smoothing leaves an error of about a
@@ -28,6 +27,9 @@ const COHERENCE: [f64; 2] = [1.0, 2.5];
 /// The axes are only measured, and not turned, in so many rounds.
 const FIRST_ROUNDS: usize = 3;
 const MOST_ROUNDS: usize = 1000;
+/// Along a ridge of n pieces a round gains about 1/n of the rise. So beyond this many variables the rise falls
+/// more slowly in proportion, lest the centre be left behind.
+const QUICK_SIZE: f64 = 3.0;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Averaging<T> {
@@ -38,12 +40,15 @@ pub(crate) struct Averaging<T> {
     axes: Rows<f64>,
     rise: f64,
     pub least_rise: f64,
+    most_rise: f64,
     /// A fading sum of the steps and of their squared lengths, and the latest step, in these axes.
     path: Vec<f64>,
     squares: f64,
     step: Vec<f64>,
     probe: Vec<T>,
     shift: Vec<f64>,
+    /// The last move of the centre.
+    taken: Vec<f64>,
     random: SplitMix64,
 }
 
@@ -55,11 +60,13 @@ impl<T: Real> Averaging<T> {
             axes: Rows::new(n, n),
             rise: 0.0,
             least_rise: 0.0,
+            most_rise: 0.0,
             path: vec![0.0; n],
             squares: 0.0,
             step: vec![0.0; n],
             probe: vec![T::zero(); n],
             shift: vec![0.0; n],
+            taken: vec![0.0; n],
             random: SplitMix64::new(1),
         }
     }
@@ -74,9 +81,8 @@ impl<T: Real> Averaging<T> {
         [noise, negligible]: [f64; 2],
     ) {
         self.least_rise = (LAST_RISE * noise).max(0.5 * negligible);
-        self.rise = (FIRST_RISE * self.least_rise)
-            .min(steps.sizes.frame.size())
-            .max(self.least_rise);
+        self.most_rise = steps.sizes.frame.size().max(self.least_rise);
+        self.rise = (FIRST_RISE * self.least_rise).min(self.most_rise);
         let free = || (0..x.len()).filter(|&j| is_free(j));
         for (k, j) in free().enumerate() {
             let axis = self.axes.row_mut(k);
@@ -96,13 +102,9 @@ impl<T: Real> Averaging<T> {
     }
 
     /// Returns whether the centre has come to rest.
-    pub fn run<S: Source<T>>(
-        &mut self,
-        source: &mut S,
-        objective: &mut [Output<T>],
-    ) -> Result<bool, S::Stop> {
+    pub fn run(&mut self, function: &mut Extended<T>, noise: f64) -> Flow<bool> {
         // So many rounds leave less error from the noise than smoothing does.
-        let is_faint = FAINT * objective[0].noise() < self.least_rise;
+        let is_faint = FAINT * noise < self.least_rise;
         let rounds = if is_faint {
             0.0
         } else {
@@ -114,7 +116,14 @@ impl<T: Real> Averaging<T> {
             if is_measured {
                 self.turn_axes();
             }
-            self.f = value(source, objective, &mut self.centre)?;
+            self.f = function.value(&self.centre)?;
+            // The last step may have crossed a wall.
+            for share in [0.5, 0.25, 0.25] {
+                if round > 0 && !self.f.is_finite() {
+                    axpy(-share, &self.taken, &mut self.centre);
+                    self.f = function.value(&self.centre)?;
+                }
+            }
             if averaged > rounds || !self.f.is_finite() {
                 return Ok(self.f.is_finite());
             }
@@ -124,7 +133,7 @@ impl<T: Real> Averaging<T> {
                 1.0
             };
             for k in 0..self.step.len() {
-                self.measure_axis(source, objective, k, learning)?;
+                self.measure_axis(function, k, learning)?;
             }
             // Half of Newton's step is safe where the axes are not conjugate.
             self.take_step(0.5 / (1.0 + 0.1 * averaged));
@@ -141,14 +150,14 @@ impl<T: Real> Averaging<T> {
             };
             tracing::trace!(f = self.f, rise = self.rise, coherence, "averaging");
             if coherence > COHERENCE[1] && self.path[0].abs() > 1.0 {
-                self.set_rise(1.5 * self.rise);
+                self.set_rise((1.5 * self.rise).min(self.most_rise));
                 averaged = 0.0;
             } else if self.rise <= self.least_rise {
                 averaged += 1.0;
             } else if coherence < COHERENCE[0] || self.typical_entry() < 0.05 {
                 // Near the noise, the axes need longer to keep up.
                 let factor = if self.rise > 4.0 * self.least_rise {
-                    0.7
+                    0.7_f64.powf((QUICK_SIZE / self.step.len() as f64).min(1.0))
                 } else {
                     0.95
                 };
@@ -160,18 +169,17 @@ impl<T: Real> Averaging<T> {
 
     /// Probes both sides of axis `k`. That gives its entry of Newton's step, and by the share
     /// `learning` its new length.
-    fn measure_axis<S: Source<T>>(
-        &mut self,
-        source: &mut S,
-        objective: &mut [Output<T>],
-        k: usize,
-        learning: f64,
-    ) -> Result<(), S::Stop> {
+    fn measure_axis(&mut self, function: &mut Extended<T>, k: usize, learning: f64) -> Flow<()> {
         let mut values = [0.0; 2];
         for (side, f) in [1.0, -1.0].into_iter().zip(&mut values) {
             copy(&self.centre, &mut self.probe);
             axpy(side, self.axes.row(k), &mut self.probe);
-            *f = value(source, objective, &mut self.probe)?;
+            *f = function.value(&self.probe)?;
+        }
+        // A wall on one side counts as a steep rise, so that the centre slides along it.
+        if values[0].is_finite() != values[1].is_finite() {
+            let wall = self.f + 4.0 * self.rise + (values[0].min(values[1]) - self.f).abs();
+            values = values.map(|f| f.min(wall));
         }
         let (slope, rise) = (
             0.5 * (values[0] - values[1]),
@@ -196,7 +204,8 @@ impl<T: Real> Averaging<T> {
         for (k, entry) in self.step.iter().enumerate() {
             axpy(*entry, self.axes.row(k), &mut self.shift);
         }
-        axpy(share, &self.shift, &mut self.centre);
+        linear(share, &self.shift, 0.0, &self.shift, &mut self.taken);
+        axpy(1.0, &self.taken, &mut self.centre);
         // Steps that are mere noise add up in square, and steps that travel add up in length.
         axpby(1.0, &self.step, PATH_FADING, &mut self.path);
         self.squares = PATH_FADING.powi(2) * self.squares + dot(&self.step, &self.step);
@@ -241,11 +250,41 @@ impl<T: Real> Averaging<T> {
     }
 }
 
-fn value<T: Real, S: Source<T>>(
-    source: &mut S,
-    objective: &mut [Output<T>],
-    x: &mut [T],
-) -> Result<f64, S::Stop> {
-    source.probe(x, objective)?;
-    Ok(objective[0].seen)
+/// f as a function on all of space. Outside the feasible set it is the value at a feasible point near by, plus
+/// a price for the way there.
+pub(crate) struct Extended<'a, T> {
+    pub sampler: &'a mut dyn Sampler<T>,
+    /// With the price for one length.
+    pub retraction: Option<(Retraction<T>, f64)>,
+    pub point: &'a mut Point<T>,
+    /// No point is evaluated whose terms in this frame are larger. Far along a level valley, rounding alone
+    /// would make it the best one.
+    pub horizon: (&'a Frame, f64),
+}
+
+impl<T: Real> Extended<'_, T> {
+    /// Leaves the feasible point in `point`.
+    pub fn value(&mut self, x: &[T]) -> Flow<f64> {
+        if self.horizon.0.terms(x) > self.horizon.1 {
+            return Ok(f64::INFINITY);
+        }
+        copy(x, self.point.x_mut());
+        let penalty = match &mut self.retraction {
+            None => 0.0,
+            Some((retraction, price)) => {
+                let distance =
+                    retraction.apply(&mut self.sampler.evaluator(), self.point.x_mut())?;
+                distance.map_or(f64::INFINITY, |distance| *price * distance)
+            }
+        };
+        let lowest = self.sampler.evaluator().best().1;
+        let is_finite = penalty.is_finite()
+            && self.sampler.value(self.point)?
+            && !marks_failure(self.point.f(), lowest);
+        Ok(if is_finite {
+            self.point.f() + penalty
+        } else {
+            f64::INFINITY
+        })
+    }
 }

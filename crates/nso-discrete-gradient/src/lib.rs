@@ -12,6 +12,7 @@ mod of_task;
 mod output;
 mod probes;
 mod residuals;
+mod retraction;
 mod sampled;
 mod scale;
 mod sidestep;

@@ -118,6 +118,11 @@ impl<T: Real> Output<T> {
         };
     }
 
+    /// Takes only a value in whose rounding the `base` is lost for a wall.
+    pub fn expect_anything(&mut self) {
+        self.jump = self.jump.max(1e6 * self.base.abs().max(1.0));
+    }
+
     /// Whether the objective lies higher than its lowest value by all of that value.
     pub fn is_far_above(&self) -> bool {
         self.value - self.scale.lowest > self.scale.lowest.abs()

@@ -86,6 +86,8 @@ impl<T: Real> Probes<T> {
         for (y, (x, step)) in self.room.iter_mut().zip(moves()) {
             *y = x + side * step;
         }
+        // Where pieces tie, the quotients may all be zero, and any change would pass for a wall.
+        probed(&mut self.outputs).for_each(|output| output.expect_anything());
         source.probe(&mut self.room, &mut self.outputs)?;
         let slight = match self.steps.is_exacting() {
             true => SLIGHT_EXACTING_KINK,
@@ -102,7 +104,15 @@ impl<T: Real> Probes<T> {
             let allowed = slight * signal + 4.0 * (x.len() + 2) as f64 * output.noise();
             let departure = output.seen - output.base - predicted;
             match output.seen.is_finite() && departure.abs() > allowed {
-                true => output.has_met_kink = true,
+                true => {
+                    output.has_met_kink = true;
+                    // The quotients understate a slope that only this value has shown.
+                    if departure.abs() > signal {
+                        let moves = self.room.iter().zip(x).map(|(y, x)| (*y - *x).wide());
+                        let length = self.steps.relative_length(moves) * x.len() as f64;
+                        output.scale.slope = output.scale.slope.max(departure.abs() / length);
+                    }
+                }
                 false => output.turn = Turn::Done,
             }
         }

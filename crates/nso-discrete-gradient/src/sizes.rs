@@ -7,9 +7,9 @@ use crate::output::Output;
 
 /// A variable is no larger than the move that changes an output by this many times its own size.
 const STEEPEST: f64 = 10.0;
-/// A variable that shows nothing, or fails on both sides, is tried this much larger or smaller.
+/// A variable that fails on both sides is tried this much smaller.
 const SEARCH: f64 = 1e4;
-/// Three searches and the reach of a plain difference together span eighteen decades.
+/// It shrinks by no more than this.
 const WIDEST_SEARCH: f64 = 1e12;
 /// A change of this many times the noise shows a slope.
 const SIGNAL: f64 = 10.0;
@@ -25,8 +25,6 @@ pub(crate) struct Sizes {
     near_zero: Vec<f64>,
     /// The most that a size may be, from probes that failed.
     limits: Vec<f64>,
-    /// The factor on the variables that have not shown a slope.
-    search: f64,
     /// How many times less than the steepest variable another may change f.
     spread: f64,
 }
@@ -39,7 +37,7 @@ impl Sizes {
             effect: 0.0,
             near_zero: vec![f64::INFINITY; n],
             limits: vec![f64::INFINITY; n],
-            search: 1.0,
+
             spread: f64::INFINITY,
         }
     }
@@ -67,8 +65,8 @@ impl Sizes {
         let (mut change, mut squares, mut seen) = (1.0_f64, 0.0, 0.0);
         for (j, size) in self.sizes.iter_mut().enumerate() {
             let (assumed, length) = known(j);
-            let new = length.map_or(assumed * self.search, |length| {
-                assumed.max(least_effect * length)
+            let new = length.map_or(assumed, |length| {
+                assumed.max((least_effect * length).min(near_zero[j]))
             });
             let old = std::mem::replace(size, new.min(self.limits[j]));
             change = change.max(old / *size).max(*size / old);
@@ -150,26 +148,5 @@ impl Sizes {
     /// Loosens those limits at a new point, where the probes may succeed.
     pub fn relax(&mut self) {
         self.limits.iter_mut().for_each(|limit| *limit *= STEEPEST);
-    }
-
-    /// The variables that have not shown a slope.
-    pub fn unseen(&self) -> usize {
-        (0..self.sizes.len())
-            .filter(|&j| self.frame.length(j, 0.0).is_none())
-            .count()
-    }
-
-    /// Enlarges those variables, and returns whether there is any left to enlarge.
-    pub fn search_further(&mut self) -> bool {
-        let goes_on = self.search < WIDEST_SEARCH && self.unseen() > 0;
-        if goes_on {
-            self.search *= SEARCH;
-        }
-        goes_on
-    }
-
-    /// Ends that search.
-    pub fn end_search(&mut self) {
-        self.search = 1.0;
     }
 }

@@ -176,7 +176,7 @@ impl<T: Real> Steps<T> {
         if self.demand.replace(demand).is_some() {
             let moves = (x.iter().zip(&self.previous)).map(|(x, old)| (*x - *old).wide());
             let mut length = self.relative_length(moves);
-            if objective.is_probed() && objective.scale.slope > 0.0 && !demand.is_exacting {
+            if objective.is_probed() && objective.scale.slope > 0.0 && !demand.is_smooth {
                 // Along a valley a move is long, but the kinks lie as near as it changes f little.
                 let predicted = lane_sum(&objective.gradient, x, &self.previous, |g, x, old| {
                     g * (x - old)
@@ -186,7 +186,9 @@ impl<T: Real> Steps<T> {
                     .max((objective.value - self.previous_value).abs());
                 let error = self.error(objective);
                 (self.axes).note_move([&self.previous, x], &self.sizes.sizes, change, error);
-                length = length.min(KINK_DISTANCE * change / objective.scale.slope);
+                if !demand.is_exacting {
+                    length = length.min(KINK_DISTANCE * change / objective.scale.slope);
+                }
             }
             self.stride = length.max(0.5 * self.stride).min(1.0);
             if objective.is_probed() && !demand.is_exacting && height > 0.0 {
@@ -221,10 +223,8 @@ impl<T: Real> Steps<T> {
         let objective = &mut outputs[0];
         if objective.is_probed() {
             self.sizes.learn(x, objective, step, room);
-            if !self.is_exacting() {
-                self.sizes
-                    .allow_spread(objective.scale.blur(objective.base).sqrt());
-            }
+            self.sizes
+                .allow_spread(objective.scale.blur(objective.base).sqrt());
         }
         self.sizes.learn_rows(x, &mut outputs[1..]);
         self.measure_terms(x, outputs);

@@ -158,6 +158,15 @@ impl Accuracy {
         (tolerance.min(1.0).sqrt() * self.size()).max(self.rounding())
     }
 
+    /// The gain that refutes a success: the allowed one without noise, or else a few times the noise.
+    pub fn refuting_gain(&self) -> f64 {
+        let exact = Self {
+            noise: 0.0,
+            ..*self
+        };
+        exact.allowed_gain().max(2.0 * self.rounding())
+    }
+
     /// What the aggregate p can gain within reach.
     pub fn slope_gain(&self, stationarity: Stationarity) -> f64 {
         (stationarity.slope_gain).unwrap_or(stationarity.subgradient_norm * self.reach)
@@ -209,4 +218,10 @@ impl Accuracy {
     pub fn size(&self) -> f64 {
         (1.0 + self.f.abs()).min(self.variation)
     }
+}
+
+/// Whether a `value` is so high that a `usual` one is lost in its rounding. Programs say with 1e20 or
+/// the like that they have failed.
+pub fn marks_failure(value: f64, usual: f64) -> bool {
+    f64::EPSILON * (value - usual) > usual.abs().max(1.0)
 }

@@ -42,16 +42,42 @@ impl<T: Real> Evaluator<'_, T> {
         self.ledger.limits.feasibility_tolerance
     }
 
-    /// Starts a new `frame` from the caller's `x_scale`, or else from the bounds.
+    /// Starts a new `frame` from the [suggested](Self::suggest_lengths) lengths, or else from the caller's
+    /// `x_scale`, or else from the bounds.
     pub fn guess_lengths(&self, frame: &mut Frame) {
-        let widths = |bounds: &Bounds<T>| {
-            let ranges = bounds.lower.iter().zip(&bounds.upper);
-            let widths = ranges.map(|(lower, upper)| upper.wide() - lower.wide());
-            (widths.map(|width| if width > 0.0 { width.min(1.0) } else { 1.0 })).collect()
-        };
-        let guesses = (self.ledger.limits.x_scale.clone()).or_else(|| self.bounds().map(widths));
-        if let Some(guesses) = guesses {
-            frame.set_guesses(guesses);
+        let ledger = &self.ledger;
+        if ledger.limits.x_scale.is_some() || !ledger.lengths.is_empty() || self.bounds().is_some()
+        {
+            frame.set_guesses((0..ledger.setup.n).map(|j| self.guessed_length(j)));
+        }
+    }
+
+    /// That guess for variable `j`.
+    pub fn guessed_length(&self, j: usize) -> f64 {
+        let given = (self.ledger.lengths.get(j)).or(self
+            .ledger
+            .limits
+            .x_scale
+            .as_ref()
+            .map(|lengths| &lengths[j]));
+        let width = self
+            .bounds()
+            .map(|bounds| bounds.upper[j].wide() - bounds.lower[j].wide());
+        given.copied().unwrap_or(
+            width
+                .filter(|&width| width > 0.0)
+                .map_or(1.0, |width| width.min(1.0)),
+        )
+    }
+
+    /// Replaces each guess by a `length` of its variable and itself, for all that starts from now on.
+    pub fn suggest_lengths(&mut self, length: impl Fn(usize, f64) -> f64) {
+        for j in 0..self.ledger.setup.n {
+            let length = length(j, self.guessed_length(j));
+            match self.ledger.lengths.get_mut(j) {
+                Some(guess) => *guess = length,
+                None => self.ledger.lengths.push(length),
+            }
         }
     }
 
@@ -70,9 +96,29 @@ impl<T: Real> Evaluator<'_, T> {
         self.ledger.granularity = change;
     }
 
+    /// Tells it that f has a pole at the edge of the feasible set, as 1/x has at the bound x ≥ 0.
+    pub fn note_pole(&mut self) {
+        self.ledger.has_pole = true;
+    }
+
+    /// Whether it has been told so.
+    pub fn has_pole(&self) -> bool {
+        self.ledger.has_pole
+    }
+
+    /// Whether any value has not been finite.
+    pub fn has_met_failure(&self) -> bool {
+        self.ledger.failures > 0
+    }
+
     /// The best point so far and its value.
     pub fn best(&self) -> (&[T], f64) {
         (&self.ledger.best.x, self.ledger.best.f)
+    }
+
+    /// The number of its residuals or terms.
+    pub fn part_count(&self) -> usize {
+        self.ledger.best.parts.len()
     }
 
     /// The [negligible](Accuracy::negligible) change in the objective's own values.

@@ -75,7 +75,7 @@ impl Frame {
     /// Knows nothing about its `n` variables.
     pub fn new(n: usize) -> Self {
         Self {
-            guesses: Vec::new(),
+            guesses: Vec::with_capacity(n),
             slopes: vec![0.0; n],
             fading: 1.0,
             observations: 0,
@@ -91,8 +91,9 @@ impl Frame {
         }
     }
 
-    pub(crate) fn set_guesses(&mut self, guesses: Vec<f64>) {
-        self.guesses = guesses;
+    pub(crate) fn set_guesses(&mut self, guesses: impl Iterator<Item = f64>) {
+        self.guesses.clear();
+        self.guesses.extend(guesses);
         self.choose_units(|_| 0.0, self.slopes.len());
     }
 
@@ -163,6 +164,11 @@ impl Frame {
             self.lose_trust();
         }
         has_misled
+    }
+
+    /// Believes the first slopes, however small.
+    pub fn trust_at_once(&mut self) {
+        self.trust = 1e100;
     }
 
     fn lose_trust(&mut self) {

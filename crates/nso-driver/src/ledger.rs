@@ -8,10 +8,13 @@ use nso_oracle::{Component, Failure};
 
 use crate::constraints::{FeasibleSet, Functions, List, Violation, expect_length};
 use crate::parts::Shape;
-use crate::{Accuracy, Checkpoint, Flow, Halt, Invalid, Setup, Status};
+use crate::{Accuracy, Checkpoint, Flow, Halt, Invalid, Setup, Status, marks_failure};
 
 /// Keeps memory O(n), however many points an objective would take at a time.
 const MOST_BATCH_ENTRIES: usize = 1 << 24;
+
+/// A feasible point with such a value is no better than an infeasible one with an ordinary value.
+const LEAST_MARK: f64 = 1e19;
 
 /// The caller's limits and tolerances.
 #[derive(Clone)]
@@ -122,12 +125,16 @@ pub(crate) struct Ledger<T> {
     pub discarded: Vec<T>,
     /// Room for a batch of points and their values.
     pub batch: Vec<T>,
+    /// The length of each variable, once a check has measured that.
+    pub lengths: Vec<f64>,
     /// The measured noise of the values, and the change in f that rounding x causes.
     pub measured_noise: f64,
     pub granularity: f64,
     /// How many values were not finite, and whether any was, other than at the start.
     pub failures: u64,
     pub has_second_point: bool,
+    /// Whether f has a pole at the edge of the feasible set.
+    pub has_pole: bool,
     /// The first value, feasible or not.
     start_f: Option<f64>,
     /// The first feasible value and the norm of its point.
@@ -161,10 +168,12 @@ impl<T: Real> Ledger<T> {
             uses_subgradients: subgradients,
             discarded: vec![T::zero(); if provides.value { 0 } else { n }],
             batch: vec![T::zero(); batch * (n + 1)],
+            lengths: Vec::with_capacity(n),
             measured_noise: 0.0,
             granularity: 0.0,
             failures: 0,
             has_second_point: false,
+            has_pole: false,
             start_f: None,
             origin: None,
             least_variation: 0.0,
@@ -223,7 +232,8 @@ impl<T: Real> Ledger<T> {
     pub fn could_improve(&self, f: f64) -> bool {
         // Coarse values tie over a wide plateau, whose middle a method comes to last.
         let wins_tie = f == self.best.f && self.measured_noise > 0.0;
-        f.is_finite() && (f < self.best.f || wins_tie || !self.is_feasible())
+        let has_failed = f >= LEAST_MARK && marks_failure(f, self.best.f);
+        f.is_finite() && !has_failed && (f < self.best.f || wins_tie || !self.is_feasible())
     }
 
     /// Notes an evaluated point, and halts if it reaches the target or shows f unbounded.

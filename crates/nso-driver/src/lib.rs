@@ -21,7 +21,7 @@ mod status;
 mod sweep;
 mod task;
 
-pub use accuracy::{Accuracy, Stationarity};
+pub use accuracy::{Accuracy, Stationarity, marks_failure};
 pub use ask_tell::{Answer, Answers, AskTell};
 pub use checkpoint::{Checkpoint, CheckpointError};
 pub use constraints::{Bounds, LinearRows, Multipliers, NonlinearRows};

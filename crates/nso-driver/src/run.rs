@@ -105,7 +105,7 @@ impl<'a, T: Real> Run<'a, T> {
             Cause::Error(kind) => return Err(self.fail(*kind)),
         };
         if concluded && !self.problem.ledger.is_feasible() {
-            status = Status::Infeasible;
+            status = Status::Stalled;
         }
         let mut message = match reason {
             Some(reason) => format!("{reason} {}", status.explanation()),

@@ -39,6 +39,14 @@ impl Loss {
         matches!(self, Self::MaxAbs | Self::Max)
     }
 
+    /// The least value that it can have: zero, or −∞.
+    pub fn least(self) -> f64 {
+        match self {
+            Self::Max => f64::NEG_INFINITY,
+            _ => 0.0,
+        }
+    }
+
     /// The share of a residual `r` is the larger of two multiples of it. Returns the factor of that
     /// one, and then the other, which may be the same.
     pub fn slopes_at(self, r: f64) -> [f64; 2] {

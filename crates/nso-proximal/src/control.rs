@@ -4,7 +4,7 @@ use nso_driver::{Accuracy, Evaluator, Flow, Point, Real, Sampler, Stationarity};
 use nso_kernels::norm;
 use nso_line_search::{ProximalTrial, Proximity};
 
-use crate::schedule::{Next, Schedule, Signs};
+use crate::schedule::{Next, Schedule, Signs, Test};
 use crate::{Lesson, Model, Proposal, Rules, Verdict};
 
 /// The length of the first step, relative to max(1, ‖x‖).
@@ -120,8 +120,8 @@ impl Control {
     }
 
     /// Only tries to refute the success of another method, from the next restart on.
-    pub(crate) fn only_test(&mut self) {
-        self.schedule.only_test();
+    pub(crate) fn only_test(&mut self, test: Test) {
+        self.schedule.only_test(test);
     }
 
     /// Goes on to the last phase, with a `certificate` from elsewhere for a centre with this `merit`.
@@ -132,6 +132,10 @@ impl Control {
     /// Makes it as patient as a run that has taken so many `steps`.
     pub(crate) fn count_steps(&mut self, steps: usize) {
         self.schedule.steps = steps;
+    }
+
+    pub(crate) fn leash(&self) -> f64 {
+        self.leash
     }
 
     /// The step size.
@@ -254,7 +258,7 @@ impl<T: Real, M: Model<T>> Rules<T, M> for Control {
         let level = self.schedule.level(&accuracy);
         match next {
             Next::Evaluate => {
-                self.least_gain = self.schedule.least_gain(&accuracy);
+                self.least_gain = self.schedule.least_gain(&accuracy, proposal.descent);
                 self.is_held = !self.schedule.is_descending() && model.hold_within(self.leash);
                 return Ok(Some(proposal));
             }

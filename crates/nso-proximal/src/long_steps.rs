@@ -1,15 +1,18 @@
 //! The engine's last phase, as a test of any method's success.
 
-use nso_driver::{Ending, Evaluator, Flow, Iteration, Point, Real, Sampler};
+use nso_driver::{Ending, Evaluator, Flow, Halt, Iteration, Point, Real, Sampler};
 
 use crate::planes::CuttingPlanes;
-use crate::stages::first_rules;
-use crate::{Control, Engine, MetricForm, Proximal};
+use crate::schedule::Test;
+use crate::stages::{first_rules, newton_steps};
+use crate::{Control, Engine, MetricForm, Model, Proximal};
 
 /// The test keeps a cut of each step, but no more numbers than this, and at least three cuts.
 /// Its metric is dense if that is no larger.
 const MOST_ENTRIES: usize = 200_000;
 const MOST_CUTS: usize = 24;
+/// So many steps that only lengthen the leash are not counted.
+const MOST_LENGTHENINGS: usize = 8;
 
 /// About twenty steps from a point that looks stationary, each as long as it takes for the slopes to
 /// promise more than a success may leave open.
@@ -26,9 +29,9 @@ impl<T: Real> LongSteps<T> {
             ..=MOST_ENTRIES => MetricForm::Dense,
             _ => MetricForm::Diagonal,
         };
-        let method = Proximal::default().metric(metric).max_cuts(cuts);
-        let model = CuttingPlanes::new(&method, evaluator, start)?;
-        let rules = first_rules(&method, &model);
+        let method = (Proximal::default().metric(metric).max_cuts(cuts)).keeping_parts_apart();
+        let model = CuttingPlanes::unstarted(&method, evaluator, start);
+        let rules = method.control(&model.centre);
         Ok(Self {
             method,
             engine: Engine::new(model, rules),
@@ -37,35 +40,102 @@ impl<T: Real> LongSteps<T> {
 
     /// Whether they gain so much on the best point.
     pub fn refute(&mut self, sampler: &mut dyn Sampler<T>) -> Flow<bool> {
-        let bar = sampler.evaluator().best().1 - sampler.accuracy().allowed_gain();
-        let model = &mut self.engine.model;
+        let (accuracy, mut start) = (
+            sampler.accuracy(),
+            Point::at(sampler.evaluator().best().0.to_vec()),
+        );
+        let levels = [sampler.evaluator().best().1, accuracy.allowed_gain()];
+        Ok(!accuracy.is_drowned()
+            && sampler.evaluate(&mut start)?
+            && self.lead_below(sampler, &start, levels, 20)?)
+    }
+
+    /// Whether so many `steps` from `start` find a feasible point that is lower than a `claim` by this `gain`.
+    pub fn lead_below(
+        &mut self,
+        sampler: &mut dyn Sampler<T>,
+        start: &Point<T>,
+        [claim, gain]: [f64; 2],
+        steps: usize,
+    ) -> Flow<bool> {
+        let (model, bar) = (&mut self.engine.model, claim - gain);
+        sampler
+            .evaluator()
+            .guess_lengths(&mut model.subproblem.frame);
         model.subproblem.frame.forget();
-        model
-            .centre
-            .x_mut()
-            .copy_from_slice(sampler.evaluator().best().0);
-        let mut goes_on = sampler.evaluate(&mut model.centre)? && !sampler.accuracy().is_drowned();
+        if model.is_fit() {
+            // No column of a Jacobian is small by cancellation.
+            model.subproblem.frame.trust_at_once();
+        }
+        model.centre.assign(start);
+        let mut goes_on = sampler.evaluator().best().1 >= bar;
         while goes_on {
-            match self.step_until(sampler, bar) {
-                Err(halt) if halt.is_conclusion() => {}
-                flow => return flow.map(|()| true),
+            match self.step_until(sampler, [claim, gain], steps) {
+                Err(halt) if !halt.is_conclusion() => return Err(halt),
+                _ => {}
             }
-            goes_on = sampler.sharpen(&mut self.engine.model.centre, Ending::Test)?;
+            goes_on = steps > 0
+                && sampler.evaluator().best().1 >= bar
+                && sampler.sharpen(&mut self.engine.model.centre, Ending::Test)?;
         }
         Ok(sampler.evaluator().best().1 < bar)
     }
 
-    /// Halts once the cuts have refuted every promise, or the steps have run out.
-    fn step_until(&mut self, sampler: &mut dyn Sampler<T>, bar: f64) -> Flow<()> {
-        let Engine { model, rules, .. } = &mut self.engine;
-        model.start_afresh(&sampler.evaluator())?;
-        *rules = first_rules(&self.method, model);
-        rules.only_test();
-        // The level, and not the size of x, is to set the first step.
-        rules.restart(model.centre.f(), sampler.accuracy().tolerance() * rules.t());
-        while sampler.evaluator().best().1 >= bar {
-            self.engine.step(sampler)?;
+    /// Halts once the cuts have refuted every promise.
+    fn step_until(
+        &mut self,
+        sampler: &mut dyn Sampler<T>,
+        [claim, gain]: [f64; 2],
+        steps: usize,
+    ) -> Flow<()> {
+        self.engine.model.start_afresh(&sampler.evaluator())?;
+        if !self.become_feasible(sampler)? {
+            let model = &mut self.engine.model;
+            model
+                .centre
+                .x_mut()
+                .copy_from_slice(sampler.evaluator().best().0);
+            if !sampler.evaluate(&mut model.centre)? {
+                return Err(Halt::stalled("The best point has no slope."));
+            }
+            model.start_afresh(&sampler.evaluator())?;
         }
-        Ok(())
+        let Engine { model, rules, .. } = &mut self.engine;
+        *rules = first_rules(&self.method, model);
+        // A merit counts from where it began.
+        let start = claim + model.merit() - model.centre.f();
+        rules.only_test(Test { claim: start, gain });
+        // The level, and not the size of x, is to set the first step.
+        rules.restart(model.merit(), sampler.accuracy().tolerance() * rules.t());
+        let mut flow = Ok(());
+        let (mut count, mut free_steps) = (0, MOST_LENGTHENINGS);
+        while flow.is_ok() && count < steps && sampler.evaluator().best().1 >= claim - gain {
+            let leash = self.engine.rules.leash();
+            flow = self.engine.step(sampler);
+            match self.engine.rules.leash() > leash && free_steps > 0 {
+                true => free_steps -= 1,
+                false => count += 1,
+            }
+        }
+        let has_ended = flow.as_ref().err().is_none_or(Halt::is_conclusion);
+        match has_ended && self.engine.model.merit() < start {
+            true => self.become_feasible(sampler).map(drop),
+            false => flow,
+        }
+    }
+
+    fn become_feasible(&mut self, sampler: &mut dyn Sampler<T>) -> Flow<bool> {
+        let model = &mut self.engine.model;
+        for _ in 0..newton_steps(model.centre.x().len()) {
+            if !model.subproblem.sides.is_any_violated() {
+                return Ok(true);
+            } else if model
+                .newton_step(sampler, model.first_step_size())?
+                .is_none()
+            {
+                break;
+            }
+        }
+        Ok(false)
     }
 }

@@ -37,6 +37,13 @@ pub(crate) struct Signs {
     pub needs_long_steps: bool,
 }
 
+/// Steps that look for a merit below a `claim`, by this `gain` or more.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Test {
+    pub claim: f64,
+    pub gain: f64,
+}
+
 #[derive(Clone, Copy, Debug)]
 enum Phase {
     /// Works down to a negligible level in the learned metric, and counts the steps that have
@@ -67,7 +74,7 @@ pub(crate) struct Schedule {
     futile_steps: usize,
     pub confirms: bool,
     /// Whether it only tries to refute the success of another method, and never descends.
-    only_tests: bool,
+    test: Option<Test>,
     phase: Phase,
     watch: StallWatch,
     /// The value when this phase began, and when this round did.
@@ -82,7 +89,7 @@ impl Schedule {
             steps: 0,
             futile_steps: 0,
             confirms: true,
-            only_tests: false,
+            test: None,
             phase: Phase::Descending { creeping: 0 },
             watch: StallWatch::new(f),
             phase_start: f,
@@ -94,14 +101,14 @@ impl Schedule {
     pub fn restart(&mut self, f: f64) {
         (self.phase, self.watch) = (Phase::Descending { creeping: 0 }, StallWatch::new(f));
         (self.phase_start, self.round_start) = (f, f);
-        if self.only_tests {
+        if self.test.is_some() {
             self.confirm(f, Stationarity::new(f64::INFINITY, 0.0));
         }
     }
 
     /// From the next restart on, only confirms.
-    pub fn only_test(&mut self) {
-        self.only_tests = true;
+    pub fn only_test(&mut self, test: Test) {
+        self.test = Some(test);
     }
 
     pub fn is_descending(&self) -> bool {
@@ -110,8 +117,10 @@ impl Schedule {
 
     /// The least descent that a step should aim at.
     pub fn level(&self, accuracy: &Accuracy) -> f64 {
+        if let Some(Test { claim, gain }) = self.test {
+            return (self.phase_start - claim).max(0.0) + 3.0 * gain;
+        }
         match self.phase {
-            _ if self.only_tests => 3.0 * accuracy.allowed_gain(),
             Phase::Descending { .. } => LEVEL * accuracy.negligible(),
             Phase::Certifying { .. } => 0.5 * accuracy.allowed_gain(),
             Phase::Reaching { .. } | Phase::Confirming { .. } => {
@@ -130,10 +139,10 @@ impl Schedule {
 
     /// The gain that moves the centre, if not a share of the predicted one. A certificate belongs
     /// to its centre, which stays unless it is refuted.
-    pub fn least_gain(&self, accuracy: &Accuracy) -> Option<f64> {
-        self.takes_long_steps().then(|| match self.only_tests {
-            true => accuracy.allowed_gain(),
-            false => SURPRISE * accuracy.negligible(),
+    pub fn least_gain(&self, accuracy: &Accuracy, predicted: f64) -> Option<f64> {
+        self.takes_long_steps().then(|| match self.test {
+            Some(test) => test.gain.min(0.1 * predicted),
+            None => SURPRISE * accuracy.negligible(),
         })
     }
 
@@ -150,7 +159,7 @@ impl Schedule {
         let is_stationary = accuracy.is_stationary(stationarity);
         let is_futile = self.takes_long_steps()
             && signs.falls_short
-            && proposal.descent < SURPRISE * negligible;
+            && proposal.descent < (SURPRISE * negligible).min(0.1 * self.level(accuracy));
         self.futile_steps = if is_futile { self.futile_steps + 1 } else { 0 };
         let is_enclosed = is_stationary
             && (accuracy.slope_gain(stationarity) <= VANISHED * accuracy.allowed_gain()
@@ -267,10 +276,9 @@ impl Schedule {
         if !self.confirms {
             return Next::Conclude(certificate);
         }
-        let steps_left = match self.only_tests {
-            // A test has its metric yet to learn.
-            true => 20,
-            false => StallWatch::tie_allowance(self.n).min(20 + self.steps / 20),
+        let steps_left = match self.test {
+            Some(_) => usize::MAX / 2,
+            None => StallWatch::tie_allowance(self.n).min(20 + self.steps / 20),
         };
         (self.phase, self.phase_start) = (
             Phase::Confirming {

@@ -23,7 +23,7 @@ pub use settings::Settings;
 
 /// Each method as a struct with its settings. Pass one to [`Task::solve`].
 pub mod methods {
-    pub use nso_auto::{Auto, Confirmed};
+    pub use nso_auto::{Auto, Checked, Confirmed};
     pub use nso_bundle::{
         BundleNewton, DBundle, Lmbm, ProximalBundle, Smdb, SmdbArmijo, SmdbNonmonotone,
     };

@@ -4,7 +4,7 @@ use std::any::Any;
 
 use nso_driver::{Flow, Invalid, Iteration, Point, Profile, Real, Sampler, Setup, Solver};
 
-use crate::methods::{ByDifferences, Confirmed};
+use crate::methods::{ByDifferences, Checked};
 use crate::settings::Changes;
 use crate::{Family, Method, Settings};
 
@@ -56,10 +56,10 @@ impl Preset {
         match self.method.family() {
             // These take their own differences.
             Family::Default => solver,
-            Family::ValuesOnly => Box::new(Confirmed::new(solver)),
+            Family::ValuesOnly => Box::new(Checked::new(solver)),
             // `critical` claims no minimum.
             Family::Dc => Box::new(ByDifferences::where_needed(solver)),
-            _ => Box::new(ByDifferences::where_needed(Confirmed::new(solver))),
+            _ => Box::new(Checked::new(ByDifferences::where_needed(solver))),
         }
     }
 }

@@ -3,7 +3,7 @@
 mod sharpen;
 mod verdict;
 
-use nso_driver::{Accuracy, Ending, Evaluator, Flow, Point, Real, Sampler};
+use nso_driver::{Accuracy, Ending, Evaluator, Flow, Point, Real, Sampler, marks_failure};
 use nso_kernels::{copy, dot, linear, norm};
 
 use crate::output::{Doubt, Output};
@@ -63,12 +63,26 @@ impl<T: Real> Differences<T> {
         }
     }
 
+    /// For whatever a run lacks: the Jacobian of its residuals, the gradients of constraints, and unless it
+    /// `has_subgradients`, those. `None` if it has all.
+    pub fn for_what_is_missing(evaluator: &Evaluator<T>, has_subgradients: bool) -> Option<Self> {
+        let setup = evaluator.setup();
+        match setup.loss {
+            _ if has_subgradients => (!setup.has_jacobians).then(|| Self::of_constraints(setup.n)),
+            Some(_) => Some(Self::of_residuals(setup.n, evaluator.part_count())),
+            None => Some(Self::new(setup.n)),
+        }
+    }
+
     /// For the constraints alone.
     pub(crate) fn of_constraints(n: usize) -> Self {
-        Self {
+        let mut differences = Self {
             keeps_subgradients: true,
             ..Self::new(n)
-        }
+        };
+        // The rows themselves show a step that is too long, but nothing shows one that is too short.
+        differences.steps().sizes.frame.trust_at_once();
+        differences
     }
 
     /// For so many `residuals`, in place of their loss.
@@ -164,7 +178,6 @@ impl<T: Real> Differences<T> {
             if lacks_subgradient {
                 inner.evaluator().note_noise(outputs[0].scale.gross_noise());
                 self.lowest_noise = outputs[0].noise();
-                self.sharpening.unseen = self.sidestep.probes.steps.sizes.unseen();
             }
             self.lowest.1.copy_from_slice(&self.latest);
         }
@@ -197,10 +210,13 @@ impl<T: Real> Differences<T> {
         if std::mem::take(&mut self.is_new) {
             let sizes = &mut self.steps().sizes;
             inner.evaluator().guess_lengths(&mut sizes.frame);
-            if point.has_subgradient() {
-                sizes.frame.move_to(point.f());
-                sizes.frame.observe(point.x(), point.f(), point.g());
-            }
+            sizes.move_to(point.x());
+        }
+        if point.has_subgradient() && self.keeps_subgradients {
+            let sizes = &mut self.steps().sizes;
+            sizes.frame.move_to(point.f());
+            sizes.frame.observe(point.x(), point.f(), point.g());
+            sizes.allow_spread(T::EPS.sqrt());
             sizes.move_to(point.x());
         }
     }
@@ -257,9 +273,8 @@ impl<T: Real> Sampler<T> for Over<'_, T> {
         if self.differences.keeps_subgradients || !is_finite {
             return Ok(is_finite);
         }
-        // A value so high that the lowest one is lost in its rounding marks a failure.
         let lowest = self.differences.outputs()[0].scale.lowest;
-        let is_absurd = f64::EPSILON * (point.f() - lowest) > lowest.abs().max(1.0);
+        let is_absurd = marks_failure(point.f(), lowest);
         // Setting the value drops a subgradient that came with it.
         Ok(point.set_value(if is_absurd { f64::INFINITY } else { point.f() }))
     }

@@ -1,13 +1,12 @@
 //! What differences may have missed, looked for once a method has come to its end.
 
-use nso_driver::{Ending, Flow, Loss, Point, Real, Sampler};
-use nso_kernels::copy;
+use nso_driver::{Ending, Flow, Point, Real, Sampler};
 
 use super::Differences;
-use crate::averaging::{Averaging, FAINT};
+use crate::averaging::{Averaging, Extended, FAINT};
 use crate::axes::LARGEST;
 use crate::probes::Probes;
-use crate::sizes::Sizes;
+use crate::retraction::Retraction;
 use crate::steps::Steps;
 
 /// Each survey gains the digits that the quotients have, which are at least three.
@@ -21,12 +20,12 @@ const HANDING_BACK: f64 = 1e3;
 
 #[derive(Clone, Debug)]
 pub(super) struct Sharpening<T> {
-    /// The variables that had shown no slope when the lowest point got its subgradient.
-    pub unseen: usize,
     /// Whether averaging has found nothing more that the values can show.
     pub has_come_to_rest: bool,
     /// Whether it has ended far higher than the method. The values are then too rough for either.
     pub disagrees: bool,
+    /// Whether it has been tried, and has not come to rest.
+    pub is_restless: bool,
     surveys: usize,
     /// Both are empty where there are too many variables for axes.
     survey_point: Point<T>,
@@ -37,10 +36,10 @@ impl<T: Real> Sharpening<T> {
     pub fn new(n: usize) -> Self {
         let n = if n <= LARGEST { n } else { 0 };
         Self {
-            unseen: 0,
             has_come_to_rest: false,
             disagrees: false,
             surveys: 0,
+            is_restless: false,
             survey_point: Point::new(n),
             averaging: Averaging::new(n),
         }
@@ -56,19 +55,12 @@ impl<T: Real> Differences<T> {
         ending: Ending,
     ) -> Flow<bool> {
         if let Some(residuals) = &mut self.residuals {
-            if centre.f().abs() <= inner.accuracy().negligible()
-                && inner.evaluator().setup().loss != Some(Loss::Max)
-            {
-                return Ok(false);
-            }
-            self.sharpening.unseen = residuals.probes.steps.sizes.unseen();
             let has_grown = residuals.lengthen_steps(inner.evaluator(), centre)?;
-            return Ok(has_grown && self.renew(inner, centre)? || self.finds_slope(inner, centre)?);
+            return Ok(has_grown && self.renew(inner, centre)?);
         } else if self.keeps_subgradients {
             return Ok(ending == Ending::Stall && self.finds_noise(inner, centre)?);
         }
         let has_news = self.finds_noise(inner, centre)?
-            || self.finds_slope(inner, centre)?
             || self.finds_valley(inner, centre)?
             || ending != Ending::Test && self.gains_by_averaging(inner, centre)?;
         Ok(has_news && self.renew(inner, centre)?)
@@ -108,28 +100,6 @@ impl<T: Real> Differences<T> {
             false => objective.scale = before,
         }
         Ok(matters)
-    }
-
-    /// Whether a variable that showed no slope at the `centre` has one, over far longer steps if
-    /// need be.
-    fn finds_slope(&mut self, inner: &mut dyn Sampler<T>, centre: &mut Point<T>) -> Flow<bool> {
-        let (unseen, mut is_finite) = (self.sharpening.unseen, true);
-        while self.wiring.rows.is_empty()
-            && self.objective_sizes().unseen() >= unseen
-            && self.objective_sizes().search_further()
-        {
-            is_finite = self.renew(inner, centre)?;
-        }
-        self.objective_sizes().end_search();
-        self.sharpening.unseen = self.objective_sizes().unseen();
-        Ok(self.sharpening.unseen < unseen || !is_finite)
-    }
-
-    fn objective_sizes(&mut self) -> &mut Sizes {
-        match &mut self.residuals {
-            Some(residuals) => &mut residuals.probes.steps.sizes,
-            None => &mut self.sidestep.probes.steps.sizes,
-        }
     }
 
     /// Where slopes look dependent, aligns the axes to those at far points. Returns whether that
@@ -174,15 +144,17 @@ impl<T: Real> Differences<T> {
     ) -> Flow<bool> {
         let (noise, negligible) = (self.noise(centre.f()), inner.accuracy().negligible());
         let (evaluator, x) = (inner.evaluator(), centre.x());
-        let Probes { steps, outputs, .. } = &mut self.sidestep.probes;
-        let is_free = |j: usize| {
-            (evaluator.bounds()).is_none_or(|b| b.lower()[j] < x[j] && x[j] < b.upper()[j])
-        };
-        let is_needed = FAINT * noise >= negligible || steps.axes.longest() >= SUSPECT_GROWTH;
-        let is_possible = !evaluator.setup().has_constraints()
-            && x.len() <= LARGEST
-            && steps.sizes.steepest().is_normal();
+        let Probes { steps, .. } = &mut self.sidestep.probes;
+        let is_free = |j: usize| (evaluator.bounds()).is_none_or(|b| b.lower()[j] < b.upper()[j]);
+        let is_noisy = FAINT * noise >= negligible;
+        let is_needed = is_noisy || steps.axes.longest() >= SUSPECT_GROWTH;
+        // The retraction calls the constraints often, and relies on their last digits.
+        let is_possible = !evaluator.is_one_computation() && x.len() <= LARGEST;
         if !(is_needed && is_possible && (0..x.len()).any(is_free)) {
+            return Ok(false);
+        }
+        if !steps.sizes.steepest().is_normal() {
+            self.sharpening.is_restless = true;
             return Ok(false);
         }
         let Sharpening {
@@ -190,21 +162,40 @@ impl<T: Real> Differences<T> {
             has_come_to_rest,
             disagrees,
             surveys,
-            ..
+            is_restless,
+            survey_point: point,
         } = &mut self.sharpening;
         averaging.begin(x, steps, is_free, [noise, negligible]);
-        outputs[0].ask(Some(centre.f()));
-        outputs[0].jump = f64::INFINITY;
-        *has_come_to_rest = averaging.run(&mut self.wiring.to(inner), &mut outputs[..1])?;
+        let is_confined = evaluator.bounds().is_some() || evaluator.setup().has_constraints();
+        let retraction = is_confined.then(|| {
+            (
+                Retraction::new(&evaluator, &steps.sizes.sizes),
+                steps.sizes.steepest(),
+            )
+        });
+        let frame = &steps.sizes.frame;
+        let horizon = (
+            frame,
+            (10.0 * frame.terms(x)).max(10.0 * negligible / T::EPS),
+        );
+        let mut function = Extended {
+            sampler: inner,
+            retraction,
+            point,
+            horizon,
+        };
+        *has_come_to_rest = averaging.run(&mut function, noise)?;
         let (gain, far) = (
             centre.f() - averaging.f,
             HANDING_BACK * averaging.least_rise,
         );
         let has_gained = gain > far;
-        *disagrees = gain.is_finite() && gain < -far;
+        *is_restless = !*has_come_to_rest;
+        *disagrees = is_noisy && gain.is_finite() && gain < -far;
+        if has_gained || is_noisy && gain > 0.0 {
+            centre.assign(point);
+        }
         if has_gained {
-            copy(&averaging.centre, centre.x_mut());
-            centre.set_value(averaging.f);
             (*has_come_to_rest, *surveys) = (false, 0);
         }
         Ok(has_gained)

@@ -88,6 +88,12 @@ impl<T: Real> Differences<T> {
         else {
             return halt;
         };
+        // Noisy cuts certify little, and only averaging gets as close as the noise allows.
+        if self.sharpening.is_restless && accuracy.is_noisy() {
+            return accuracy
+                .conclude(claimed.widened(0.0, 0.0, f64::INFINITY))
+                .because(TOO_NOISY);
+        }
         let has_rows = !self.wiring.rows.is_empty();
         let widened = self.widen_with(claimed, has_rows.then(multipliers).flatten());
         let verdict = accuracy.conclude(widened);

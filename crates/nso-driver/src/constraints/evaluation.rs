@@ -56,7 +56,11 @@ impl<T: Real> Evaluator<'_, T> {
         point.has_jacobian = has_finite_jacobian(point);
         if point.has_jacobian {
             let rows = &mut self.ledger.feasible.nonlinear;
-            rows.measure(&point.x, &point.constraints, &point.jacobian);
+            rows.measure(
+                [&point.x, &self.ledger.best.x],
+                &point.constraints,
+                &point.jacobian,
+            );
             // The rows' scales set their tolerances, so the point may be feasible after all.
             self.reconsider(point)?;
         }
@@ -72,6 +76,18 @@ impl<T: Real> Evaluator<'_, T> {
         let violation = self.ledger.feasible.violation(&point.x, &point.constraints);
         let parts = point.parts().map_or(&[][..], Parts::values);
         self.ledger.compete(&point.x, (point.f, parts), violation)
+    }
+
+    /// The largest violation of a row at `x`, which must lie within the bounds. It calls the constraints alone,
+    /// unless they come [from one computation](crate::Task::in_one_computation) with the objective.
+    pub fn violation(&mut self, x: &mut [T]) -> Flow<f64> {
+        self.check()?;
+        if self.is_one_computation() {
+            self.probe(x)?;
+        }
+        let books = (&self.ledger.feasible.nonlinear, &mut self.ledger.counts);
+        let values = self.functions.values(books, x, false)?;
+        Ok(self.ledger.feasible.violation(x, values).largest)
     }
 
     /// Whether a point with its values satisfies every constraint, to its tolerance.

@@ -14,6 +14,8 @@ use crate::{Flow, Halt, Invalid};
 const FAR_INSIDE: f64 = 1e300;
 /// A point shows a row's rounding only if it misses the limit by less than this share of the terms.
 const NEAR_LIMIT: f64 = 1e-6;
+/// Its variables count as at most so many times those of the best point.
+const FARTHEST: f64 = 1e3;
 
 /// lower ≤ cᵢ(x) ≤ upper for each value cᵢ of the constraint functions. Equal limits make an
 /// equality.
@@ -34,6 +36,7 @@ struct RowRecord {
     size: f64,
     /// The sum of the magnitudes that cancel at its limit.
     terms: f64,
+    latest_terms: f64,
 }
 
 impl<T: Real> NonlinearRows<T> {
@@ -84,6 +87,7 @@ impl<T: Real> NonlinearRows<T> {
                 has_gradient,
                 size: 0.0,
                 terms: 0.0,
+                latest_terms: f64::INFINITY,
             })),
             Err(fault) => _ = self.fault.get_or_insert(fault),
         }
@@ -103,14 +107,23 @@ impl<T: Real> NonlinearRows<T> {
         })
     }
 
-    /// Learns each row's scale from its value and gradient at `x`.
-    pub(crate) fn measure(&mut self, x: &[T], values: &[f64], jacobian: &Matrix<T>) {
+    /// Learns each row's scale from its value and gradient at `x`, where `best` is the best point.
+    pub(crate) fn measure(&mut self, [x, best]: [&[T]; 2], values: &[f64], jacobian: &Matrix<T>) {
         for ((row, &value), gradient) in self.rows.iter_mut().zip(values).zip(jacobian.rows()) {
             let (gap, terms) = (excess(value, row.limits).abs(), gradient.magnitude(x));
             let steepest = nso_kernels::norm_inf(gradient.entries());
             row.size = row.size.max(gap + steepest + terms);
             if gap <= NEAR_LIMIT * (terms + value.abs()) {
-                row.terms = terms + value.abs();
+                // The rounding at a far trial point must not make a point near the best one pass.
+                let near = |j: usize| {
+                    x[j].wide()
+                        .abs()
+                        .min(FARTHEST * best[j].wide().abs().max(1.0))
+                };
+                let terms =
+                    gradient.iter().map(|(j, a)| a.abs() * near(j)).sum::<f64>() + value.abs();
+                // Nor must one gradient from differences that went wrong.
+                row.terms = terms.min(std::mem::replace(&mut row.latest_terms, terms));
             }
         }
     }

@@ -6,7 +6,7 @@
 use std::ops::Range;
 
 use nso_aggregation::{Cut, CutTable, Locality, Merge, Role};
-use nso_driver::{Parts, Real};
+use nso_driver::{Parts, Real, Stationarity};
 use nso_kernels::{Matrix, Row, axpby, axpy};
 
 use super::Hinge;
@@ -17,7 +17,8 @@ pub(crate) struct Terms<T> {
     /// The weighted means of all solutions, one after another, and the length of each term's.
     means: Vec<f64>,
     lengths: Vec<usize>,
-    flaw: f64,
+    /// The certificate of the weights that gave them.
+    flaw: Stationarity,
     /// The products that a table is given. It solves no QP of its own.
     zeros: Vec<f64>,
     blended: Matrix<T>,
@@ -55,7 +56,7 @@ impl<T: Real> Terms<T> {
                 .map(|entry| entry.wide()))
             .collect(),
             lengths: lengths.collect(),
-            flaw: f64::INFINITY,
+            flaw: Stationarity::new(f64::INFINITY, 0.0),
             zeros: vec![0.0; cuts],
             blended: Matrix::new(parts.slopes().width()),
         }
@@ -119,9 +120,9 @@ impl<T: Real> Terms<T> {
         weights.sum::<f64>() / self.groups.len() as f64
     }
 
-    /// Takes the means under the present weights, unless earlier weights left a smaller `flaw`.
-    pub fn keep_solutions(&mut self, flaw: f64) {
-        if flaw > self.flaw {
+    /// Takes the means under the present weights, unless earlier weights left a smaller `flaw` within this `reach`.
+    pub fn keep_solutions(&mut self, flaw: Stationarity, reach: f64) {
+        if flaw.possible_gain(reach) > self.flaw.possible_gain(reach) {
             return;
         }
         self.flaw = flaw;

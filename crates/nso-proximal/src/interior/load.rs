@@ -130,9 +130,9 @@ impl Program {
             let is_equality = sides.slack[2 * i] + sides.slack[2 * i + 1] <= 0.5 * tolerance
                 && penalty(2 * i).min(penalty(2 * i + 1)).is_infinite();
             for origin in 2 * i..2 * i + 2 - usize::from(is_equality) {
-                let mut limit = sides.slack[origin];
+                let mut limit = sides.room(origin);
                 if is_equality {
-                    limit = 0.5 * (limit - sides.slack[origin + 1]);
+                    limit = 0.5 * (limit - sides.room(origin + 1));
                 } else if limit.is_infinite() {
                     continue;
                 }

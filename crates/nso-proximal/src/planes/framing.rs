@@ -1,6 +1,6 @@
 //! How the model keeps its frame, and measures in it.
 
-use nso_driver::{Accuracy, Point, Real, Sampler, Stationarity};
+use nso_driver::{Accuracy, Evaluator, Real, Sampler, Stationarity};
 
 use super::CuttingPlanes;
 use crate::control::FIRST_STEP;
@@ -38,9 +38,9 @@ impl<T: Real> CuttingPlanes<T> {
         if !self.subproblem.learns_metric {
             return;
         }
-        let is_fit = self.is_fit();
+        let is_spread = self.spread_slope(&sampler.evaluator(), false);
         let (frame, trial) = (&mut self.subproblem.frame, &self.trial);
-        let slope = slope_to_observe(trial, is_fit.then_some(&mut self.slopes));
+        let slope = if is_spread { &self.slopes } else { trial.g() };
         if is_serious {
             frame.move_to(trial.f());
         }
@@ -60,11 +60,11 @@ impl<T: Real> CuttingPlanes<T> {
     }
 
     /// Shows it the slope at a new centre, and starts the metric from it.
-    pub(super) fn observe_centre(&mut self) {
+    pub(super) fn observe_centre(&mut self, evaluator: &Evaluator<T>) {
         if self.subproblem.learns_metric {
-            let is_fit = self.is_fit();
+            let is_spread = self.spread_slope(evaluator, true);
             let (frame, centre) = (&mut self.subproblem.frame, &self.centre);
-            let slope = slope_to_observe(centre, is_fit.then_some(&mut self.slopes));
+            let slope = if is_spread { &self.slopes } else { centre.g() };
             frame.move_to(centre.f());
             frame.observe(centre.x(), centre.f(), slope);
             if !self.review_frame(true) {
@@ -95,7 +95,11 @@ impl<T: Real> CuttingPlanes<T> {
         proposal: &Proposal,
         accuracy: &Accuracy,
     ) -> Stationarity {
-        if !self.subproblem.learns_metric || self.is_lost_in_valley {
+        let is_lost = self.is_lost_in_valley
+            || self
+                .walls
+                .may_mislead(&self.subproblem, self.centre.x(), accuracy);
+        if !self.subproblem.learns_metric || is_lost {
             return proposal.stationarity;
         }
         let slope = self.subproblem.aggregate_in_frame(proposal);
@@ -114,23 +118,44 @@ impl<T: Real> CuttingPlanes<T> {
             false => reach.max(size),
         }
     }
-}
 
-/// The subgradient; or of a fit, in this `room`, how steep the loss could be along each variable if
-/// no residual cancelled or hid another.
-fn slope_to_observe<'a, T: Real>(point: &'a Point<T>, room: Option<&'a mut Vec<T>>) -> &'a [T] {
-    let Some((slopes, parts)) = room.zip(point.parts()) else {
-        return point.g();
-    };
-    let is_maximum = parts.loss().is_some_and(|loss| loss.is_maximum());
-    slopes.fill(T::zero());
-    for (j, entry) in parts.slopes().rows().flat_map(|row| row.iter()) {
-        let steepness = T::of(entry.abs());
-        slopes[j] = if is_maximum {
-            slopes[j].max(steepness)
+    /// Writes to `slopes` how steep the Lagrangian could be along each variable, at the centre or else the trial
+    /// point, if no row or residual cancelled or hid another. Returns `false` if the subgradient says as much.
+    fn spread_slope(&mut self, evaluator: &Evaluator<T>, is_at_centre: bool) -> bool {
+        let (is_fit, sides) = (self.is_fit(), &self.subproblem.sides);
+        let point = if is_at_centre {
+            &self.centre
         } else {
-            slopes[j] + steepness
+            &self.trial
         };
+        let multiplier = |i: usize| (self.multipliers[2 * i] - self.multipliers[2 * i + 1]).abs();
+        let binding = || sides.heeded.clone().filter(|&i| multiplier(i) > 0.0);
+        let slopes = &mut self.slopes;
+        if let Some(parts) = point.parts().filter(|_| is_fit) {
+            let is_maximum = parts.loss().is_some_and(|loss| loss.is_maximum());
+            slopes.fill(T::zero());
+            for (j, entry) in parts.slopes().rows().flat_map(|row| row.iter()) {
+                let steepness = T::of(entry.abs());
+                slopes[j] = if is_maximum {
+                    slopes[j].max(steepness)
+                } else {
+                    slopes[j] + steepness
+                };
+            }
+        } else if binding().next().is_some() {
+            slopes.copy_from_slice(point.g());
+        } else {
+            return false;
+        }
+        for i in binding() {
+            let entries = sides.gradient(evaluator, point, i).iter().filter(|&(_, entry)| entry != 0.0);
+            // Where tangents nearly contradict each other, their multipliers are huge and mean nothing.
+            let ratios = entries.clone().map(|(j, entry)| self.subproblem.frame.slope(j) / entry.abs());
+            let multiplier = multiplier(i).min(ratios.fold(0.0, f64::max));
+            for (j, entry) in entries {
+                slopes[j] = slopes[j].abs().max(T::of(multiplier * entry.abs()));
+            }
+        }
+        true
     }
-    slopes
 }

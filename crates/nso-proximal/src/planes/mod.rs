@@ -5,6 +5,7 @@ mod framing;
 mod nonlinear;
 mod parts;
 mod penalty;
+mod poles;
 mod step_shape;
 mod walls;
 
@@ -26,6 +27,8 @@ use walls::Walls;
 const INEXACT: f64 = 1e-6;
 /// A step is corrected only if the Lagrangian has gained this share of its prediction.
 const WORTH_CORRECTING: f64 = 0.25;
+/// A long step goes only so far that rounding changes f by this share of its size.
+const FINEST: f64 = 1e-7;
 /// Against this share of the step size the objective counts for nothing.
 const PROJECTING: f64 = 1e-30;
 
@@ -63,18 +66,32 @@ pub(crate) struct CuttingPlanes<T> {
 
 impl<T: Real> CuttingPlanes<T> {
     pub fn new(method: &Proximal, evaluator: &Evaluator<T>, start: Point<T>) -> Flow<Self> {
+        let mut model = Self::unstarted(method, evaluator, start);
+        model.start_afresh(evaluator)?;
+        Ok(model)
+    }
+
+    /// Room for a model around points like `start`, which need have no slopes yet.
+    pub fn unstarted(method: &Proximal, evaluator: &Evaluator<T>, start: Point<T>) -> Self {
         let (n, subproblem) = (start.x().len(), Subproblem::new(method, evaluator, &start));
-        let mut model = Self {
+        Self {
             // A copy has room for the constraints.
             trial: match start.constraints() {
                 [] => Point::new(n),
                 _ => start.clone(),
             },
             nonlinear: Nonlinear::new(&subproblem.sides, n),
-            walls: Walls::new(n, subproblem.storage.wall_slots),
+            walls: Walls::new(start.x(), subproblem.storage.wall_slots),
             multipliers: subproblem.sides.multiplier.clone(),
             step: vec![0.0; subproblem.groups().map_or(0, |_| n)],
-            slopes: vec![T::zero(); subproblem.groups().map_or(0, |_| n)],
+            slopes: vec![
+                T::zero();
+                if subproblem.groups().is_some() || subproblem.sides.rows > 0 {
+                    n
+                } else {
+                    0
+                }
+            ],
             has_all_cuts: true,
             next_review: 0,
             is_lost_in_valley: false,
@@ -87,19 +104,18 @@ impl<T: Real> CuttingPlanes<T> {
             gain: 0.0,
             is_corrected: false,
             centre: start,
-        };
-        model.start_afresh(evaluator)?;
-        Ok(model)
+        }
     }
 
     /// Drops every cut, after the caller has replaced the centre.
     pub fn start_afresh(&mut self, evaluator: &Evaluator<T>) -> Flow<()> {
         self.subproblem.bundle.clear();
         self.start_groups_afresh();
+        self.keep_clear_of_poles(evaluator);
         self.subproblem.sides.move_to(evaluator, &self.centre);
         self.nonlinear.penalty.forget();
         (self.centres_in_violation, self.has_all_cuts) = (0, true);
-        self.observe_centre();
+        self.observe_centre(evaluator);
         match (self.subproblem).add(Cut::new(0.0, 0.0), 1.0, Row::dense(self.centre.g())) {
             true => Ok(()),
             false => Err(Halt::stalled(
@@ -120,18 +136,37 @@ impl<T: Real> CuttingPlanes<T> {
     /// Evaluates the nearest point, in the metric, that satisfies the model of the constraints.
     /// Returns whether there is one, and all is finite there.
     pub fn project(&mut self, sampler: &mut dyn Sampler<T>, t: f64) -> Flow<bool> {
-        let (t, subproblem) = (PROJECTING * t, &mut self.subproblem);
+        loop {
+            if !self.propose_projection(&sampler.evaluator(), PROJECTING * t)? {
+                return Ok(false);
+            }
+            let is_finite = self.measure_trial(sampler)?;
+            if !self.finds_pole(&mut sampler.evaluator(), is_finite) {
+                return Ok(is_finite && !self.has_jumped(&sampler.accuracy()));
+            }
+        }
+    }
+
+    /// Keeps as much of the clearance as the rows allow.
+    fn propose_projection(&mut self, evaluator: &Evaluator<T>, t: f64) -> Flow<bool> {
+        let subproblem = &mut self.subproblem;
+        let (clearance, mut descent) = (subproblem.sides.clearance, f64::NAN);
         subproblem.sides.make_hard();
-        // Its multipliers are on another scale than those before and after.
-        subproblem.bundle.table_mut().qp_mut().release_constraints();
         subproblem.heed_groups(false);
-        let descent = subproblem.solve(&sampler.evaluator(), &self.centre, t);
+        for share in poles::clearances(clearance) {
+            subproblem.sides.clearance = share;
+            // Its multipliers are on another scale than those before and after.
+            subproblem.bundle.table_mut().qp_mut().release_constraints();
+            descent = subproblem.solve(evaluator, &self.centre, t)?;
+            if !descent.is_nan() {
+                break;
+            }
+        }
         subproblem.heed_groups(true);
-        let descent = descent?;
         subproblem.propose(t, 0.0, (self.centre.x(), self.trial.x_mut()));
         subproblem.bundle.table_mut().qp_mut().release_constraints();
-        self.gain = 0.0;
-        Ok(!descent.is_nan() && self.measure_trial(sampler)?)
+        (subproblem.sides.clearance, self.gain) = (clearance, 0.0);
+        Ok(!descent.is_nan())
     }
 
     pub fn multipliers(&self) -> Option<Multipliers> {
@@ -258,7 +293,12 @@ impl<T: Real> Model<T> for CuttingPlanes<T> {
         if predicted.is_nan() {
             return Ok(f64::NEG_INFINITY);
         }
-        let is_finite = self.measure_trial(sampler)?;
+        let mut is_finite = self.measure_trial(sampler)?;
+        if self.finds_pole(&mut sampler.evaluator(), is_finite) {
+            self.solve(&sampler.evaluator(), self.proposal.t)?;
+            self.propose(self.proposal.t);
+            is_finite = !self.proposal.descent.is_nan() && self.measure_trial(sampler)?;
+        }
         self.note_overflow();
         if !is_finite || !self.is_fit() && self.has_jumped(&sampler.accuracy()) {
             return Ok(f64::NEG_INFINITY);
@@ -321,11 +361,14 @@ impl<T: Real> Model<T> for CuttingPlanes<T> {
 
     fn hold_within(&mut self, leash: f64) -> bool {
         let (frame, ends) = (&self.subproblem.frame, [self.centre.x(), self.trial.x()]);
-        let fraction = leash * frame.norm(ends[0]).max(1.0) / frame.distance(ends);
+        let size = frame.norm(ends[0]).max(1.0);
+        // Far along a level valley, mere rounding would make a point the best one.
+        let farthest = (FINEST * frame.size() / (T::EPS * frame.steepness())).max(size);
+        let fraction = (leash * size).min(farthest) / frame.distance(ends);
         if fraction < 1.0 {
             self.shorten(fraction);
         }
-        fraction < 1.0
+        fraction < 1.0 && leash * size < farthest
     }
 
     fn update(&mut self, sampler: &mut dyn Sampler<T>, is_serious: bool) -> Flow<Option<Lesson>> {
@@ -390,7 +433,7 @@ impl<T: Real> Model<T> for CuttingPlanes<T> {
         self.nonlinear.penalty.settle(has_moved);
         if lesson.is_some() && self.trial.has_subgradient() {
             self.subproblem.learn([&self.centre, &self.trial], growth);
-            self.walls.come_closer(&mut self.subproblem);
+            self.walls.come_closer(&mut self.subproblem, self.trial.x());
         }
     }
 
@@ -417,6 +460,9 @@ impl<T: Real> Model<T> for CuttingPlanes<T> {
     }
 
     fn certificate(&self, proposal: &Proposal, accuracy: &Accuracy) -> Stationarity {
+        if self.centre_penalty() == 0.0 && self.centre.g().iter().all(|g| g.is_zero()) {
+            return Stationarity::new(0.0, 0.0).in_frame(0.0);
+        }
         (self.certificate_of_exact_fit(accuracy))
             .unwrap_or_else(|| self.certificate_in_frame(proposal, accuracy))
     }

@@ -1,6 +1,6 @@
 //! What the model does differently for an objective whose parts are kept apart.
 
-use nso_driver::{Accuracy, Loss, Real, Sampler, Stationarity};
+use nso_driver::{Accuracy, Real, Sampler, Stationarity};
 use nso_kernels::{lane_sum, linear, norm, scale};
 
 use super::{CuttingPlanes, WORTH_CORRECTING};
@@ -12,7 +12,7 @@ const FEASIBILITY_FIRST: f64 = 1e3;
 
 impl<T: Real> CuttingPlanes<T> {
     /// Whether the groups are residuals. The model then has every piece of f near the centre.
-    pub(super) fn is_fit(&self) -> bool {
+    pub fn is_fit(&self) -> bool {
         matches!(self.subproblem.groups(), Some(Groups::Residuals(_)))
     }
 
@@ -55,7 +55,7 @@ impl<T: Real> CuttingPlanes<T> {
     /// degenerate its residuals are.
     pub(super) fn certificate_of_exact_fit(&self, accuracy: &Accuracy) -> Option<Stationarity> {
         let loss = self.centre.parts()?.loss().filter(|_| self.is_fit())?;
-        (loss != Loss::Max && self.centre.f() <= accuracy.negligible())
+        (self.centre.f() - loss.least() <= accuracy.negligible())
             .then(|| Stationarity::new(0.0, self.centre.f()))
     }
 
@@ -70,7 +70,7 @@ impl<T: Real> CuttingPlanes<T> {
             // In a dual, p is the violation of the coupling rows and α the duality gap.
             Some(Groups::Terms(terms)) => {
                 let reach = FEASIBILITY_FIRST * norm(self.centre.x()).max(1.0);
-                terms.keep_solutions(self.proposal.stationarity.possible_gain(reach))
+                terms.keep_solutions(self.proposal.stationarity, reach)
             }
             None => {}
         }

@@ -14,6 +14,7 @@ use nso_driver::{
 use crate::planes::CuttingPlanes;
 use crate::{Control, Engine, Model, Proximal};
 use cycles::Cycles;
+pub(crate) use feasibility::newton_steps;
 pub(crate) use momentum::Momentum;
 use valley::{Leap, Valley};
 
@@ -27,6 +28,8 @@ pub struct ProximalLoop<T> {
     engine: Engine<CuttingPlanes<T>, Control>,
     stage: Stage,
     restorations: usize,
+    /// Whether all rows are linear, and a projection has shown that they can be met.
+    has_feasible_rows: bool,
     /// The value of the best point, when the run last went back to it.
     revisited: f64,
     /// The problem's own values at a point, while the engine sees the violation there.
@@ -50,7 +53,7 @@ enum Stage {
         steps_left: usize,
     },
     /// Where those fail, the engine minimizes the largest violation, which was `start` at first.
-    LeastViolation { start: f64, has_nudged: bool },
+    LeastViolation { start: f64 },
 }
 
 impl<T: Real> ProximalLoop<T> {
@@ -81,6 +84,7 @@ impl<T: Real> ProximalLoop<T> {
             engine: Engine::new(model, control),
             stage: Stage::Minimizing,
             restorations: 0,
+            has_feasible_rows: false,
             revisited: f64::INFINITY,
             shadow,
         };
@@ -136,7 +140,9 @@ impl<T: Real> ProximalLoop<T> {
             Err(halt) if halt.is_conclusion() => self.conclude(sampler, halt),
             Ok(()) if model.centres_in_violation > MOST_CENTRES_IN_VIOLATION => {
                 self.count_restoration()?;
-                self.begin_least_violation(sampler)
+                self.engine.model.centres_in_violation = 0;
+                self.begin_projecting(None);
+                Ok(())
             }
             Ok(())
                 if (self.cycles.as_mut())
@@ -266,9 +272,7 @@ impl<T: Real> Iteration<T> for ProximalLoop<T> {
                 certificate,
                 steps_left,
             } => self.project(sampler, certificate, steps_left),
-            Stage::LeastViolation { start, has_nudged } => {
-                self.lower_violation(sampler, start, has_nudged)
-            }
+            Stage::LeastViolation { start } => self.lower_violation(sampler, start),
         }
     }
 

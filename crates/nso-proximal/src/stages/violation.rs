@@ -1,6 +1,6 @@
 //! The largest violation of the constraints, as an objective.
 
-use nso_driver::{Accuracy, Evaluator, Flow, Point, Real, Sampler};
+use nso_driver::{Accuracy, Evaluator, Flow, Point, Real, Sampler, marks_failure};
 
 use crate::subproblem::{excesses, sign};
 
@@ -60,7 +60,10 @@ impl<'a, T: Real> Violation<'a, T> {
 impl<T: Real> Sampler<T> for Violation<'_, T> {
     fn value(&mut self, point: &mut Point<T>) -> Flow<bool> {
         self.shadow.x_mut().copy_from_slice(point.x());
-        Ok(self.inner.evaluate(self.shadow)? && self.show(point))
+        let lowest = self.inner.evaluator().best().1;
+        Ok(self.inner.evaluate(self.shadow)?
+            && !marks_failure(self.shadow.f(), lowest)
+            && self.show(point))
     }
 
     fn subgradient(&mut self, point: &mut Point<T>) -> Flow<bool> {

@@ -181,6 +181,7 @@ impl<T: Real> Subproblem<T> {
         let (status, solution) = if let Some(clipped) = clipping {
             if let Some(bounds) = evaluator.bounds() {
                 clipped.set_bounds(centre.x(), bounds.lower(), bounds.upper());
+                clipped.keep_clear(self.sides.clearance);
             }
             let status = clipped.solve(&mut self.bundle, t, interrupt);
             self.step.copy_from_slice(clipped.direction());

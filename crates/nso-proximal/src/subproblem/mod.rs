@@ -163,6 +163,12 @@ impl<T: Real> Subproblem<T> {
         )
     }
 
+    /// Whether the last solve has found one that satisfies the hard sides.
+    pub fn has_step(&self) -> bool {
+        self.solution
+            .is_none_or(|solution| !solution.curvature.is_nan())
+    }
+
     pub fn forget_walls(&mut self) {
         self.bundle.retain(|cut| self.sides.wall(cut).is_none());
     }

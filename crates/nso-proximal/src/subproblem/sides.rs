@@ -13,6 +13,10 @@ const WIDENING: f64 = 1e-3;
 /// A side that the centre violates by less than this share of its tolerance holds as it is.
 const TOLERATED: f64 = 0.25;
 
+/// A step leaves a linear row, and a nonlinear one, this share of its slack: more than its error. Just beyond
+/// x ≥ 0, within the tolerance, 1/x would be hugely negative.
+const LEAST_CLEARANCES: [f64; 2] = [1e-12, 1e-7];
+
 /// 1 for an upper limit and −1 for a lower one.
 pub(crate) fn sign(side: usize) -> f64 {
     1.0 - 2.0 * (side % 2) as f64
@@ -41,6 +45,8 @@ pub(crate) struct Sides {
     pub tolerance: Vec<f64>,
     /// For each side, bounds included: its weight in the last solution.
     pub multiplier: Vec<f64>,
+    /// The share of its slack that a step must leave each side. It is zero unless f has a pole there.
+    pub clearance: f64,
 }
 
 impl Sides {
@@ -57,6 +63,7 @@ impl Sides {
             widening: vec![0.0; 2 * setup.nonlinear_constraints],
             tolerance: vec![0.0; rows],
             multiplier: vec![0.0; 2 * (rows + bounds)],
+            clearance: 0.0,
         }
     }
 
@@ -119,6 +126,11 @@ impl Sides {
         value.unwrap_or(-self.slack[side]) > self.tolerance[side / 2]
     }
 
+    /// Whether it so violates any row that counts.
+    pub fn is_any_violated(&self) -> bool {
+        (2 * self.heeded.start..2 * self.heeded.end).any(|side| self.is_violated(side))
+    }
+
     /// Whether the last solution pays the price of a nonlinear side, in place of meeting it.
     pub fn is_saturated(&self, side: usize) -> bool {
         // An interior point method stays a little inside.
@@ -158,10 +170,30 @@ impl Sides {
         match self.variable(side).zip(evaluator.bounds()) {
             Some((j, bounds)) => {
                 let limits = [bounds.lower()[j].wide(), bounds.upper()[j].wide()];
-                -excesses(x[j].wide(), limits)[side % 2]
+                -(1.0 - self.clearance) * excesses(x[j].wide(), limits)[side % 2]
             }
-            None => self.slack[side],
+            None => self.room(side),
         }
+    }
+
+    /// How far a step may raise a side of a row. An equality has no inside to keep to.
+    pub fn room(&self, side: usize) -> f64 {
+        let slack = self.slack[side];
+        let least = LEAST_CLEARANCES[usize::from(side / 2 < self.nonlinear_rows)];
+        match slack.min(slack + self.slack[side ^ 1]) {
+            inside if inside > 0.0 && inside.is_finite() => {
+                slack - self.clearance.max(least) * inside
+            }
+            _ => slack,
+        }
+    }
+
+    /// Whether the last step has gone up to a side that the centre `x` is clear of.
+    pub fn is_reached<T: Real>(&self, evaluator: &Evaluator<T>, x: &[T]) -> bool {
+        let tolerance = |side: usize| self.tolerance.get(side / 2).copied().unwrap_or(0.0);
+        (0..self.multiplier.len()).any(|side| {
+            self.multiplier[side] > 0.0 && self.slack_of(evaluator, x, side) > tolerance(side)
+        })
     }
 
     /// A side's linearization at the centre, as a bundle keeps it.

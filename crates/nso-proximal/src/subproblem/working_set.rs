@@ -44,7 +44,7 @@ impl WorkingSet {
         for i in sides.heeded.clone() {
             let gradient = sides.gradient(evaluator, centre, i);
             let change = gradient.dot(step);
-            let (side, excess) = worse(i, change, |side| sides.slack[side]);
+            let (side, excess) = worse(i, change, |side| sides.room(side));
             if excess > NOTICEABLE * sides.tolerance[i] && !self.is_present[side] {
                 let distance = excess / norm(gradient.entries());
                 self.violated.push((distance, side));
