@@ -2,6 +2,7 @@
 
 mod case;
 mod constrained;
+mod crossed;
 mod experiments;
 mod machine;
 mod options;

@@ -6,7 +6,7 @@ use anyhow::Result;
 use nso_kernels::SplitMix64;
 use nso_solvers::{Matrix, Method, Task};
 
-use super::conic::{self, Program};
+use crate::crossed::conic::{self, Program};
 use crate::experiments::{Part, Run};
 use crate::plan::Suite;
 

@@ -5,7 +5,8 @@ pub(crate) mod script;
 
 use anyhow::{Result, ensure};
 
-use crate::constrained::{hock_schittkowski, idle, kinked, sparse};
+use crate::constrained::{hock_schittkowski, idle, sparse};
+use crate::crossed;
 use crate::options::Options;
 use crate::parts;
 use crate::plan::Suite;
@@ -28,9 +29,9 @@ pub(crate) const PARTS: [Part; 8] = [
     parts::FITS,
     parts::STRUCTURE,
     hock_schittkowski::PART,
-    kinked::PART,
     idle::PART,
     sparse::PART,
+    crossed::PART,
     disguised::PART,
     noisy::PART,
 ];

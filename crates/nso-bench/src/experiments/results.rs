@@ -33,7 +33,7 @@ pub(crate) struct Run {
     pub evaluations: u64,
     /// Only where time is what is measured.
     pub seconds: Option<f64>,
-    /// By how much the rounding of the variables alone may change the value, where that matters.
+    /// By how much noise, or the rounding of the variables alone, may change the value, where that matters.
     pub rounding: Option<f64>,
     /// The calls until the value was within 1e-6 of the optimum, where those are counted.
     pub evaluations_to_optimum: Option<u64>,

@@ -3,6 +3,7 @@
 use nso_kernels::SplitMix64;
 
 use super::planted::{Fit, Loss};
+use crate::crossed::normal;
 
 /// The standard deviation of the relative noise.
 pub(crate) const NOISE: f64 = 1e-3;
@@ -32,8 +33,6 @@ impl NoisyFit {
         if self.is_rounded {
             return format!("{exact:.2e}").parse().unwrap_or(exact);
         }
-        // Twelve uniform numbers make a nearly normal one.
-        let normal = 0.5 * (0..12).map(|_| self.random.symmetric()).sum::<f64>();
-        exact * (1.0 + NOISE * normal)
+        exact * (1.0 + NOISE * normal(&mut self.random))
     }
 }

@@ -1,7 +1,8 @@
 //! The sections on experiments with measures of their own.
 
 use super::markdown::{NONE, Table, count, or_none, rounded};
-use crate::constrained::{hock_schittkowski, idle, kinked, sparse};
+use crate::constrained::{hock_schittkowski, idle, sparse};
+use crate::crossed::{self, Features};
 use crate::experiments::{PARTS, Results, Run};
 use crate::parts;
 use crate::plan::Suite;
@@ -16,9 +17,9 @@ pub(super) fn of(suite: Suite, results: &Results) -> Vec<(&'static str, Table)> 
         (parts::FITS.name, FITS, against_the_norm),
         (parts::STRUCTURE.name, STRUCTURE, by_size),
         (hock_schittkowski::NAME, HOCK_SCHITTKOWSKI, against_slsqp),
-        (kinked::NAME, KINKED, against_clarabel),
         (idle::NAME, IDLE, against_free),
         (sparse::NAME, SPARSE, against_the_clock),
+        (crossed::NAME, CROSSED, by_feature),
         (disguised::NAME, DISGUISED, against_planted),
         (noisy::NAME, NOISY, against_cma_es),
     ];
@@ -157,36 +158,51 @@ fn against_slsqp(runs: &[Run]) -> Table {
     table
 }
 
-const KINKED: &str = "\
-    **Kinked constraints.** Seeded convex problems with n from 2 to 20 and optima from Clarabel. One to five rows, weighted\n\
-    from 1e-3 to 1e3, are maxima of absolute values or of quadratics, L1 balls, norms or sums of hinges. Half have bounds,\n\
-    half have linear rows, and half start at a random point. A wrong point is infeasible by 1e-6 or has an error above 1e-4.\n\n";
+const CROSSED: &str = "\
+**Features crossed.** Seeded convex problems with n from 2 to 20 and optima from Clarabel. Their functions are sums, maxima and\n\
+sums of the two largest of squares, absolute values, hinges and exponentials; the same of 1/x, −log x and −√x (*poles*); or\n\
+undefined beyond a limit that the solver is not told of (*walls*). Typed data has round numbers, often the same in every entry.\n\
+Units range from 1e-9 to 1e9, and origins and the means of features up to 1e6. Noise is normal, of 1e-6 to 1e-2 times 1 + |f\\*|.\n\
+A run has 5000 evaluations, or n + 2 times as many from values or with a wall. With exact values it is right if it claims\n\
+success within 1e-5, and a claim is false beyond 1e-3. With noise the limits are ten and thirty times the noise, and a run\n\
+may be right without saying so. `infeasible` and `unbounded` are always false. The method was built on other seeds.\n\n";
 
-fn against_clarabel(runs: &[Run]) -> Table {
+fn by_feature(runs: &[Run]) -> Table {
     let mut table = Table::new([
-        "`auto` is given",
-        "right to 1e-6",
-        "a success",
-        "at a wrong point",
-        "its largest error",
+        "feature",
+        "exact values: right",
+        "false claims",
+        "evaluations",
+        "noise: right",
+        "false claims",
         "evaluations",
     ]);
-    for variant in kinked::VARIANTS {
-        let runs: Vec<_> = runs.iter().filter(|run| run.variant == variant).collect();
-        let counted = |test: fn(&Run) -> bool| runs.iter().filter(|run| test(run)).count();
-        let claimed = runs.iter().filter(|run| run.claims_success());
-        let worst = claimed.map(|run| run.error()).reduce(f64::max);
-        let evaluations = geometric_mean(runs.iter().map(|run| run.evaluations as f64));
-        table.row(
-            variant,
+    let mut add = |title: &str, has_feature: &dyn Fn(&Run) -> bool| {
+        let cells = [false, true].map(|noise| {
+            let runs = || {
+                runs.iter()
+                    .filter(|run| crossed::is_noisy(run) == noise && has_feature(run))
+            };
+            let counted = |test: fn(&Run) -> bool| runs().filter(|run| test(run)).count();
             [
-                share(counted(kinked::is_right), runs.len()),
-                counted(Run::claims_success).to_string(),
-                counted(kinked::is_false_success).to_string(),
-                or_none(worst, exponential),
-                or_none(evaluations, count),
-            ],
-        );
+                share(counted(crossed::is_right), runs().count()),
+                counted(crossed::is_false_claim).to_string(),
+                or_none(
+                    geometric_mean(runs().map(|run| run.evaluations as f64)),
+                    count,
+                ),
+            ]
+        });
+        table.row(title, cells.concat());
+    };
+    add("**all**", &|_| true);
+    let features = Features::LEVELS.iter().enumerate();
+    for (k, (title, levels)) in features.filter(|(_, (title, _))| *title != "values") {
+        for level in *levels {
+            let has_level =
+                |run: &Run| crossed::features(run).is_some_and(|all| all.levels()[k] == *level);
+            add(&format!("{title}: {level}"), &has_level);
+        }
     }
     table
 }

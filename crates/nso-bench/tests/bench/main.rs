@@ -93,7 +93,7 @@ fn the_harness_and_the_driver_count_alike() {
 fn constrained_runs_are_stored_reported_and_versioned() {
     let out = tempfile::tempdir().unwrap();
     for seed in [1, 2, 1] {
-        let arguments = format!("--suite constrained --part kinked --problem seed-{seed}");
+        let arguments = format!("--suite raw --part crossed --problem seed-{seed}");
         run(&Bench::new(), out.path(), &arguments).unwrap();
     }
     let file = out.path().join("experiments.csv");

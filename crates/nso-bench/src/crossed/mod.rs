@@ -1,0 +1,108 @@
+//! One seeded generator of small convex problems that crosses every feature with every other. Each feature
+//! alone, on random data, never ties and never meets a pole.
+
+// The one wrapper of Clarabel. It is test code in its own crate, which is published without it.
+#[allow(dead_code)]
+#[path = "../../../nso-problems/src/applications/tests/conic.rs"]
+pub(crate) mod conic;
+mod convex;
+mod draw;
+mod features;
+mod problem;
+mod task;
+
+use anyhow::{Context, Result};
+use nso_kernels::SplitMix64;
+use nso_solvers::{Method, Status};
+
+use crate::experiments::{Part, Run, seed_of, seeds};
+use crate::plan::Suite;
+pub(crate) use features::Features;
+use problem::Problem;
+pub(crate) use task::normal;
+
+pub(crate) const PART: Part = Part {
+    suite: Suite::Raw,
+    name: NAME,
+    problems,
+    run,
+};
+pub(crate) const NAME: &str = "crossed";
+/// Seeds from a million on served to build the method.
+const SEEDS: u64 = 10_000;
+const QUICK_SEEDS: u64 = 300;
+
+/// With exact values a success is right up to the first error, and false beyond the second.
+const EXACT_ERRORS: [f64; 2] = [1e-5, 1e-3];
+/// The same under noise, in its standard deviations.
+const NOISY_ERRORS: [f64; 2] = [10.0, 30.0];
+
+fn problems(quick: bool) -> Result<Vec<String>> {
+    Ok(seeds(0..if quick { QUICK_SEEDS } else { SEEDS }))
+}
+
+fn run(names: &[String]) -> Result<Vec<Run>> {
+    let run = |name: &String| {
+        let problem = Problem::new(seed_of(name)?);
+        let report = (problem.task().solve(&Method::Auto)).with_context(|| name.clone())?;
+        let x = report.x().to_vec();
+        Ok(Run {
+            f: Some(problem.value(&x)).filter(|f| f.is_finite()),
+            violation: Some(problem.violation(&x)),
+            optimum: Some(problem.optimum),
+            rounding: problem.is_noisy().then_some(problem.noise),
+            ..Run::new([NAME, name, "auto"], &report)
+        })
+    };
+    names.iter().map(run).collect()
+}
+
+/// Those of a run's problem.
+pub(crate) fn features(run: &Run) -> Option<Features> {
+    Some(Features::draw(&mut SplitMix64::new(
+        seed_of(&run.problem).ok()?,
+    )))
+}
+
+pub(crate) fn is_noisy(run: &Run) -> bool {
+    run.rounding.is_some()
+}
+
+/// The errors up to which a run is right, and beyond which a success is false.
+fn errors(run: &Run) -> [f64; 2] {
+    match run.rounding.zip(run.optimum) {
+        Some((noise, optimum)) => NOISY_ERRORS.map(|factor| factor * noise / (1.0 + optimum.abs())),
+        None => EXACT_ERRORS,
+    }
+}
+
+/// With exact values it must also say so.
+pub(crate) fn is_right(run: &Run) -> bool {
+    run.error() <= errors(run)[0] && (is_noisy(run) || run.claims_success())
+}
+
+/// Every problem has a minimum, so `infeasible` and `unbounded` are false too.
+pub(crate) fn is_false_claim(run: &Run) -> bool {
+    let denials = [Status::Infeasible, Status::Unbounded].map(Status::name);
+    denials.contains(&run.status.as_str()) || run.claims_success() && run.error() > errors(run)[1]
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_slice_is_solved_with_no_false_claim() {
+        let runs = run(&problems(true).unwrap()).unwrap();
+        let false_claims: Vec<_> = runs.iter().filter(|run| is_false_claim(run)).collect();
+        assert!(false_claims.is_empty(), "{false_claims:#?}");
+        for (noise, share) in [(false, 0.97), (true, 0.9)] {
+            let runs = runs.iter().filter(|run| is_noisy(run) == noise);
+            let (right, others): (Vec<_>, Vec<_>) = runs.partition(|run| is_right(run));
+            assert!(
+                right.len() as f64 >= share * (right.len() + others.len()) as f64,
+                "{others:#?}"
+            );
+        }
+    }
+}
