@@ -4,19 +4,20 @@ use nso_discrete_gradient::ByDifferences;
 use nso_driver::{
     Flow, Halt, Iteration, Multipliers, Point, Real, Sampler, Solver, Stationarity, Status,
 };
-use nso_proximal::Proximal;
+
+use crate::stages::Staged;
 
 /// Keeps the residuals apart, and if that stalls, goes on with their loss as a black box. That bears
 /// kinks, jumps and noise in the residuals themselves.
 pub(crate) struct Fit<T> {
     method: Box<dyn Iteration<T>>,
-    black_box: Option<ByDifferences<Proximal>>,
+    black_box: Option<ByDifferences<Staged>>,
     /// The multipliers of the residuals at the stall, and the value below which they are out of date.
     at_stall: Option<(Vec<f64>, f64)>,
 }
 
 impl<T> Fit<T> {
-    pub fn new(method: Box<dyn Iteration<T>>, black_box: ByDifferences<Proximal>) -> Self {
+    pub fn new(method: Box<dyn Iteration<T>>, black_box: ByDifferences<Staged>) -> Self {
         Self {
             method,
             black_box: Some(black_box),

@@ -2,6 +2,8 @@
 
 mod check;
 mod fit;
+mod stages;
+mod thresholds;
 
 pub use check::{Checked, Confirmed};
 
@@ -12,6 +14,7 @@ use nso_proximal::Proximal;
 
 use check::Rigour;
 use fit::Fit;
+use stages::Staged;
 
 /// The default method. It has no settings: what it needs, it learns from the objective.
 ///
@@ -39,7 +42,9 @@ impl Unchecked {
         if setup.provides.components && setup.nonlinear_constraints == 0 {
             Box::new(DcAuto::default())
         } else {
-            Box::new(ByDifferences::where_needed(self.0.keeping_parts_apart()).of_residuals())
+            Box::new(
+                ByDifferences::where_needed(Staged(self.0.keeping_parts_apart())).of_residuals(),
+            )
         }
     }
 }
@@ -53,7 +58,10 @@ impl<T: Real> Solver<T> for Unchecked {
         let setup = sampler.evaluator().setup();
         let method = self.solver(&setup).start(sampler, start)?;
         Ok(match setup.loss {
-            Some(_) => Box::new(Fit::new(method, ByDifferences::where_needed(self.0))),
+            Some(_) => Box::new(Fit::new(
+                method,
+                ByDifferences::where_needed(Staged(self.0)),
+            )),
             None => method,
         })
     }

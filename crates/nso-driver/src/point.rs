@@ -114,10 +114,15 @@ impl<T: Real> Point<T> {
 
     /// The coordinates, to change. The value and subgradient become unknown.
     pub fn x_mut(&mut self) -> &mut [T] {
+        self.forget();
+        &mut self.x
+    }
+
+    /// Makes all but the coordinates unknown, so that a sampler evaluates them again.
+    pub fn forget(&mut self) {
         self.set_value(f64::INFINITY);
         self.jacobian.clear();
         self.has_jacobian = false;
-        &mut self.x
     }
 
     /// Moves to `origin` + t·`direction`.

@@ -4,7 +4,7 @@ use nso_driver::{Accuracy, Evaluator, Flow, Point, Real, Sampler, Stationarity};
 use nso_kernels::norm;
 use nso_line_search::{ProximalTrial, Proximity};
 
-use crate::schedule::{Next, Schedule, Signs, Test};
+use crate::schedule::{Next, Purpose, Schedule, Signs, Test};
 use crate::{Lesson, Model, Proposal, Rules, Verdict};
 
 /// The length of the first step, relative to max(1, ‖x‖).
@@ -38,14 +38,30 @@ enum Outlook {
     Exact,
 }
 
+/// Whose rules are followed.
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Style {
+    Adaptive,
+    /// The same with a line search.
+    Searching,
+    /// Mäkelä's, with his ε: the run stops once ½t‖p‖² + α is below that.
+    Published(f64),
+}
+
+/// How many times the size of x a step may be, unless it descends.
+#[derive(Clone, Copy, Debug)]
+enum Leash {
+    Slack(f64),
+    /// The last step was cut to that.
+    Taut(f64),
+}
+
 /// Proximity control, the descent test and the stopping test, for any [`Model`].
 #[derive(Clone, Debug)]
 pub struct Control {
     proximity: Proximity,
     schedule: Schedule,
-    /// The published method's ε: it stops once ½t‖p‖² + α is below this.
-    published_tolerance: Option<f64>,
-    searches_line: bool,
+    style: Style,
     /// The trials of this iteration's line search, and the share of the step that it has reached.
     trials: usize,
     fraction: f64,
@@ -56,12 +72,9 @@ pub struct Control {
     least_gain: Option<f64>,
     /// The descent that the last step predicted.
     descent: f64,
-    /// How many times the size of x a step may be, unless it descends; and whether the last one was cut
-    /// to that.
-    leash: f64,
-    is_held: bool,
-    /// Whether the last step was serious.
-    has_moved: bool,
+    leash: Leash,
+    /// What the last point in the model was good for.
+    last_verdict: Verdict,
     outlook: Outlook,
     /// The cheap steps that have gained less than a digit.
     slow_steps: usize,
@@ -73,55 +86,52 @@ impl Control {
     /// The rules of the default method.
     pub fn adaptive<T: Real>(start: &Point<T>) -> Self {
         let t = FIRST_STEP * norm(start.x()).max(1.0) / norm(start.g());
-        Self::new(start, Proximity::adaptive(t), None)
+        Self::new(start, Proximity::adaptive(t), Style::Adaptive)
     }
 
     /// The rules of Mäkelä's proximal bundle method: a first step of length one, Kiwiel's proximity
     /// control, a line search, and a stop at this absolute `tolerance`.
     pub fn published<T: Real>(start: &Point<T>, tolerance: f64) -> Self {
         let proximity = Proximity::kiwiel(norm(start.g()).recip());
-        Self::new(start, proximity, Some(tolerance))
+        Self::new(start, proximity, Style::Published(tolerance))
     }
 
-    fn new<T: Real>(start: &Point<T>, proximity: Proximity, tolerance: Option<f64>) -> Self {
+    fn new<T: Real>(start: &Point<T>, proximity: Proximity, style: Style) -> Self {
         Self {
             proximity,
             schedule: Schedule::new(start.x().len(), start.f()),
-            published_tolerance: tolerance,
-            searches_line: tolerance.is_some(),
+            style,
             trials: 0,
             fraction: 1.0,
             last_miss: None,
             negligible: 0.0,
             least_gain: None,
             descent: 0.0,
-            leash: 1.0,
-            is_held: false,
+            leash: Leash::Slack(1.0),
             outlook: Outlook::Open,
             slow_steps: 0,
             solved: None,
-            has_moved: false,
+            last_verdict: Verdict::Null,
         }
     }
 
     /// Backtracks from a null step whose cut would hardly change the model.
-    pub fn with_line_search(self) -> Self {
-        let searches_line = true;
-        Self {
-            searches_line,
-            ..self
+    pub fn with_line_search(mut self) -> Self {
+        if self.style == Style::Adaptive {
+            self.style = Style::Searching;
         }
+        self
     }
 
     /// Believes a certificate at once, as is right if every cut is one of a convex function.
     pub fn trusting_old_cuts(mut self) -> Self {
-        self.schedule.confirms = false;
+        self.schedule.serve(Purpose::MinimizeConvex);
         self
     }
 
     /// Only tries to refute the success of another method, from the next restart on.
     pub(crate) fn only_test(&mut self, test: Test) {
-        self.schedule.only_test(test);
+        self.schedule.serve(Purpose::Test(test));
     }
 
     /// Goes on to the last phase, with a `certificate` from elsewhere for a centre with this `merit`.
@@ -131,11 +141,12 @@ impl Control {
 
     /// Makes it as patient as a run that has taken so many `steps`.
     pub(crate) fn count_steps(&mut self, steps: usize) {
-        self.schedule.steps = steps;
+        self.schedule.set_steps(steps);
     }
 
     pub(crate) fn leash(&self) -> f64 {
-        self.leash
+        let (Leash::Slack(length) | Leash::Taut(length)) = self.leash;
+        length
     }
 
     /// The step size.
@@ -199,7 +210,7 @@ impl Control {
             return Ok(None);
         }
         self.slow_steps += usize::from(descent > 0.1 * self.descent);
-        (self.descent, self.is_held) = (descent, false);
+        (self.descent, self.leash) = (descent, Leash::Slack(self.leash()));
         Ok(Some(model.propose(t)))
     }
 
@@ -236,7 +247,7 @@ impl<T: Real, M: Model<T>> Rules<T, M> for Control {
 
         let dual_value = 0.5 * (proposal.descent + proposal.stationarity.locality_error());
         let is_solved = accuracy.is_finished(proposal.stationarity)
-            || (self.published_tolerance).is_some_and(|least| dual_value <= least);
+            || matches!(self.style, Style::Published(least) if dual_value <= least);
         let signs = Signs {
             is_solved,
             falls_short: self.proximity.falls_short(),
@@ -259,7 +270,11 @@ impl<T: Real, M: Model<T>> Rules<T, M> for Control {
         match next {
             Next::Evaluate => {
                 self.least_gain = self.schedule.least_gain(&accuracy, proposal.descent);
-                self.is_held = !self.schedule.is_descending() && model.hold_within(self.leash);
+                self.leash = match !self.schedule.is_descending() && model.hold_within(self.leash())
+                {
+                    true => Leash::Taut(self.leash()),
+                    false => Leash::Slack(self.leash()),
+                };
                 return Ok(Some(proposal));
             }
             Next::Conclude(_) if model.reframe(true) => {
@@ -306,7 +321,7 @@ impl<T: Real, M: Model<T>> Rules<T, M> for Control {
         self.trials += 1;
         let fraction =
             Proximity::interpolate((gain / (self.fraction * proposal.descent)).min(0.0), 10.0);
-        let has_moved = self.searches_line
+        let has_moved = self.style != Style::Adaptive
             && self.trials < MOST_TRIALS
             && self.judge(model, proposal, gain) == Verdict::Null
             && model.backtrack(fraction, NULL_SHARE * proposal.descent);
@@ -317,8 +332,10 @@ impl<T: Real, M: Model<T>> Rules<T, M> for Control {
     }
 
     fn adapt(&mut self, _: &M, proposal: &Proposal, gain: f64, lesson: Option<Lesson>) -> f64 {
-        if self.is_held && gain >= -self.negligible {
-            self.leash *= LEASH_GROWTH;
+        if let Leash::Taut(length) = &mut self.leash
+            && gain >= -self.negligible
+        {
+            *length *= LEASH_GROWTH;
             self.schedule.refund_step();
         }
         let Some(lesson) = lesson else {
@@ -326,8 +343,13 @@ impl<T: Real, M: Model<T>> Rules<T, M> for Control {
             return self.t();
         };
 
-        let has_moved =
-            std::mem::replace(&mut self.has_moved, lesson.is_serious) || lesson.is_serious;
+        let verdict = if lesson.is_serious {
+            Verdict::Serious
+        } else {
+            Verdict::Null
+        };
+        let has_moved = [std::mem::replace(&mut self.last_verdict, verdict), verdict]
+            .contains(&Verdict::Serious);
         self.outlook = match has_moved && self.schedule.is_descending() {
             true if proposal.has_groups && gain > 0.5 * proposal.descent => Outlook::Exact,
             true if proposal.has_dense_metric && proposal.share_of_t() > 0.9 => Outlook::Smooth,
@@ -337,7 +359,7 @@ impl<T: Real, M: Model<T>> Rules<T, M> for Control {
             self.proximity.back_off(proposal.most_t / self.t());
         }
         if self.fraction < 1.0 {
-            if self.published_tolerance.is_none() {
+            if self.style == Style::Searching {
                 self.proximity.back_off(self.fraction.max(0.1));
             }
             return self.t();

@@ -216,6 +216,13 @@ pub struct Proposal {
     pub most_t: f64,
 }
 
+/// No step, and no certificate: what a model has to say before its first solve.
+impl Default for Proposal {
+    fn default() -> Self {
+        Self::new(1.0, 0.0, Stationarity::new(f64::INFINITY, 0.0))
+    }
+}
+
 impl Proposal {
     /// A proposal of a model that has room.
     pub fn new(t: f64, descent: f64, stationarity: Stationarity) -> Self {

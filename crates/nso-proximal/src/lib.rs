@@ -1,6 +1,7 @@
 #![doc = include_str!("../README.md")]
 
 mod control;
+mod descent;
 mod engine;
 mod groups;
 mod interior;
@@ -8,12 +9,11 @@ mod long_steps;
 mod method;
 mod planes;
 mod schedule;
-mod stages;
 mod storage;
 mod subproblem;
 
 pub use control::Control;
+pub use descent::{ProximalLoop, Vitals};
 pub use engine::{Engine, Lesson, Model, Proposal, Rules, Verdict};
 pub use long_steps::LongSteps;
 pub use method::{MetricForm, Proximal};
-pub use stages::ProximalLoop;

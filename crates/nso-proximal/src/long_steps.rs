@@ -2,9 +2,9 @@
 
 use nso_driver::{Ending, Evaluator, Flow, Halt, Iteration, Point, Real, Sampler};
 
+use crate::descent::first_rules;
 use crate::planes::CuttingPlanes;
 use crate::schedule::Test;
-use crate::stages::{first_rules, newton_steps};
 use crate::{Control, Engine, MetricForm, Model, Proximal};
 
 /// The test keeps a cut of each step, but no more numbers than this, and at least three cuts.
@@ -31,7 +31,7 @@ impl<T: Real> LongSteps<T> {
         };
         let method = (Proximal::default().metric(metric).max_cuts(cuts)).keeping_parts_apart();
         let model = CuttingPlanes::unstarted(&method, evaluator, start);
-        let rules = method.control(&model.centre);
+        let rules = method.control(model.centre());
         Ok(Self {
             method,
             engine: Engine::new(model, rules),
@@ -59,15 +59,8 @@ impl<T: Real> LongSteps<T> {
         steps: usize,
     ) -> Flow<bool> {
         let (model, bar) = (&mut self.engine.model, claim - gain);
-        sampler
-            .evaluator()
-            .guess_lengths(&mut model.subproblem.frame);
-        model.subproblem.frame.forget();
-        if model.is_fit() {
-            // No column of a Jacobian is small by cancellation.
-            model.subproblem.frame.trust_at_once();
-        }
-        model.centre.assign(start);
+        model.renew_frame(&sampler.evaluator());
+        model.centre_mut().assign(start);
         let mut goes_on = sampler.evaluator().best().1 >= bar;
         while goes_on {
             match self.step_until(sampler, [claim, gain], steps) {
@@ -76,7 +69,7 @@ impl<T: Real> LongSteps<T> {
             }
             goes_on = steps > 0
                 && sampler.evaluator().best().1 >= bar
-                && sampler.sharpen(&mut self.engine.model.centre, Ending::Test)?;
+                && sampler.sharpen(self.engine.model.centre_mut(), Ending::Test)?;
         }
         Ok(sampler.evaluator().best().1 < bar)
     }
@@ -90,20 +83,13 @@ impl<T: Real> LongSteps<T> {
     ) -> Flow<()> {
         self.engine.model.start_afresh(&sampler.evaluator())?;
         if !self.become_feasible(sampler)? {
-            let model = &mut self.engine.model;
-            model
-                .centre
-                .x_mut()
-                .copy_from_slice(sampler.evaluator().best().0);
-            if !sampler.evaluate(&mut model.centre)? {
-                return Err(Halt::stalled("The best point has no slope."));
-            }
-            model.start_afresh(&sampler.evaluator())?;
+            self.engine.model.move_to_best(sampler)?;
+            self.engine.model.start_afresh(&sampler.evaluator())?;
         }
         let Engine { model, rules, .. } = &mut self.engine;
         *rules = first_rules(&self.method, model);
         // A merit counts from where it began.
-        let start = claim + model.merit() - model.centre.f();
+        let start = claim + model.merit() - model.centre().f();
         rules.only_test(Test { claim: start, gain });
         // The level, and not the size of x, is to set the first step.
         rules.restart(model.merit(), sampler.accuracy().tolerance() * rules.t());
@@ -126,8 +112,8 @@ impl<T: Real> LongSteps<T> {
 
     fn become_feasible(&mut self, sampler: &mut dyn Sampler<T>) -> Flow<bool> {
         let model = &mut self.engine.model;
-        for _ in 0..newton_steps(model.centre.x().len()) {
-            if !model.subproblem.sides.is_any_violated() {
+        for _ in 0..model.most_newton_steps() {
+            if !model.sides().is_any_violated() {
                 return Ok(true);
             } else if model
                 .newton_step(sampler, model.first_step_size())?

@@ -19,8 +19,8 @@ pub enum MetricForm {
     Dense,
 }
 
-/// The proximal bundle method, with bounds and every kind of constraint. Its defaults are those of
-/// `auto`; the other proximal methods are other settings.
+/// The proximal bundle method, with bounds and every kind of constraint. With its defaults it is the
+/// descent of `auto`; the other proximal methods are other settings.
 #[derive(Clone, Copy, Debug, Default)]
 #[must_use]
 pub struct Proximal {
@@ -123,7 +123,7 @@ impl Proximal {
         sampler: &mut dyn Sampler<T>,
         start: Point<T>,
     ) -> Flow<ProximalLoop<T>> {
-        Ok(ProximalLoop::new(self, sampler, start)?.without_cycles())
+        ProximalLoop::new(self, sampler, start)
     }
 }
 

@@ -44,6 +44,16 @@ pub(crate) struct Test {
     pub gain: f64,
 }
 
+/// What the steps are for.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Purpose {
+    Minimize,
+    /// Every cut is one of a convex function, so a certificate needs no confirming.
+    MinimizeConvex,
+    /// They only try to refute the success of another method, and never descend.
+    Test(Test),
+}
+
 #[derive(Clone, Copy, Debug)]
 enum Phase {
     /// Works down to a negligible level in the learned metric, and counts the steps that have
@@ -69,12 +79,10 @@ enum Phase {
 #[derive(Clone, Debug)]
 pub(crate) struct Schedule {
     n: usize,
-    pub steps: usize,
+    steps: usize,
     /// The latest long steps in a row that could not promise a gain that matters.
     futile_steps: usize,
-    pub confirms: bool,
-    /// Whether it only tries to refute the success of another method, and never descends.
-    test: Option<Test>,
+    purpose: Purpose,
     phase: Phase,
     watch: StallWatch,
     /// The value when this phase began, and when this round did.
@@ -88,8 +96,7 @@ impl Schedule {
             n,
             steps: 0,
             futile_steps: 0,
-            confirms: true,
-            test: None,
+            purpose: Purpose::Minimize,
             phase: Phase::Descending { creeping: 0 },
             watch: StallWatch::new(f),
             phase_start: f,
@@ -101,14 +108,19 @@ impl Schedule {
     pub fn restart(&mut self, f: f64) {
         (self.phase, self.watch) = (Phase::Descending { creeping: 0 }, StallWatch::new(f));
         (self.phase_start, self.round_start) = (f, f);
-        if self.test.is_some() {
+        if let Purpose::Test(_) = self.purpose {
             self.confirm(f, Stationarity::new(f64::INFINITY, 0.0));
         }
     }
 
-    /// From the next restart on, only confirms.
-    pub fn only_test(&mut self, test: Test) {
-        self.test = Some(test);
+    /// It holds from the next restart on.
+    pub fn serve(&mut self, purpose: Purpose) {
+        self.purpose = purpose;
+    }
+
+    /// Makes it as patient as a run of so many `steps`.
+    pub fn set_steps(&mut self, steps: usize) {
+        self.steps = steps;
     }
 
     pub fn is_descending(&self) -> bool {
@@ -117,7 +129,7 @@ impl Schedule {
 
     /// The least descent that a step should aim at.
     pub fn level(&self, accuracy: &Accuracy) -> f64 {
-        if let Some(Test { claim, gain }) = self.test {
+        if let Purpose::Test(Test { claim, gain }) = self.purpose {
             return (self.phase_start - claim).max(0.0) + 3.0 * gain;
         }
         match self.phase {
@@ -140,9 +152,9 @@ impl Schedule {
     /// The gain that moves the centre, if not a share of the predicted one. A certificate belongs
     /// to its centre, which stays unless it is refuted.
     pub fn least_gain(&self, accuracy: &Accuracy, predicted: f64) -> Option<f64> {
-        self.takes_long_steps().then(|| match self.test {
-            Some(test) => test.gain.min(0.1 * predicted),
-            None => SURPRISE * accuracy.negligible(),
+        self.takes_long_steps().then(|| match self.purpose {
+            Purpose::Test(test) => test.gain.min(0.1 * predicted),
+            _ => SURPRISE * accuracy.negligible(),
         })
     }
 
@@ -273,12 +285,10 @@ impl Schedule {
 
     /// Its confirmation may add a twentieth, but needs no more steps than pieces can tie.
     pub fn confirm(&mut self, f: f64, certificate: Stationarity) -> Next {
-        if !self.confirms {
-            return Next::Conclude(certificate);
-        }
-        let steps_left = match self.test {
-            Some(_) => usize::MAX / 2,
-            None => StallWatch::tie_allowance(self.n).min(20 + self.steps / 20),
+        let steps_left = match self.purpose {
+            Purpose::MinimizeConvex => return Next::Conclude(certificate),
+            Purpose::Test(_) => usize::MAX / 2,
+            Purpose::Minimize => StallWatch::tie_allowance(self.n).min(20 + self.steps / 20),
         };
         (self.phase, self.phase_start) = (
             Phase::Confirming {

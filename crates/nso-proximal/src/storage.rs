@@ -1,9 +1,8 @@
-//! How many cuts to keep, and in which metric. Nothing else in the engine depends on size.
+//! How many cuts to keep, and in which metric.
 
 use nso_aggregation::Bundle;
 use nso_driver::{Parts, Real, Setup};
 
-use crate::stages::Momentum;
 use crate::{MetricForm, Proximal};
 
 /// Up to this size the n² operations of a dense step take less time than the QP.
@@ -35,8 +34,7 @@ pub(crate) struct Storage {
     pub wall_slots: usize,
     /// The steps of a round after which the metric turns dense, if it ever does.
     pub steps_before_dense: Option<usize>,
-    /// Whether there is room for steps with momentum.
-    pub may_coast: bool,
+
     /// The cuts to use while each piece has a few variables of its own, unless all are always used.
     pub cuts_for_narrow_pieces: Option<usize>,
 }
@@ -57,16 +55,11 @@ impl Storage {
                 ..=SMALL => 0,
                 _ => n / 4,
             });
-        let may_coast = method.metric == MetricForm::Dense
-            && n > SMALL
-            && setup.provides.subgradient
-            && !(method.favours_cuts || setup.has_constraints());
         let mut storage = Self {
             cuts: method.cuts.unwrap_or(cuts),
             constraint_slots: 0,
             wall_slots: steps_before_dense.map_or(0, |_| cuts),
             steps_before_dense,
-            may_coast,
             cuts_for_narrow_pieces: (n > SMALL
                 && method.cuts.is_none()
                 && !setup.has_constraints())
@@ -77,8 +70,6 @@ impl Storage {
             if storage.steps_before_dense.take().is_some() {
                 storage.wall_slots = 0;
                 storage.constraint_slots = storage.slots_for_constraints(setup, nonzeros);
-            } else if storage.may_coast {
-                storage.may_coast = false;
             } else if storage.constraint_slots > storage.cuts.min(cuts).max(FEW_CUTS) {
                 storage.constraint_slots -= storage.constraint_slots.div_ceil(10);
             } else if method.cuts.is_none() && storage.cuts > FEWEST_CUTS {
@@ -124,7 +115,7 @@ impl Storage {
         let vectors = WORKING_VECTORS * if is_constrained { 2.0 } else { 1.0 };
         let dense = (self.steps_before_dense).map_or(0.0, |_| n + capacity as f64 + 10.0);
         Bundle::<T>::memory(setup.n, capacity)
-            + 8.0 * n * (vectors + dense + f64::from(self.may_coast) * Momentum::VECTORS)
+            + 8.0 * n * (vectors + dense)
             + 700.0 * capacity as f64
     }
 }

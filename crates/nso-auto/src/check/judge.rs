@@ -10,29 +10,11 @@ use nso_driver::{
 use super::refutation::{Refutation, displace};
 use super::slot::Slot;
 use super::survey::Survey;
+use crate::thresholds::check::*;
 
 const REFUTED: &str = "The method's own test passed, but a check of it found a lower value. \
     The variables may be badly scaled, which `auto` can bear.";
 const DISAGREE: &str = "Runs from nearby points end at different values.";
-
-/// A method that has started again this often does so no more.
-const MOST_RESTARTS: usize = 8;
-/// A gain of this many negligible amounts is worth another run of the default method.
-const WORTHWHILE: f64 = 30.0;
-/// The check may take so many steps, and a twentieth of the method's.
-const LEAST_STEPS: usize = 20;
-/// Two runs under noise agree within so many significant changes. The best of many values is too low by one.
-const AGREEMENT: f64 = 4.0;
-/// Noise that a second reading finds so many times smaller was none.
-const PHANTOM: f64 = 100.0;
-/// Where a second run starts, in lengths of the variables from the best point: clear of the ties at a stall,
-/// clear of noise, and for each further search for a feasible point.
-const BESIDE_A_STALL: f64 = 1e-6;
-const BESIDE_NOISE: f64 = 1e-2;
-const SECOND_SEARCHES: [f64; 2] = [0.1, 1.0];
-/// Up to this many numbers in a point, the check is set up with the method. A larger one is set up at the
-/// end, in the memory that the method frees.
-const SLIGHT_POINT: usize = 1000;
 
 /// What is done about a conclusion.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]

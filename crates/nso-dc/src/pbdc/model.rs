@@ -43,7 +43,7 @@ impl<T: Real> Difference<T> {
             second,
             keeps_second: second_cuts > 1,
             winner: 0,
-            proposal: Proposal::new(1.0, 0.0, Stationarity::new(f64::INFINITY, 0.0)),
+            proposal: Proposal::default(),
             second_change: 0.0,
             spares_second: false,
             aggregate: vec![T::zero(); n],

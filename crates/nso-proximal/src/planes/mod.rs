@@ -6,8 +6,11 @@ mod nonlinear;
 mod parts;
 mod penalty;
 mod poles;
+mod projection;
 mod step_shape;
 mod walls;
+
+use std::ops::Range;
 
 use nso_aggregation::{Cut, Role, TrialCut};
 use nso_driver::{
@@ -17,7 +20,7 @@ use nso_kernels::{Row, axpby, axpy, distance, dot};
 
 use crate::control::FEW_ROUNDINGS;
 use crate::groups::Groups;
-use crate::subproblem::{Subproblem, sign};
+use crate::subproblem::{Goal, Sides, Subproblem};
 use crate::{Lesson, Model, Proposal, Proximal};
 
 use nonlinear::Nonlinear;
@@ -29,13 +32,12 @@ const INEXACT: f64 = 1e-6;
 const WORTH_CORRECTING: f64 = 0.25;
 /// A long step goes only so far that rounding changes f by this share of its size.
 const FINEST: f64 = 1e-7;
-/// Against this share of the step size the objective counts for nothing.
-const PROJECTING: f64 = 1e-30;
 
 pub(crate) struct CuttingPlanes<T> {
-    pub centre: Point<T>,
-    pub trial: Point<T>,
-    pub subproblem: Subproblem<T>,
+    centre: Point<T>,
+    trial: Point<T>,
+    attempt: Attempt,
+    subproblem: Subproblem<T>,
     nonlinear: Nonlinear,
     walls: Walls<T>,
     /// Room for a step and for slopes, if the objective has groups.
@@ -45,23 +47,58 @@ pub(crate) struct CuttingPlanes<T> {
     /// compared.
     merit: f64,
     /// The centres in a row from which the step has paid the price of a side, and not met it.
-    pub centres_in_violation: usize,
-    /// The last proposal, the share of its step that the trial point takes, and the gain there.
-    proposal: Proposal,
-    fraction: f64,
-    gain: f64,
-    is_corrected: bool,
-    /// By side, those of the last proposal that had all its cuts. After a certificate the cuts are
-    /// forgotten, and the steps that confirm it have too few.
+    centres_in_violation: usize,
+    /// By side, those of the last proposal whose `cuts` were complete.
     multipliers: Vec<f64>,
-    has_all_cuts: bool,
+    cuts: Cuts,
     /// The frame is reviewed once it has seen this many points.
     next_review: usize,
-    /// Whether the run has left the floor of a curved valley before that was level. Its walls make
-    /// every length in the frame look short, and so any slope small.
-    pub is_lost_in_valley: bool,
+    yardstick: Yardstick,
     /// The steps that missed although the model held the piece that they met, if these are counted.
-    pub curved_misses: Option<usize>,
+    curved_misses: Option<usize>,
+}
+
+/// The way to the trial point.
+#[derive(Clone, Copy, Debug, Default)]
+struct Attempt {
+    proposal: Proposal,
+    course: Course,
+    /// By how much the merit is lower there.
+    gain: f64,
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+enum Course {
+    /// The proposed step.
+    #[default]
+    Whole,
+    /// This share of it.
+    Shortened(f64),
+    /// Another step, after a correction of second order.
+    Corrected,
+}
+
+impl Course {
+    fn fraction(self) -> f64 {
+        match self {
+            Self::Shortened(fraction) => fraction,
+            _ => 1.0,
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Cuts {
+    Complete,
+    /// They were dropped to confirm a certificate, and are too few to give multipliers.
+    Forgotten,
+}
+
+/// The units in which a certificate is judged.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Yardstick {
+    Frame,
+    Callers,
 }
 
 impl<T: Real> CuttingPlanes<T> {
@@ -80,41 +117,87 @@ impl<T: Real> CuttingPlanes<T> {
                 [] => Point::new(n),
                 _ => start.clone(),
             },
-            nonlinear: Nonlinear::new(&subproblem.sides, n),
-            walls: Walls::new(start.x(), subproblem.storage.wall_slots),
-            multipliers: subproblem.sides.multiplier.clone(),
+            nonlinear: Nonlinear::new(subproblem.sides(), n),
+            walls: Walls::new(start.x(), subproblem.wall_slots()),
+            multipliers: subproblem.sides().multiplier.clone(),
             step: vec![0.0; subproblem.groups().map_or(0, |_| n)],
             slopes: vec![
                 T::zero();
-                if subproblem.groups().is_some() || subproblem.sides.rows > 0 {
+                if subproblem.groups().is_some() || subproblem.sides().rows > 0 {
                     n
                 } else {
                     0
                 }
             ],
-            has_all_cuts: true,
+            cuts: Cuts::Complete,
             next_review: 0,
-            is_lost_in_valley: false,
+            yardstick: Yardstick::Frame,
             curved_misses: None,
             subproblem,
             merit: start.f(),
             centres_in_violation: 0,
-            proposal: Proposal::new(1.0, 0.0, Stationarity::new(f64::INFINITY, 0.0)),
-            fraction: 1.0,
-            gain: 0.0,
-            is_corrected: false,
+            attempt: Attempt::default(),
             centre: start,
         }
     }
 
+    /// To be followed by [`start_afresh`](Self::start_afresh).
+    pub fn centre_mut(&mut self) -> &mut Point<T> {
+        &mut self.centre
+    }
+
+    /// The same with the best point so far.
+    pub fn move_to_best(&mut self, sampler: &mut dyn Sampler<T>) -> Flow<()> {
+        (self.centre.x_mut()).copy_from_slice(sampler.evaluator().best().0);
+        self.evaluate_centre(sampler)
+    }
+
+    /// Evaluates the centre again, as when the model has seen another function there.
+    pub fn evaluate_centre(&mut self, sampler: &mut dyn Sampler<T>) -> Flow<()> {
+        self.centre.forget();
+        match sampler.evaluate(&mut self.centre)? {
+            true => Ok(()),
+            false => Err(Halt::stalled(
+                "A function is not finite at a point where it was before.",
+            )),
+        }
+    }
+
+    /// After a serious step, this is the old centre.
+    pub fn trial(&self) -> &Point<T> {
+        &self.trial
+    }
+
+    pub fn subproblem(&self) -> &Subproblem<T> {
+        &self.subproblem
+    }
+
+    pub fn sides(&self) -> &Sides {
+        self.subproblem.sides()
+    }
+
+    /// From now on the steps serve this `goal`, and only these `rows` count.
+    pub fn heed(&mut self, goal: Goal, rows: Range<usize>) {
+        self.subproblem.serve(goal);
+        self.subproblem.sides_mut().heeded = rows;
+    }
+
+    /// Whether the last so many centres have all paid the price of a side. If so, the count begins anew.
+    pub fn has_stayed_in_violation(&mut self, centres: usize) -> bool {
+        let has_stayed = self.centres_in_violation > centres;
+        if has_stayed {
+            self.centres_in_violation = 0;
+        }
+        has_stayed
+    }
+
     /// Drops every cut, after the caller has replaced the centre.
     pub fn start_afresh(&mut self, evaluator: &Evaluator<T>) -> Flow<()> {
-        self.subproblem.bundle.clear();
+        self.subproblem.start_afresh(evaluator, &self.centre);
         self.start_groups_afresh();
         self.keep_clear_of_poles(evaluator);
-        self.subproblem.sides.move_to(evaluator, &self.centre);
         self.nonlinear.penalty.forget();
-        (self.centres_in_violation, self.has_all_cuts) = (0, true);
+        (self.centres_in_violation, self.cuts) = (0, Cuts::Complete);
         self.observe_centre(evaluator);
         match (self.subproblem).add(Cut::new(0.0, 0.0), 1.0, Row::dense(self.centre.g())) {
             true => Ok(()),
@@ -133,44 +216,8 @@ impl<T: Real> CuttingPlanes<T> {
         self.subproblem.tilt(slope);
     }
 
-    /// Evaluates the nearest point, in the metric, that satisfies the model of the constraints.
-    /// Returns whether there is one, and all is finite there.
-    pub fn project(&mut self, sampler: &mut dyn Sampler<T>, t: f64) -> Flow<bool> {
-        loop {
-            if !self.propose_projection(&sampler.evaluator(), PROJECTING * t)? {
-                return Ok(false);
-            }
-            let is_finite = self.measure_trial(sampler)?;
-            if !self.finds_pole(&mut sampler.evaluator(), is_finite) {
-                return Ok(is_finite && !self.has_jumped(&sampler.accuracy()));
-            }
-        }
-    }
-
-    /// Keeps as much of the clearance as the rows allow.
-    fn propose_projection(&mut self, evaluator: &Evaluator<T>, t: f64) -> Flow<bool> {
-        let subproblem = &mut self.subproblem;
-        let (clearance, mut descent) = (subproblem.sides.clearance, f64::NAN);
-        subproblem.sides.make_hard();
-        subproblem.heed_groups(false);
-        for share in poles::clearances(clearance) {
-            subproblem.sides.clearance = share;
-            // Its multipliers are on another scale than those before and after.
-            subproblem.bundle.table_mut().qp_mut().release_constraints();
-            descent = subproblem.solve(evaluator, &self.centre, t)?;
-            if !descent.is_nan() {
-                break;
-            }
-        }
-        subproblem.heed_groups(true);
-        subproblem.propose(t, 0.0, (self.centre.x(), self.trial.x_mut()));
-        subproblem.bundle.table_mut().qp_mut().release_constraints();
-        (subproblem.sides.clearance, self.gain) = (clearance, 0.0);
-        Ok(!descent.is_nan())
-    }
-
     pub fn multipliers(&self) -> Option<Multipliers> {
-        let of_sides = || self.subproblem.sides.report(&self.multipliers);
+        let of_sides = || self.subproblem.sides().report(&self.multipliers);
         match self.subproblem.groups() {
             Some(groups) => Some(groups.report(of_sides())),
             None => (!self.multipliers.is_empty()).then(of_sides),
@@ -179,12 +226,12 @@ impl<T: Real> CuttingPlanes<T> {
 
     /// Whether nonlinear constraints enter the merit.
     pub fn is_penalized(&self) -> bool {
-        self.subproblem.sides.heeds_nonlinear_rows()
+        self.subproblem.sides().heeds_nonlinear_rows()
     }
 
     fn centre_penalty(&self) -> f64 {
         match self.is_penalized() {
-            true => self.nonlinear.penalty.at(&self.subproblem.sides.values),
+            true => self.nonlinear.penalty.at(&self.subproblem.sides().values),
             false => 0.0,
         }
     }
@@ -196,7 +243,7 @@ impl<T: Real> CuttingPlanes<T> {
             false => sampler.evaluate(&mut self.trial)?,
         };
         if is_finite && self.is_penalized() {
-            let (sides, points) = (&self.subproblem.sides, [&self.centre, &self.trial]);
+            let (sides, points) = (self.subproblem.sides(), [&self.centre, &self.trial]);
             self.nonlinear.measure(&sampler.evaluator(), sides, points);
         }
         Ok(is_finite)
@@ -210,39 +257,24 @@ impl<T: Real> CuttingPlanes<T> {
             fraction,
             self.trial.x_mut(),
         );
-        self.fraction *= fraction;
+        self.attempt.course = Course::Shortened(self.attempt.course.fraction() * fraction);
     }
 
     fn move_to_trial(&mut self, evaluator: &Evaluator<T>, added: TrialCut) {
-        let Self {
-            centre,
-            trial,
-            subproblem,
-            nonlinear,
-            ..
-        } = self;
-        let (length, sides) = (added.cut().distance(), &mut subproblem.sides);
-        subproblem.bundle.retain(|cut| nonlinear.keeps(cut, length));
-        subproblem
-            .bundle
-            .move_to_trial(added, |cut| match cut.role() {
-                Role::Objective => trial.f() - centre.f(),
-                Role::Constraint => {
-                    let (side, row) = (cut.source(), cut.source() / 2);
-                    sign(side) * (trial.constraints()[row] - centre.constraints()[row])
-                }
-                _ => 0.0,
-            });
+        let (length, sides) = (added.cut().distance(), self.sides());
         let has_paid = (0..sides.values.len()).any(|side| sides.is_saturated(side));
         self.centres_in_violation = if has_paid {
             self.centres_in_violation + 1
         } else {
             0
         };
-        self.merit -= self.gain;
-        self.has_all_cuts |= self.gain > 0.0;
-        std::mem::swap(centre, trial);
-        sides.move_to(evaluator, centre);
+        (self.subproblem).keep_cuts(|cut| self.nonlinear.keeps(cut, length));
+        (self.subproblem).move_centre(evaluator, [&self.centre, &self.trial], added);
+        self.merit -= self.attempt.gain;
+        if self.attempt.gain > 0.0 {
+            self.cuts = Cuts::Complete;
+        }
+        std::mem::swap(&mut self.centre, &mut self.trial);
     }
 }
 
@@ -268,55 +300,56 @@ impl<T: Real> Model<T> for CuttingPlanes<T> {
         // Hard sides contradict each other only by rounding. If so, all get a price.
         for prices_all in [false, true] {
             if descent.is_nan() {
-                penalty.price(&mut self.subproblem.sides, &self.centre, prices_all);
+                penalty.price(self.subproblem.sides_mut(), &self.centre, prices_all);
                 descent = self.subproblem.solve(evaluator, &self.centre, t)?;
             }
         }
-        penalty.cover(&self.subproblem.sides);
+        penalty.cover(self.subproblem.sides());
         Ok(descent + self.centre_penalty())
     }
 
     fn propose(&mut self, t: f64) -> Proposal {
         let (penalty, points) = (self.centre_penalty(), (self.centre.x(), self.trial.x_mut()));
-        self.proposal = self.subproblem.propose(t, penalty, points);
-        (self.fraction, self.is_corrected) = (1.0, false);
-
-        if self.has_all_cuts && !self.proposal.descent.is_nan() {
-            (self.multipliers).copy_from_slice(&self.subproblem.sides.multiplier);
+        self.attempt.proposal = self.subproblem.propose(t, penalty, points);
+        self.attempt.course = Course::Whole;
+        if self.cuts == Cuts::Complete && !self.attempt.proposal.descent.is_nan() {
+            (self.multipliers).copy_from_slice(&self.subproblem.sides().multiplier);
         }
         self.keep_weights_of_groups();
-        self.proposal
+        self.attempt.proposal
     }
 
     fn evaluate(&mut self, sampler: &mut dyn Sampler<T>) -> Flow<f64> {
-        let predicted = self.proposal.descent;
+        let predicted = self.attempt.proposal.descent;
         if predicted.is_nan() {
             return Ok(f64::NEG_INFINITY);
         }
         let mut is_finite = self.measure_trial(sampler)?;
         if self.finds_pole(&mut sampler.evaluator(), is_finite) {
-            self.solve(&sampler.evaluator(), self.proposal.t)?;
-            self.propose(self.proposal.t);
-            is_finite = !self.proposal.descent.is_nan() && self.measure_trial(sampler)?;
+            self.solve(&sampler.evaluator(), self.attempt.proposal.t)?;
+            self.propose(self.attempt.proposal.t);
+            is_finite = !self.attempt.proposal.descent.is_nan() && self.measure_trial(sampler)?;
         }
         self.note_overflow();
         if !is_finite || !self.is_fit() && self.has_jumped(&sampler.accuracy()) {
             return Ok(f64::NEG_INFINITY);
         }
-        self.gain = self.centre.f() - self.trial.f();
+        self.attempt.gain = self.centre.f() - self.trial.f();
         if self.is_penalized() {
-            self.gain =
+            self.attempt.gain =
                 (self.nonlinear).gain(&self.subproblem, [&self.centre, &self.trial], predicted);
         }
-        Ok(self.gain)
+        Ok(self.attempt.gain)
     }
 
     fn correct(&mut self, sampler: &mut dyn Sampler<T>) -> Flow<bool> {
         // A miss that is only rounding would be corrected to the same point.
-        if self.proposal.descent - self.gain <= FEW_ROUNDINGS * sampler.accuracy().rounding() {
+        if self.attempt.proposal.descent - self.attempt.gain
+            <= FEW_ROUNDINGS * sampler.accuracy().rounding()
+        {
             return Ok(false);
         }
-        let (points, proposal) = ([&self.centre, &self.trial], self.proposal);
+        let (points, proposal) = ([&self.centre, &self.trial], self.attempt.proposal);
         let shifts_sides = self.is_penalized()
             && (self.nonlinear).shift_linearizations(
                 &mut self.subproblem,
@@ -338,21 +371,25 @@ impl<T: Real> Model<T> for CuttingPlanes<T> {
             return Ok(false);
         }
         self.propose(proposal.t);
-        (self.proposal, self.is_corrected) = (proposal, true);
+        (self.attempt.proposal, self.attempt.course) = (proposal, Course::Corrected);
         Ok(true)
     }
 
     fn learn_wall(&mut self, sampler: &mut dyn Sampler<T>) -> Flow<bool> {
         let points = [&self.centre, &self.trial];
-        Ok(!self.proposal.descent.is_nan()
+        Ok(!self.attempt.proposal.descent.is_nan()
             && self.walls.learn(sampler, &mut self.subproblem, points)?)
     }
 
     fn backtrack(&mut self, fraction: f64, enough: f64) -> bool {
         let slope = self.slope_at(&self.trial);
-        let cut = Cut::new(self.gain + slope, distance(self.centre.x(), self.trial.x()));
-        let locality = self.subproblem.bundle.table().locality().measure(cut);
-        let must_move = !self.is_penalized() && locality - slope / self.fraction > enough;
+        let cut = Cut::new(
+            self.attempt.gain + slope,
+            distance(self.centre.x(), self.trial.x()),
+        );
+        let locality = self.subproblem.bundle().table().locality().measure(cut);
+        let must_move =
+            !self.is_penalized() && locality - slope / self.attempt.course.fraction() > enough;
         if must_move {
             self.shorten(fraction);
         }
@@ -360,7 +397,7 @@ impl<T: Real> Model<T> for CuttingPlanes<T> {
     }
 
     fn hold_within(&mut self, leash: f64) -> bool {
-        let (frame, ends) = (&self.subproblem.frame, [self.centre.x(), self.trial.x()]);
+        let (frame, ends) = (self.subproblem.frame(), [self.centre.x(), self.trial.x()]);
         let size = frame.norm(ends[0]).max(1.0);
         // Far along a level valley, mere rounding would make a point the best one.
         let farthest = (FINEST * frame.size() / (T::EPS * frame.steepness())).max(size);
@@ -372,12 +409,7 @@ impl<T: Real> Model<T> for CuttingPlanes<T> {
     }
 
     fn update(&mut self, sampler: &mut dyn Sampler<T>, is_serious: bool) -> Flow<Option<Lesson>> {
-        if self.curved_misses.is_some()
-            && self.gain < 0.5 * self.proposal.descent
-            && self.holds_trial_piece()
-        {
-            self.curved_misses = self.curved_misses.map(|count| count + 1);
-        }
+        self.count_curved_miss();
         if self.defers_slopes(sampler) {
             if !is_serious {
                 return Ok(Some(self.lesson_of_fit(false)));
@@ -385,16 +417,16 @@ impl<T: Real> Model<T> for CuttingPlanes<T> {
                 return Ok(None);
             }
         }
-        let is_smooth = self.subproblem.is_dense() && (self.is_fit() || self.is_smooth_step());
-        let Some(added) = (self.subproblem).add_trial([&self.centre, &self.trial], is_smooth)
-        else {
+        let shape = self.step_shape();
+        let Some(added) = (self.subproblem).add_trial([&self.centre, &self.trial], shape) else {
             return Ok(None);
         };
         self.observe_trial(sampler, is_serious);
         let (cut, accuracy) = (added.cut(), sampler.accuracy());
-        let noise =
-            100.0 * accuracy.rounding() + INEXACT * self.proposal.descent + accuracy.negligible();
-        let locality = self.subproblem.bundle.table_mut().locality_mut();
+        let noise = 100.0 * accuracy.rounding()
+            + INEXACT * self.attempt.proposal.descent
+            + accuracy.negligible();
+        let locality = self.subproblem.locality_mut();
         locality.observe(cut, noise);
         let mut lesson = Lesson::new(is_serious, cut.error(), locality.measure(cut));
         if let Some(of_groups) = self.update_groups(is_serious, cut.distance(), noise) {
@@ -415,16 +447,16 @@ impl<T: Real> Model<T> for CuttingPlanes<T> {
                 cut.distance(),
                 &mut lesson,
             );
-            if self.is_corrected {
+            if let Course::Corrected = self.attempt.course {
                 // The model knows nothing of the first trial point, and would propose it again.
-                lesson.misfit = self.proposal.descent - self.gain;
+                lesson.misfit = self.attempt.proposal.descent - self.attempt.gain;
             }
         }
-        let table = self.subproblem.bundle.table_mut();
-        table.localize(cut.distance(), is_serious, |cut| match cut.role() {
-            Role::Constraint => self.nonlinear.noise(cut),
-            _ => noise,
-        });
+        self.subproblem
+            .localize(cut.distance(), is_serious, |cut| match cut.role() {
+                Role::Constraint => self.nonlinear.noise(cut),
+                _ => noise,
+            });
         Ok(Some(lesson))
     }
 
@@ -438,11 +470,11 @@ impl<T: Real> Model<T> for CuttingPlanes<T> {
     }
 
     fn forget_cuts(&mut self) {
-        (self.subproblem.bundle).retain(|cut| cut.distance() == 0.0);
+        self.subproblem.keep_cuts(|cut| cut.distance() == 0.0);
         self.subproblem.groups_mut().map(Groups::forget_cuts);
         self.subproblem.forget_walls();
-        self.has_all_cuts = false;
-        self.subproblem.may_turn_dense = true;
+        self.cuts = Cuts::Forgotten;
+        self.subproblem.allow_dense(true);
     }
 
     fn forget_metric(&mut self, may_turn_dense: bool) {
@@ -471,12 +503,13 @@ impl<T: Real> Model<T> for CuttingPlanes<T> {
         match self.subproblem.groups() {
             Some(groups) => matches!(groups, Groups::Terms(_)),
             None => {
-                self.proposal.has_dense_metric && self.is_steep(accuracy, Accuracy::FARTHEST_REACH)
+                self.attempt.proposal.has_dense_metric
+                    && self.is_steep(accuracy, Accuracy::FARTHEST_REACH)
             }
         }
     }
 
     fn steepness(&self) -> f64 {
-        self.subproblem.frame.slope_norm(self.centre.g())
+        self.subproblem.frame().slope_norm(self.centre.g())
     }
 }

@@ -64,7 +64,7 @@ impl Nonlinear {
 
     /// The fall of the objective for which the Lagrangian would agree with its model.
     fn expected_fall<T: Real>(&self, subproblem: &Subproblem<T>, centre: &Point<T>) -> [f64; 2] {
-        let curvature = self.with_constraints(&subproblem.sides, Bend::default());
+        let curvature = self.with_constraints(subproblem.sides(), Bend::default());
         [
             subproblem.objective_fall(centre, &self.step),
             curvature.ahead,
@@ -78,7 +78,7 @@ impl Nonlinear {
         [centre, trial]: [&Point<T>; 2],
         predicted: f64,
     ) -> f64 {
-        let (sides, fall) = (&subproblem.sides, centre.f() - trial.f());
+        let (sides, fall) = (subproblem.sides(), centre.f() - trial.f());
         for (side, &value) in self.values.iter().enumerate() {
             // A side that the model has not seen coming has no multiplier yet. Its violation should
             // cost what a move as long gains.
@@ -105,7 +105,7 @@ impl Nonlinear {
     ) -> bool {
         let fall = centre.f() - trial.f();
         let [modelled, curvature] = self.expected_fall(subproblem, centre);
-        let sides = &mut subproblem.sides;
+        let sides = subproblem.sides_mut();
         let is_smooth = |side: usize| self.bends[side / 2].is_smooth();
         let mut violated = (0..self.values.len()).filter(|&side| self.values[side] > 0.0);
         let is_promising = modelled + curvature - fall <= (1.0 - WORTH_CORRECTING) * predicted
@@ -128,7 +128,7 @@ impl Nonlinear {
 
     /// Teaches the locality measure both tangents of each side.
     pub fn observe<T: Real>(&mut self, subproblem: &mut Subproblem<T>, length: f64) {
-        let locality = subproblem.bundle.table_mut().locality_mut();
+        let locality = subproblem.locality_mut();
         for (side, is_concave) in self.is_concave.iter_mut().enumerate() {
             let Bend {
                 ahead,
@@ -159,7 +159,7 @@ impl Nonlinear {
         lesson: &mut Lesson,
     ) {
         for (side, &value) in self.values.iter().enumerate() {
-            let (weight, bend) = (subproblem.sides.multiplier[side], self.bends[side / 2]);
+            let (weight, bend) = (subproblem.sides().multiplier[side], self.bends[side / 2]);
             let (cut, gradient) = (self.cut(side, length), trial.jacobian().row(side / 2));
             let mut unseen = sign(side) * bend.ahead;
 
@@ -167,7 +167,7 @@ impl Nonlinear {
                 && !bend.is_smooth()
                 && subproblem.add(cut, sign(side), gradient)
             {
-                let locality = subproblem.bundle.table().locality().measure(cut);
+                let locality = subproblem.bundle().table().locality().measure(cut);
                 unseen = unseen.min(locality - cut.error());
                 lesson.locality += weight * locality;
             }

@@ -31,7 +31,7 @@ impl<T: Real> CuttingPlanes<T> {
     /// Starts the metric of a fit from the length of each variable, as Marquardt's method does from the
     /// columns of the Jacobian. The steepest descent stays as steep, and so t as it is.
     pub(super) fn fit_metric_to_residuals(&mut self) {
-        let (frame, centre) = (&self.subproblem.frame, &self.centre);
+        let (frame, centre) = (self.subproblem.frame(), &self.centre);
         if !self.is_fit() || frame.units().is_some() {
             return;
         }
@@ -64,13 +64,13 @@ impl<T: Real> CuttingPlanes<T> {
         match self
             .subproblem
             .groups_mut()
-            .filter(|_| !self.proposal.descent.is_nan())
+            .filter(|_| !self.attempt.proposal.descent.is_nan())
         {
             Some(Groups::Residuals(residuals)) => residuals.keep_multipliers(),
             // In a dual, p is the violation of the coupling rows and α the duality gap.
             Some(Groups::Terms(terms)) => {
                 let reach = FEASIBILITY_FIRST * norm(self.centre.x()).max(1.0);
-                terms.keep_solutions(self.proposal.stationarity, reach)
+                terms.keep_solutions(self.attempt.proposal.stationarity, reach)
             }
             None => {}
         }
@@ -78,7 +78,7 @@ impl<T: Real> CuttingPlanes<T> {
 
     /// The model of a fit learns no cut from a trial point, and would promise the same gain again.
     pub(super) fn lesson_of_fit(&self, is_serious: bool) -> Lesson {
-        let misfit = self.proposal.descent - self.gain;
+        let misfit = self.attempt.proposal.descent - self.attempt.gain;
         Lesson::new(is_serious, 0.0, misfit.max(0.0))
     }
 
@@ -107,8 +107,8 @@ impl<T: Real> CuttingPlanes<T> {
         };
         linear(1.0, self.trial.x(), -1.0, self.centre.x(), &mut self.step);
         let [of_lagrangian, of_keys] = residuals.shift(parts, &self.step);
-        let least = WORTH_CORRECTING * self.proposal.descent;
-        (of_lagrangian + least <= self.proposal.descent).then_some(of_keys + least)
+        let least = WORTH_CORRECTING * self.attempt.proposal.descent;
+        (of_lagrangian + least <= self.attempt.proposal.descent).then_some(of_keys + least)
     }
 
     pub(super) fn unshift_residuals(&mut self) {

@@ -24,7 +24,7 @@ impl<T: Real> CuttingPlanes<T> {
     /// Whether the trial point, where all `is_finite` or not, is the first to lie on a pole. Steps then keep
     /// their clearance.
     pub(super) fn finds_pole(&mut self, evaluator: &mut Evaluator<T>, is_finite: bool) -> bool {
-        let sides = &self.subproblem.sides;
+        let sides = self.subproblem.sides();
         let is_found = sides.clearance == 0.0
             && sides.is_reached(evaluator, self.centre.x())
             && (!is_finite || self.ends_abruptly());
@@ -37,7 +37,7 @@ impl<T: Real> CuttingPlanes<T> {
     }
 
     pub(super) fn keep_clear_of_poles(&mut self, evaluator: &Evaluator<T>) {
-        self.subproblem.sides.clearance = f64::from(evaluator.has_pole()) * CLEARANCE;
+        self.subproblem.sides_mut().clearance = f64::from(evaluator.has_pole()) * CLEARANCE;
     }
 
     fn ends_abruptly(&self) -> bool {

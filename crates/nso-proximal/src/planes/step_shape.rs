@@ -6,6 +6,7 @@ use nso_kernels::{distance, lane_sum, norm};
 use super::CuttingPlanes;
 use super::bend::Bend;
 use crate::groups::Groups;
+use crate::subproblem::StepShape;
 
 /// A convex function rises by less than its slopes predict. So many times more is a jump.
 const SUDDEN: f64 = 100.0;
@@ -23,7 +24,7 @@ impl<T: Real> CuttingPlanes<T> {
     /// Whether f has risen far more than its slopes at both ends explain, and than noise could.
     pub(super) fn has_jumped(&self, accuracy: &Accuracy) -> bool {
         let rise = self.trial.f() - self.centre.f();
-        if !(self.subproblem.learns_metric && rise > 30.0 * accuracy.allowed_gain()) {
+        if !(self.subproblem.learns_metric() && rise > 30.0 * accuracy.allowed_gain()) {
             return false;
         }
         // The slope at the far end nearly always explains the rise alone, which spares a pass.
@@ -31,9 +32,37 @@ impl<T: Real> CuttingPlanes<T> {
         unexplained > 0.0 && unexplained > self.slope_at(&self.centre).abs()
     }
 
+    /// The steps that have missed although the model held the piece that they met.
+    pub fn curved_misses(&self) -> usize {
+        self.curved_misses.unwrap_or(0)
+    }
+
+    /// Counts them from zero. Until then none is counted, since that takes a pass over the cuts.
+    pub fn count_curved_misses(&mut self) {
+        self.curved_misses = Some(0);
+    }
+
+    pub(super) fn count_curved_miss(&mut self) {
+        let has_missed = self.attempt.gain < 0.5 * self.attempt.proposal.descent;
+        if let Some(count) = self.curved_misses
+            && has_missed
+            && self.holds_trial_piece()
+        {
+            self.curved_misses = Some(count + 1);
+        }
+    }
+
+    /// Only a dense metric asks.
+    pub(super) fn step_shape(&self) -> StepShape {
+        match self.subproblem.is_dense() && (self.is_fit() || self.is_smooth_step()) {
+            true => StepShape::Smooth,
+            false => StepShape::Kinked,
+        }
+    }
+
     /// Whether an active cut has nearly the slope of the trial point.
-    pub(super) fn holds_trial_piece(&self) -> bool {
-        let (bundle, slope) = (&self.subproblem.bundle, self.trial.g());
+    fn holds_trial_piece(&self) -> bool {
+        let (bundle, slope) = (self.subproblem.bundle(), self.trial.g());
         let near = SAME_PIECE * norm(slope);
         (bundle.table().active()).any(|(slot, ..)| distance(bundle.slope(slot), slope) < near)
     }
@@ -43,12 +72,12 @@ impl<T: Real> CuttingPlanes<T> {
     /// A step across many kinks looks nearly smooth too. So the more weight the cuts from elsewhere
     /// have, the closer to a quadratic it must come. That holds only where the step is free: along
     /// a constraint, the slope changes across it by more than any kink would explain.
-    pub(super) fn is_smooth_step(&self) -> bool {
+    fn is_smooth_step(&self) -> bool {
         let slopes = [&self.centre, &self.trial].map(|end| self.slope_at(end));
         let objective = Bend::new(self.trial.f() - self.centre.f(), slopes, 0.0);
-        let lagrangian = (self.nonlinear).with_constraints(&self.subproblem.sides, objective);
+        let lagrangian = (self.nonlinear).with_constraints(self.subproblem.sides(), objective);
         let at_centre =
-            (self.subproblem.bundle.table().active()).filter(|(_, cut, _)| cut.is_at_centre());
+            (self.subproblem.bundle().table().active()).filter(|(_, cut, _)| cut.is_at_centre());
         lagrangian.is_smooth_within(match self.subproblem.groups() {
             Some(Groups::Terms(terms)) => terms.weight_at_centre(),
             _ if self.subproblem.is_held() => 1.0,

@@ -8,7 +8,7 @@ use nso_aggregation::{Bundle, ProximalStep, QpStatus, Role};
 use nso_driver::{Evaluator, Flow, Point, Real};
 use nso_kernels::{axpy, copy, norm};
 
-use super::working_set::WorkingSet;
+use super::working_set::{Finding, WorkingSet};
 use super::{Sides, Solution, Subproblem};
 
 use crate::storage::Storage;
@@ -20,13 +20,21 @@ const MOST_REFINEMENTS: usize = 3;
 /// This many restore all sixteen digits.
 const MOST_EQUILIBRATIONS: usize = 8;
 
+/// How the steps are found.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Route {
+    /// Every side that binds has a slot. Until one is violated, the steps are those of the free problem.
+    Slots,
+    /// Bounds clip the step, and rows have slots.
+    Clipped,
+    Interior,
+}
+
 pub(super) struct Constrained {
     working_set: WorkingSet,
     slots: usize,
     clipped: ProximalStep,
-    /// Whether `clipped` finds the steps. Until a side is violated they are those of the free problem.
-    is_clipping: bool,
-    is_interior: bool,
+    route: Route,
     /// The sides with weight in the last solution.
     pub binding: usize,
 }
@@ -37,15 +45,13 @@ impl Constrained {
             working_set: WorkingSet::new(sides),
             slots: storage.constraint_slots,
             clipped: ProximalStep::new(bundle),
-            is_clipping: false,
-
-            is_interior: false,
+            route: Route::Slots,
             binding: 0,
         }
     }
 
     pub fn clipping(&mut self) -> Option<&mut ProximalStep> {
-        self.is_clipping.then_some(&mut self.clipped)
+        (self.route != Route::Slots).then_some(&mut self.clipped)
     }
 
     /// Whether the sides that bind would fit into slots, with room to spare.
@@ -55,8 +61,10 @@ impl Constrained {
 
     /// Whether the metric may turn dense, in which case clipping ends.
     pub fn admit_dense(&mut self) -> bool {
-        let is_admitted = !self.is_interior && self.has_room(self.binding);
-        self.is_clipping &= !is_admitted;
+        let is_admitted = self.route != Route::Interior && self.has_room(self.binding);
+        if is_admitted {
+            self.route = Route::Slots;
+        }
         is_admitted
     }
 }
@@ -80,7 +88,7 @@ impl<T: Real> Subproblem<T> {
         }
         let mut equilibrations = 0..MOST_EQUILIBRATIONS;
         let solution = loop {
-            if self.state().is_interior {
+            if self.state().route == Route::Interior {
                 break self.solve_without_slots(evaluator, centre, t)?;
             }
             match self.solve_in_slots(evaluator, centre, t)? {
@@ -111,7 +119,7 @@ impl<T: Real> Subproblem<T> {
             self.metric.turn_diagonal();
             self.share_diagonal();
         } else {
-            self.state().is_interior = true;
+            self.state().route = Route::Interior;
         }
     }
 
@@ -133,21 +141,21 @@ impl<T: Real> Subproblem<T> {
                 ..
             } = self;
             let state = constrained.as_mut().expect("the problem has constraints");
-            let (at, with_bounds) = ((evaluator, centre), !state.is_clipping);
+            let (at, with_bounds) = ((evaluator, centre), state.route == Route::Slots);
             let working_set = &mut state.working_set;
-            if solution.curvature.is_nan()
-                || !working_set.find_violated((sides, bundle), at, step, with_bounds)
-            {
-                let is_blurred = working_set.is_blurred;
+            let finding = match solution.curvature.is_nan() {
+                true => Finding::Blurred,
+                false => working_set.examine((sides, bundle), at, step, with_bounds),
+            };
+            if finding != Finding::Violated {
                 self.gather_multipliers();
-                return Ok(Outcome::Found(if is_blurred {
-                    Solution::NONE
-                } else {
-                    solution
+                return Ok(Outcome::Found(match finding {
+                    Finding::Blurred => Solution::NONE,
+                    _ => solution,
                 }));
             }
-            if !(metric.is_dense() || state.is_clipping) {
-                state.is_clipping = true;
+            if !metric.is_dense() && state.route == Route::Slots {
+                state.route = Route::Clipped;
                 copy(metric.diagonal(), state.clipped.metric_mut());
                 if working_set.has_violated_bound(sides) {
                     continue;
@@ -202,7 +210,7 @@ impl<T: Real> Subproblem<T> {
         };
         evaluator.check()?;
         if matches!(status, QpStatus::Unbounded | QpStatus::Empty) {
-            self.bundle.table_mut().qp_mut().release_constraints();
+            self.release_constraints();
             self.forget_walls();
             return Ok(Solution::NONE);
         }
@@ -216,13 +224,14 @@ impl<T: Real> Subproblem<T> {
             return solution;
         }
         for _ in 0..MOST_REFINEMENTS {
-            if !self.bundle.refine_images(&self.step, t, &mut self.image) {
+            let [of_step, of_image] = &mut self.scratch;
+            if !self.bundle.refine_images(&self.step, t, of_image) {
                 break;
             }
-            axpy(1.0, &self.image, &mut self.aggregate);
-            self.metric.step(t, &self.image, &mut self.scratch);
-            axpy(1.0, &self.scratch, &mut self.step);
-            if norm(&self.scratch) <= f64::EPSILON.sqrt() * norm(&self.step) {
+            axpy(1.0, of_image, &mut self.aggregate_image);
+            self.metric.step(t, of_image, of_step);
+            axpy(1.0, of_step, &mut self.step);
+            if norm(of_step) <= f64::EPSILON.sqrt() * norm(&self.step) {
                 break;
             }
         }
@@ -262,7 +271,9 @@ impl<T: Real> Subproblem<T> {
         let found = self.solve_from_inside(evaluator, centre, t)?;
         let rows = &self.sides.multiplier[..2 * self.sides.rows];
         let binding = rows.iter().filter(|&&multiplier| multiplier > 0.0).count();
-        self.state().is_interior = found.is_none() || !self.state().has_room(2 * binding);
+        if found.is_some() && self.state().has_room(2 * binding) {
+            self.state().route = Route::Clipped;
+        }
         Ok(found.unwrap_or(Solution::NONE))
     }
 }

@@ -4,7 +4,7 @@ use nso_aggregation::Role;
 use nso_driver::{Evaluator, Flow, Point, Real};
 use nso_kernels::linear;
 
-use super::{Solution, Subproblem, sign};
+use super::{Goal, Solution, Subproblem, sign};
 use crate::groups::Groups;
 use crate::interior::Problem;
 use crate::storage::GroupStorage;
@@ -13,8 +13,7 @@ use crate::storage::GroupStorage;
 pub(crate) struct Apart<T> {
     pub groups: Groups<T>,
     pub storage: GroupStorage,
-    /// Whether they count. They do not while the steps only serve the constraints.
-    pub is_heeded: bool,
+
     /// Of each hinge, in the last solution.
     pub weights: Vec<f64>,
     /// The t of that solution, if it had to be lowered.
@@ -24,19 +23,13 @@ pub(crate) struct Apart<T> {
 impl<T: Real> Subproblem<T> {
     /// The groups, if they count.
     pub fn groups(&self) -> Option<&Groups<T>> {
-        let apart = self.apart.as_ref().filter(|apart| apart.is_heeded);
+        let apart = self.apart.as_ref().filter(|_| self.goal == Goal::Objective);
         apart.map(|apart| &apart.groups)
     }
 
     pub fn groups_mut(&mut self) -> Option<&mut Groups<T>> {
-        let apart = self.apart.as_mut().filter(|apart| apart.is_heeded);
+        let apart = self.apart.as_mut().filter(|_| self.goal == Goal::Objective);
         apart.map(|apart| &mut apart.groups)
-    }
-
-    pub fn heed_groups(&mut self, is_heeded: bool) {
-        if let Some(apart) = &mut self.apart {
-            apart.is_heeded = is_heeded;
-        }
     }
 
     /// Sets the step, the aggregate and all weights. `None` if no step satisfies the hard sides.
@@ -54,7 +47,7 @@ impl<T: Real> Subproblem<T> {
             _ => !cut.is_at_centre(),
         });
         self.share_slacks(evaluator, centre);
-        let apart = self.apart.as_ref().filter(|apart| apart.is_heeded);
+        let apart = self.apart.as_ref().filter(|_| self.goal == Goal::Objective);
         let mut problem = Problem {
             bundle: &self.bundle,
             sides: &self.sides,
@@ -68,7 +61,7 @@ impl<T: Real> Subproblem<T> {
             return Ok(None);
         }
         let (program, is_capped, t) = (&self.interior.program, problem.t < t, problem.t);
-        let solution = program.certify(&problem, &mut self.scratch);
+        let solution = program.certify(&problem, &mut self.aggregate);
         program.weigh(&mut self.bundle, &mut self.sides, solution);
         if self.metric.is_dense() {
             linear(
@@ -76,9 +69,9 @@ impl<T: Real> Subproblem<T> {
                 &program.z,
                 0.0,
                 &program.z,
-                &mut self.aggregate,
+                &mut self.aggregate_image,
             );
-            self.metric.step(t, &self.aggregate, &mut self.step);
+            self.metric.step(t, &self.aggregate_image, &mut self.step);
         } else {
             for ((step, z), scale) in self.step.iter_mut().zip(&program.z).zip(&program.scale) {
                 *step = scale * z;

@@ -7,7 +7,8 @@ use nso_driver::{Point, Real};
 use nso_kernels::{axpy, copy, linear, norm_inf};
 
 use super::constrained::Constrained;
-use super::{Subproblem, transform};
+use super::{Goal, Subproblem, transform};
+use crate::MetricForm;
 use crate::groups::Groups;
 
 /// One equilibration lowers the dominant squares by this factor, and so gains two digits.
@@ -16,7 +17,39 @@ const TRIM: f64 = 0.01;
 /// times later, in case they are coupled after all: after twenty steps for each variable.
 const NARROW_DELAY: usize = 80;
 
+/// What a step has met.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum StepShape {
+    /// It is known to have crossed no kink.
+    Smooth,
+    Kinked,
+}
+
+/// How the slope has changed along the last step.
+pub(super) struct SlopeChange {
+    /// Written only where the two subgradients do not show it.
+    pub plain: Vec<f64>,
+    /// In a dense metric.
+    pub image: Vec<f64>,
+    pub shape: StepShape,
+}
+
 impl<T: Real> Subproblem<T> {
+    pub fn learns_metric(&self) -> bool {
+        self.form != MetricForm::Identity
+    }
+
+    /// Says whether a metric that is learned may turn dense from now on.
+    pub fn allow_dense(&mut self, is_allowed: bool) {
+        if self.learns_metric() {
+            self.form = if is_allowed {
+                MetricForm::Dense
+            } else {
+                MetricForm::Diagonal
+            };
+        }
+    }
+
     pub fn is_dense(&self) -> bool {
         self.metric.is_dense()
     }
@@ -39,15 +72,16 @@ impl<T: Real> Subproblem<T> {
 
     /// Adds the objective's cut at the `trial` point, and notes how the slope has changed on the way.
     ///
-    /// A step that `is_smooth` gives the dense metric a secant, from the centre's slope. At a kink
+    /// A step of smooth `shape` gives the dense metric a secant, from the centre's slope. At a kink
     /// the change counts from the aggregate, since it is then the normal of that kink.
     pub fn add_trial(
         &mut self,
         [centre, trial]: [&Point<T>; 2],
-        is_smooth: bool,
+        shape: StepShape,
     ) -> Option<TrialCut> {
+        let is_smooth = shape == StepShape::Smooth;
         if self.is_dense() {
-            transform(&self.metric, trial.g(), Some(&mut self.image));
+            transform(&self.metric, trial.g(), Some(&mut self.change.image));
         }
         let (points, rise) = ([centre.x(), trial.x()], trial.f() - centre.f());
         let added = self.bundle.add_trial(
@@ -56,32 +90,36 @@ impl<T: Real> Subproblem<T> {
                 rise,
                 self.frame.units().map(|_| self.frame.distance(points)),
             ),
-            (trial.g(), &self.image),
+            (trial.g(), &self.change.image),
         )?;
-        self.is_smooth = is_smooth;
+        self.change.shape = shape;
         let centre_image = self.bundle.centre_image().filter(|_| is_smooth);
         if self.is_held() || is_smooth && centre_image.is_none() {
             self.lagrangian_change([centre, trial], self.is_dense() && !is_smooth);
             if self.is_dense() {
-                transform(&self.metric, &self.scratch, Some(&mut self.image));
+                transform(
+                    &self.metric,
+                    &self.change.plain,
+                    Some(&mut self.change.image),
+                );
             }
         } else if self.is_dense() {
             axpy(
                 -1.0,
-                centre_image.unwrap_or(&self.aggregate),
-                &mut self.image,
+                centre_image.unwrap_or(&self.aggregate_image),
+                &mut self.change.image,
             );
         }
         Some(added)
     }
 
-    /// Writes to `scratch` how the subgradient of the Lagrangian has changed, `from_aggregate` or
+    /// Notes how the subgradient of the Lagrangian has changed, `from_aggregate` or
     /// else from the centre's.
     fn lagrangian_change(&mut self, [centre, trial]: [&Point<T>; 2], from_aggregate: bool) {
-        let apart = self.apart.as_ref().filter(|apart| apart.is_heeded);
+        let apart = self.apart.as_ref().filter(|_| self.goal == Goal::Objective);
         let (apart, change) = (
             apart.zip(centre.parts().zip(trial.parts())),
-            &mut self.scratch,
+            &mut self.change.plain,
         );
         if let Some((apart, (centre, trial))) = apart
             && let Groups::Residuals(residuals) = &apart.groups
@@ -127,10 +165,16 @@ impl<T: Real> Subproblem<T> {
         if self.is_dense() {
             let change = match self.groups() {
                 Some(Groups::Residuals(_)) => {
-                    self.metric.stiffen(&self.aggregate, &self.image, growth)
+                    self.metric
+                        .stiffen(&self.aggregate_image, &self.change.image, growth)
                 }
 
-                _ => (self.metric).learn(&self.aggregate, &self.image, growth, self.is_smooth),
+                _ => (self.metric).learn(
+                    &self.aggregate_image,
+                    &self.change.image,
+                    growth,
+                    self.change.shape == StepShape::Smooth,
+                ),
             };
             if let Some([a, b]) = change.shear {
                 self.bundle.shear_images(a, b);
@@ -138,11 +182,12 @@ impl<T: Real> Subproblem<T> {
             if let Some(factors) = change.stretch {
                 self.bundle.stretch_images(factors);
             }
-        } else if self.learns_metric {
+        } else if self.learns_metric() {
             let points = ends.map(Point::x);
             let has_changed = if self.is_held() {
                 self.step.fill(0.0);
-                self.metric.observe(points, [&self.step, &self.scratch])
+                self.metric
+                    .observe(points, [&self.step, &self.change.plain])
             } else {
                 self.metric.observe(points, ends.map(Point::g))
             };
@@ -166,10 +211,10 @@ impl<T: Real> Subproblem<T> {
     /// a variable that they hold still teaches the metric nothing. Returns `false`, and does
     /// nothing, if all variables are alike.
     pub(super) fn equilibrate(&mut self) -> bool {
-        let shares = &mut self.scratch;
+        let [shares, _] = &mut self.scratch;
         self.bundle.column_shares(shares);
         let cap = TRIM * norm_inf(shares);
-        if !(self.learns_metric
+        if !(self.form != MetricForm::Identity
             && shares
                 .iter()
                 .any(|&share| share > 0.0 && share < TRIM * cap))
@@ -181,7 +226,7 @@ impl<T: Real> Subproblem<T> {
             .for_each(|share| *share = (cap / *share).min(1.0).sqrt());
         self.metric.stretch(shares);
         match self.is_dense() {
-            true => self.bundle.stretch_images(&self.scratch),
+            true => self.bundle.stretch_images(&self.scratch[0]),
             false => self.share_diagonal(),
         }
         true
@@ -195,7 +240,7 @@ impl<T: Real> Subproblem<T> {
             1
         };
         let due = (self.storage.steps_before_dense)
-            .filter(|_| self.may_turn_dense && !self.is_dense())?;
+            .filter(|_| self.form == MetricForm::Dense && !self.is_dense())?;
         self.metric.observations().checked_sub(delay * due)
     }
 
@@ -220,7 +265,7 @@ impl<T: Real> Subproblem<T> {
 
     /// Goes back to the diagonal metric of the frame's units.
     pub fn forget_metric(&mut self, may_turn_dense: bool) {
-        self.may_turn_dense = may_turn_dense;
+        self.allow_dense(may_turn_dense);
         self.metric.reset();
         if let Some(units) = self.frame.units() {
             self.metric.stretch(units);

@@ -7,11 +7,12 @@ mod constrained;
 mod inside;
 mod learning;
 mod sides;
+mod walls;
 mod working_set;
 
-pub(crate) use sides::{Sides, excesses, sign};
+pub(crate) use sides::{Sides, side_values, sign};
 
-use nso_aggregation::{Bundle, Cut, QpStatus, Role};
+use nso_aggregation::{Bundle, Cut, Locality, QpStatus, Role, TrialCut};
 use nso_driver::{Evaluator, Flow, Frame, Point, Real, Stationarity};
 use nso_kernels::{Row, dot, lane_sum, linear, norm};
 use nso_metric::LearnedMetric;
@@ -22,30 +23,45 @@ use crate::storage::{GroupStorage, Storage};
 use crate::{MetricForm, Proposal, Proximal};
 use constrained::Constrained;
 use inside::Apart;
+use learning::SlopeChange;
+pub(crate) use learning::StepShape;
 
 pub(crate) struct Subproblem<T> {
-    pub bundle: Bundle<T>,
-    pub sides: Sides,
+    bundle: Bundle<T>,
+    sides: Sides,
     /// The metric starts from its units, and lengths are measured in them.
-    pub frame: Frame,
+    frame: Frame,
     metric: LearnedMetric,
-    pub learns_metric: bool,
-    pub storage: Storage,
-    pub may_turn_dense: bool,
+    /// The richest form that the metric may take for now.
+    form: MetricForm,
+    storage: Storage,
+    /// The bytes of all that.
+    memory: f64,
+    goal: Goal,
     /// All that only bounds and constraints need.
     constrained: Option<Constrained>,
-    pub apart: Option<Apart<T>>,
+    apart: Option<Apart<T>>,
     interior: Interior,
     /// The step d, once it has been computed. Without constraints, a diagonal metric needs none.
     step: Vec<f64>,
     /// Its numbers, if it has been computed.
     solution: Option<Solution>,
-    /// In a dense metric: the image p̂ of the aggregate, and scratch for another.
+    /// The aggregate p, unless the step shows it; and in a dense metric its image p̂.
     aggregate: Vec<f64>,
-    image: Vec<f64>,
-    scratch: Vec<f64>,
-    /// Whether the last step is known to have crossed no kink.
-    is_smooth: bool,
+    aggregate_image: Vec<f64>,
+    /// What the metric is to learn from the last trial point.
+    change: SlopeChange,
+    /// Room that no call expects anything of.
+    scratch: [Vec<f64>; 2],
+}
+
+/// What the steps serve.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Goal {
+    /// The objective, with its groups.
+    Objective,
+    /// The constraints alone.
+    Feasibility,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -82,7 +98,7 @@ impl<T: Real> Subproblem<T> {
         let (n, mut storage) = (setup.n, Storage::plan::<T>(&method, &setup, nonzeros));
         if parts.is_some() {
             // Its groups hold the kinks.
-            (storage.may_coast, storage.cuts_for_narrow_pieces) = (false, None);
+            storage.cuts_for_narrow_pieces = None;
         }
         let bytes = storage.memory::<T>(&setup) + of_groups.map_or(0.0, |storage| storage.memory);
         let (sides, mut frame) = (Sides::new(&setup), Frame::new(n));
@@ -103,13 +119,14 @@ impl<T: Real> Subproblem<T> {
             metric.reserve_dense();
         }
         let is_constrained = setup.has_bounds || setup.has_constraints();
+        let is_general = may_be_dense || is_constrained || parts.is_some();
         let vector = |is_needed: bool| vec![0.0; if is_needed { n } else { 0 }];
         Self {
             constrained: is_constrained.then(|| Constrained::new(&bundle, &sides, &storage)),
             apart: parts.zip(of_groups).map(|(parts, storage)| Apart {
                 groups: Groups::new(parts, &storage),
                 storage,
-                is_heeded: true,
+
                 weights: Vec::new(),
                 most_t: f64::INFINITY,
             }),
@@ -118,16 +135,91 @@ impl<T: Real> Subproblem<T> {
             sides,
             frame,
             metric,
-            learns_metric: method.metric != MetricForm::Identity,
+            form: method.metric,
             storage,
-            may_turn_dense: true,
+            memory: bytes,
+            goal: Goal::Objective,
             step: vec![0.0; n],
             solution: None,
-            is_smooth: false,
-            aggregate: vector(may_be_dense),
-            image: vector(may_be_dense),
-            scratch: vector(may_be_dense || is_constrained || parts.is_some()),
+            aggregate: vector(is_general),
+            aggregate_image: vector(may_be_dense),
+            change: SlopeChange {
+                plain: vector(is_general),
+                image: vector(may_be_dense),
+                shape: StepShape::Kinked,
+            },
+            scratch: [vector(is_general), vector(may_be_dense)],
         }
+    }
+
+    pub fn bundle(&self) -> &Bundle<T> {
+        &self.bundle
+    }
+
+    pub fn sides(&self) -> &Sides {
+        &self.sides
+    }
+
+    pub fn sides_mut(&mut self) -> &mut Sides {
+        &mut self.sides
+    }
+
+    pub fn frame(&self) -> &Frame {
+        &self.frame
+    }
+
+    pub fn frame_mut(&mut self) -> &mut Frame {
+        &mut self.frame
+    }
+
+    pub fn locality_mut(&mut self) -> &mut Locality {
+        self.bundle.table_mut().locality_mut()
+    }
+
+    pub fn memory(&self) -> f64 {
+        self.memory
+    }
+
+    pub fn serve(&mut self, goal: Goal) {
+        self.goal = goal;
+    }
+
+    pub fn keep_cuts(&mut self, keep: impl FnMut(Cut) -> bool) {
+        self.bundle.retain(keep);
+    }
+
+    /// Drops every cut, and takes the sides at a new `centre`.
+    pub fn start_afresh(&mut self, evaluator: &Evaluator<T>, centre: &Point<T>) {
+        self.bundle.clear();
+        self.sides.move_to(evaluator, centre);
+    }
+
+    /// Makes the `trial` point the centre. Its cut has been `added`.
+    pub fn move_centre(
+        &mut self,
+        evaluator: &Evaluator<T>,
+        [centre, trial]: [&Point<T>; 2],
+        added: TrialCut,
+    ) {
+        self.bundle.move_to_trial(added, |cut| match cut.role() {
+            Role::Objective => trial.f() - centre.f(),
+            Role::Constraint => {
+                let (side, row) = (cut.source(), cut.source() / 2);
+                sign(side) * (trial.constraints()[row] - centre.constraints()[row])
+            }
+            _ => 0.0,
+        });
+        self.sides.move_to(evaluator, trial);
+    }
+
+    /// After a step of this `length`: drops the cuts that are too far off, or too high for their `noise`.
+    pub fn localize(&mut self, length: f64, is_serious: bool, noise: impl Fn(Cut) -> f64) {
+        self.bundle.table_mut().localize(length, is_serious, noise);
+    }
+
+    /// Makes the next solve start with no weight on any side.
+    pub fn release_constraints(&mut self) {
+        self.bundle.table_mut().qp_mut().release_constraints();
     }
 
     /// Finds the weights for the step size `t`, and returns how far the model falls from the
@@ -169,10 +261,6 @@ impl<T: Real> Subproblem<T> {
             .is_none_or(|solution| !solution.curvature.is_nan())
     }
 
-    pub fn forget_walls(&mut self) {
-        self.bundle.retain(|cut| self.sides.wall(cut).is_none());
-    }
-
     /// Whether a bound, a constraint or a hinge may have weight.
     pub fn is_held(&self) -> bool {
         self.groups().is_some()
@@ -205,7 +293,7 @@ impl<T: Real> Subproblem<T> {
         );
         proposal.has_room = self.bundle.table().has_room();
         proposal.has_dense_metric = self.is_dense();
-        if let Some(apart) = self.apart.as_ref().filter(|apart| apart.is_heeded) {
+        if let Some(apart) = self.apart.as_ref().filter(|_| self.goal == Goal::Objective) {
             (proposal.has_groups, proposal.most_t) = (true, apart.most_t);
             proposal.has_all_pieces = matches!(apart.groups, Groups::Residuals(_));
         }
@@ -218,7 +306,7 @@ impl<T: Real> Subproblem<T> {
         match self.frame.units().filter(|_| plain.is_finite()) {
             None => plain,
             Some(_) if self.is_dense() || self.groups().is_some() => {
-                self.frame.slope_norm(&self.scratch)
+                self.frame.slope_norm(&self.aggregate)
             }
             Some(units) => {
                 let entry = |d: f64, h: f64, u: f64| (d / proposal.t / h * u).powi(2);
@@ -254,16 +342,16 @@ impl<T: Real> Subproblem<T> {
     }
 
     fn dense_step(&mut self, t: f64) -> Solution {
-        self.bundle.aggregate_images(&mut self.aggregate);
-        self.metric.step(t, &self.aggregate, &mut self.step);
+        self.bundle.aggregate_images(&mut self.aggregate_image);
+        self.metric.step(t, &self.aggregate_image, &mut self.step);
         self.dense_solution(t)
     }
 
     fn dense_solution(&mut self, t: f64) -> Solution {
-        let error = self.bundle.aggregate(&mut self.scratch);
+        let error = self.bundle.aggregate(&mut self.aggregate);
         Solution {
-            curvature: t * dot(&self.aggregate, &self.aggregate),
-            norm: norm(&self.scratch),
+            curvature: t * dot(&self.aggregate_image, &self.aggregate_image),
+            norm: norm(&self.aggregate),
             error,
         }
     }
@@ -279,11 +367,12 @@ impl<T: Real> Subproblem<T> {
 
     /// Adds `slope` to that of every cut of the objective.
     pub fn tilt(&mut self, slope: &[T]) {
-        self.may_turn_dense = true;
+        self.allow_dense(true);
         self.bundle.shift_slopes(slope);
         if self.metric.is_dense() {
-            transform(&self.metric, slope, Some(&mut self.image));
-            self.bundle.shift_images(&self.image);
+            let [image, _] = &mut self.scratch;
+            transform(&self.metric, slope, Some(image));
+            self.bundle.shift_images(image);
         }
     }
 }

@@ -23,8 +23,21 @@ pub(crate) fn sign(side: usize) -> f64 {
 }
 
 /// The value of both sides of a row, from its own value and limits.
-pub(crate) fn excesses(value: f64, [lower, upper]: [f64; 2]) -> [f64; 2] {
+fn excesses(value: f64, [lower, upper]: [f64; 2]) -> [f64; 2] {
     [value - upper, lower - value]
+}
+
+/// Each side of each row, with its value at `point`.
+pub(crate) fn side_values<'a, T: Real>(
+    evaluator: &'a Evaluator<T>,
+    point: &'a Point<T>,
+) -> impl Iterator<Item = (usize, f64)> + 'a {
+    let (nonlinear, linear) = (evaluator.nonlinear_rows(), evaluator.linear_rows());
+    let first = point.constraints().iter().enumerate();
+    let second = linear.matrix().rows().enumerate();
+    (first.flat_map(|(i, &value)| excesses(value, nonlinear.limits(i))))
+        .chain(second.flat_map(|(k, row)| excesses(row.dot(point.x()), linear.limits(k))))
+        .enumerate()
 }
 
 /// The constraints of the subproblem: s(x) + ∇s(x)ᵀd ≤ 0 at the centre x.

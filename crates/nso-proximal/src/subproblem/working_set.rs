@@ -16,8 +16,16 @@ pub(super) struct WorkingSet {
     is_present: Vec<bool>,
     /// Violated sides that are absent, each with the distance of the step from it.
     violated: Vec<(f64, usize)>,
-    /// Whether the step violates a hard side that is present, by more than its tolerance.
-    pub is_blurred: bool,
+}
+
+/// How a step fares with the sides.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Finding {
+    Satisfied,
+    /// It violates sides that are absent.
+    Violated,
+    /// Rounding has made it violate a hard side that is present, by more than its tolerance.
+    Blurred,
 }
 
 impl WorkingSet {
@@ -25,22 +33,20 @@ impl WorkingSet {
         Self {
             is_present: vec![false; sides.multiplier.len()],
             violated: Vec::with_capacity(sides.multiplier.len() / 2),
-            is_blurred: false,
         }
     }
 
-    /// Finds the absent sides that `step` violates, and says whether there are any. Bounds count
-    /// only `with_bounds`.
-    pub fn find_violated<T: Real>(
+    /// Finds the absent sides that `step` violates. Bounds count only `with_bounds`.
+    pub fn examine<T: Real>(
         &mut self,
         (sides, bundle): (&Sides, &Bundle<T>),
         (evaluator, centre): (&Evaluator<T>, &Point<T>),
         step: &[f64],
         with_bounds: bool,
-    ) -> bool {
+    ) -> Finding {
         self.mark(bundle, true);
         self.violated.clear();
-        self.is_blurred = false;
+        let mut is_blurred = false;
         for i in sides.heeded.clone() {
             let gradient = sides.gradient(evaluator, centre, i);
             let change = gradient.dot(step);
@@ -55,7 +61,7 @@ impl WorkingSet {
                     Some(&f64::INFINITY) => 1e-3,
                     Some(_) => f64::INFINITY,
                 };
-                self.is_blurred |= excess > digits * gradient.magnitude(step);
+                is_blurred |= excess > digits * gradient.magnitude(step);
             }
         }
         if with_bounds && evaluator.bounds().is_some() {
@@ -68,7 +74,11 @@ impl WorkingSet {
             }
         }
         self.mark(bundle, false);
-        !self.violated.is_empty()
+        match self.violated.is_empty() {
+            false => Finding::Violated,
+            true if is_blurred => Finding::Blurred,
+            true => Finding::Satisfied,
+        }
     }
 
     fn mark<T: Real>(&mut self, bundle: &Bundle<T>, is_present: bool) {

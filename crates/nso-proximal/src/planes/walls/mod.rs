@@ -3,9 +3,8 @@
 
 mod tangent;
 
-use nso_aggregation::{Cut, Role};
 use nso_driver::{Accuracy, Flow, Point, Real, Sampler};
-use nso_kernels::{Row, axpby, copy, lane_sum, linear, norm_inf};
+use nso_kernels::{axpby, copy, lane_sum, linear, norm_inf};
 
 use crate::subproblem::Subproblem;
 use tangent::{PATCH, PRECISION, Tangent};
@@ -63,7 +62,7 @@ impl<T: Real> Walls<T> {
         }
         self.tangent.ceiling = 0.5 * centre.f() + 0.5 * trial.f();
         let ends = [centre.x(), trial.x()];
-        let has_found = (self.tangent).find(sampler, &subproblem.frame, ends, &self.middle)?
+        let has_found = (self.tangent).find(sampler, subproblem.frame(), ends, &self.middle)?
             && self.add_plane(subproblem, ends);
         (self.failures, self.patience) = (0, if has_found { 1 } else { 2 * self.patience });
         Ok(has_found)
@@ -81,20 +80,17 @@ impl<T: Real> Walls<T> {
             );
         }
         if self.planes > 0 {
-            let (sides, margins) = (&subproblem.sides, &mut self.margins);
-            let gain = |cut| (sides.wall(cut)).map_or(0.0, |k| (1.0 - MARGIN_FADING) * margins[k]);
-            (subproblem.bundle.table_mut()).set_slacks(|cut| cut.error() + gain(cut));
-            nso_kernels::scale(MARGIN_FADING, margins);
+            subproblem.widen_walls(|k| (1.0 - MARGIN_FADING) * self.margins[k]);
+            nso_kernels::scale(MARGIN_FADING, &mut self.margins);
         }
     }
 
     /// Whether a plane holds the step, in a valley so long that the error of its normal may close the way.
     pub fn may_mislead(&self, subproblem: &Subproblem<T>, x: &[T], accuracy: &Accuracy) -> bool {
-        let mut active = subproblem.bundle.table().active();
-        let frame = &subproblem.frame;
+        let frame = subproblem.frame();
         let square = |j: usize| ((x[j].wide() - self.middle[j]) / frame.unit(j)).powi(2);
         self.planes > 0
-            && active.any(|(_, cut, _)| subproblem.sides.wall(cut).is_some())
+            && subproblem.is_held_by_wall()
             && PRECISION * frame.steepness() * (0..x.len()).map(square).sum::<f64>().sqrt()
                 > 100.0 * accuracy.allowed_gain()
     }
@@ -104,18 +100,14 @@ impl<T: Real> Walls<T> {
         let (Tangent { edge, normal, .. }, slope) = (&self.tangent, &mut self.slope);
         linear(norm_inf(normal).recip(), normal, 0.0, normal, slope);
         let (steepness, length) = (
-            subproblem.frame.slope_norm(slope),
-            subproblem.frame.distance([x, y]),
+            subproblem.frame().slope_norm(slope),
+            subproblem.frame().distance([x, y]),
         );
         let beyond = |point: &[T]| lane_sum(slope, point, edge, |n, p, e| n * (p - e)) / steepness;
         let least = 0.01 * PATCH * length;
         let margin = beyond(y).min(WIDEST_MARGIN * length).max(least);
         let k = self.planes % self.margins.len();
-        let cut = Cut::half_space(-beyond(x) - margin).numbered(subproblem.sides.wall_number(k));
-        (subproblem.bundle)
-            .retain(|old| old.role() != Role::HalfSpace || old.source() != cut.source());
-        let is_added =
-            steepness.is_normal() && subproblem.add(cut, steepness.recip(), Row::dense(slope));
+        let is_added = subproblem.set_wall(k, -beyond(x) - margin, steepness.recip(), slope);
         if is_added {
             (self.margins[k], self.planes) = (margin - least, self.planes + 1);
         }

@@ -101,7 +101,7 @@ impl SimplexQp {
     /// zero elsewhere. Adding Σδg to p gives digits that the weights themselves cannot carry.
     ///
     /// Returns `false`, and changes no weight, if δ would make one negative.
-    pub(crate) fn refine(&mut self, residual: &mut [f64]) -> bool {
+    pub fn refine(&mut self, residual: &mut [f64]) -> bool {
         self.support.refresh(&self.gram, &mut self.groups);
         self.support.load_gradient(residual, &self.groups);
         self.support.newton_step(&self.gram, &self.groups);
@@ -116,7 +116,7 @@ impl SimplexQp {
     }
 
     /// Makes the weights feasible, and their nonzero entries the support.
-    pub(crate) fn restore_feasibility(&mut self, linear: &[f64]) -> bool {
+    pub fn restore_feasibility(&mut self, linear: &[f64]) -> bool {
         for (slot, term) in linear.iter().enumerate().take(self.gram.extent) {
             if !term.is_finite() {
                 self.release(slot);

@@ -7,7 +7,6 @@
 //! The constants come from a search over total-variation, support-vector and covering problems. The
 //! errors there change by less than twofold when one of them changes by half.
 
-use nso_aggregation::{Bundle, Role};
 use nso_driver::{Accuracy, Bounds, Flow, Frame, Point, Real, Sampler, Stationarity};
 use nso_kernels::{
     axpby, axpy, block_sums, block_update, copy, dot, lane_sum, linear, norm, pass, scale,
@@ -33,7 +32,7 @@ const AVERAGED: f64 = 0.02;
 /// A variable counts as on its bound within this share of its part of the reach.
 const NEAR_BOUND: f64 = 0.01;
 
-pub(crate) struct Momentum {
+pub(super) struct Momentum {
     steps: usize,
     step: usize,
     /// The first and the last.
@@ -80,12 +79,15 @@ impl Momentum {
         copy(x, &mut self.travel);
     }
 
-    /// Before the first cycle, which begins at `x`: takes the slopes' sizes from the cuts of a `bundle`.
-    pub fn take_over<T: Real>(&mut self, x: &[T], bundle: &Bundle<T>) {
+    /// Before the first cycle, which begins at `x`: takes the sizes of the bundle's `slopes`.
+    pub fn take_over<'a, T: Real, I: Iterator<Item = &'a [T]>>(
+        &mut self,
+        x: &[T],
+        slopes: impl Fn() -> I,
+    ) {
         axpy(-1.0, x, &mut self.travel);
-        let cuts = || (bundle.cuts()).filter(|(_, cut)| cut.role() == Role::Objective);
-        let share = 1.0 / cuts().count() as f64;
-        for slope in cuts().map(|(slot, _)| bundle.slope(slot)) {
+        let share = 1.0 / slopes().count() as f64;
+        for slope in slopes() {
             block_update(&mut self.squares, (slope, slope, slope), |sum, g, _, _| {
                 sum + share * g * g
             });
@@ -227,14 +229,14 @@ impl Momentum {
     /// `bounds` and over the `reach` in the `frame`.
     pub fn certificate<T: Real>(
         &mut self,
-        [centre, end]: [&Point<T>; 2],
+        (centre, end): (&[T], &Point<T>),
         bounds: Option<&Bounds<T>>,
         (frame, reach): (&Frame, f64),
     ) -> Stationarity {
         copy(end.x(), &mut self.mean);
         let p = &mut self.slope;
         scale(1.0 / self.weight, p);
-        let rise = lane_sum(p, end.x(), centre.x(), |p, end, centre| p * (end - centre));
+        let rise = lane_sum(p, end.x(), centre, |p, end, centre| p * (end - centre));
         let mut error = (end.f() - self.value / self.weight - rise).abs();
         if let Some(bounds) = bounds {
             // A near bound cancels an entry, but for the little that can be gained on the way to it.

@@ -18,7 +18,7 @@ const APART: f64 = 30.0;
 const ROUNDS: usize = 8;
 const MOST_CUTS: usize = 60;
 
-pub(crate) struct Floor<T> {
+pub(super) struct Floor<T> {
     /// Each cut is the half-space in which it lies below the level.
     cuts: Bundle<T>,
     /// By slot: how far the corrections have moved since that cut, and the length of its own.

@@ -32,7 +32,7 @@ use support::Support;
 /// occupied slot, panics as indexing does.
 ///
 /// ```
-/// use nso_aggregation::SimplexQp;
+/// use nso_qp::SimplexQp;
 ///
 /// // The vectors (1, 0) and (0, 2).
 /// let mut qp = SimplexQp::new(2);
@@ -186,7 +186,7 @@ impl SimplexQp {
 
     /// Sets one inner product. Finish with [`accept_gram`](Self::accept_gram).
     #[inline]
-    pub(crate) fn set_product(&mut self, i: usize, j: usize, product: f64) {
+    pub fn set_product(&mut self, i: usize, j: usize, product: f64) {
         (self.gram).set(
             i,
             j,
@@ -199,13 +199,13 @@ impl SimplexQp {
     }
 
     /// Adds abᵀ + baᵀ + c·aaᵀ to the Gram matrix, for two vectors by slot.
-    pub(crate) fn add_rank_two(&mut self, vectors: [&[f64]; 2], c: f64) {
+    pub fn add_rank_two(&mut self, vectors: [&[f64]; 2], c: f64) {
         self.gram.add_rank_two(vectors, c);
         self.accept_gram();
     }
 
     /// After a change of the Gram matrix: vacates the slots that have overflowed.
-    pub(crate) fn accept_gram(&mut self) {
+    pub fn accept_gram(&mut self) {
         self.support.invalidate();
         for slot in 0..self.gram.extent {
             if self.kind(slot).is_some() && !self.gram.norms[slot].is_finite() {
@@ -226,7 +226,7 @@ impl SimplexQp {
     }
 
     /// One past the highest slot in use.
-    pub(crate) fn extent(&self) -> usize {
+    pub fn extent(&self) -> usize {
         self.gram.extent
     }
 

@@ -2,20 +2,7 @@
 
 use nso_driver::{Accuracy, Evaluator, Flow, Point, Real, Sampler, marks_failure};
 
-use crate::subproblem::{excesses, sign};
-
-/// Each side of each row, with its value at `point`.
-pub(crate) fn side_values<'a, T: Real>(
-    evaluator: &'a Evaluator<T>,
-    point: &'a Point<T>,
-) -> impl Iterator<Item = (usize, f64)> + 'a {
-    let (nonlinear, linear) = (evaluator.nonlinear_rows(), evaluator.linear_rows());
-    let first = point.constraints().iter().enumerate();
-    let second = linear.matrix().rows().enumerate();
-    (first.flat_map(|(i, &value)| excesses(value, nonlinear.limits(i))))
-        .chain(second.flat_map(|(k, row)| excesses(row.dot(point.x()), linear.limits(k))))
-        .enumerate()
-}
+use crate::subproblem::{side_values, sign};
 
 /// The largest violation, in the user's units, as an objective.
 pub(crate) struct Violation<'a, T> {

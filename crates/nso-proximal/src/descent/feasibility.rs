@@ -4,14 +4,12 @@
 //! may come to rest outside them. So Newton's steps project the centre, and where those fail, the
 //! engine minimizes the violation.
 
-use nso_driver::{
-    Evaluator, Flow, Halt, Iteration, Real, Sampler, StallWatch, Stationarity, Status,
-};
+use nso_driver::{Evaluator, Flow, Halt, Iteration, Real, Sampler, Stationarity, Status};
 use nso_kernels::distance;
 
-use super::violation::{Violation, side_values};
-use super::{ProximalLoop, Stage, first_rules};
-use crate::planes::CuttingPlanes;
+use super::violation::Violation;
+use super::{Aim, ProximalLoop, first_rules};
+use crate::subproblem::{Goal, side_values};
 use crate::{Engine, Model};
 
 /// The search for the least violation hands back once it has lowered that by this factor.
@@ -25,47 +23,51 @@ const LOCAL: &str =
     "The search was local: unless the constraints are convex, they may be met elsewhere.";
 
 impl<T: Real> ProximalLoop<T> {
-    pub(super) fn count_restoration(&mut self) -> Flow<()> {
+    /// Projects a centre that has come to rest outside the constraints.
+    pub(super) fn restore(&mut self, certificate: Option<Stationarity>) -> Flow<()> {
         self.restorations += 1;
-        match self.restorations > MOST_RESTORATIONS {
-            true => Err(Halt::stalled(UNMET)),
-            false => Ok(()),
+        if self.restorations > MOST_RESTORATIONS {
+            return Err(Halt::stalled(UNMET));
         }
+        self.begin_projecting(certificate);
+        Ok(())
     }
+
     pub(super) fn begin_projecting(&mut self, certificate: Option<Stationarity>) {
-        let steps_left = newton_steps(self.engine.model.centre.x().len());
-        self.stage = Stage::Projecting {
+        let steps_left = self.engine.model.most_newton_steps();
+        self.aim = Aim::Projecting {
             certificate,
             steps_left,
         };
     }
 
+    /// Takes one of Newton's steps. Returns a conclusion if the `certificate` holds at a feasible centre.
     pub(super) fn project(
         &mut self,
         sampler: &mut dyn Sampler<T>,
         mut certificate: Option<Stationarity>,
         steps_left: usize,
-    ) -> Flow<()> {
+    ) -> Flow<Option<Halt>> {
         let Engine { model, rules, .. } = &mut self.engine;
         let step = (steps_left > 0).then(|| model.newton_step(sampler, rules.t()));
         let step = step.transpose()?.flatten();
         self.has_feasible_rows |=
-            model.subproblem.sides.nonlinear_rows == 0 && model.subproblem.has_step();
+            model.sides().nonlinear_rows == 0 && model.subproblem().has_step();
         let Some(is_serious) = step else {
-            return self.begin_least_violation(sampler);
+            return self.begin_least_violation(sampler).map(|()| None);
         };
         if is_serious {
-            let (new, old) = (&model.centre, &model.trial);
+            let (new, old) = (model.centre(), model.trial());
             let (apart, rise) = (distance(old.x(), new.x()), new.f() - old.f());
             certificate = certificate.map(|certificate| certificate.moved(apart, rise));
         }
-        self.stage = Stage::Projecting {
+        self.aim = Aim::Projecting {
             certificate,
             steps_left: steps_left - 1,
         };
-        match model.subproblem.sides.is_any_violated() {
-            true => Ok(()),
-            false => self.resume(sampler, certificate),
+        match model.sides().is_any_violated() {
+            true => Ok(None),
+            false => Ok(self.resume(sampler, certificate)),
         }
     }
 
@@ -74,7 +76,7 @@ impl<T: Real> ProximalLoop<T> {
         &mut self,
         sampler: &mut dyn Sampler<T>,
         certificate: Option<Stationarity>,
-    ) -> Flow<()> {
+    ) -> Option<Halt> {
         self.begin_minimizing();
         let (Engine { model, rules, .. }, accuracy) = (&mut self.engine, sampler.accuracy());
         if certificate.is_none() {
@@ -86,38 +88,35 @@ impl<T: Real> ProximalLoop<T> {
             accuracy.is_stationary(certificate)
                 && (certificate.locality_error() <= accuracy.negligible() || self.restorations > 1)
         };
-        match certificate.filter(is_final) {
-            Some(certificate) => self.conclude(sampler, accuracy.conclude(certificate)),
-            None => Ok(()),
-        }
+        Some(accuracy.conclude(certificate.filter(is_final)?))
     }
-    pub(super) fn begin_least_violation(&mut self, sampler: &mut dyn Sampler<T>) -> Flow<()> {
+    fn begin_least_violation(&mut self, sampler: &mut dyn Sampler<T>) -> Flow<()> {
         let model = &mut self.engine.model;
-        model.subproblem.sides.heeded = 0..0;
-        model.subproblem.heed_groups(false);
-        model.subproblem.frame.forget();
-        self.shadow.assign(&model.centre);
-        Violation::new(sampler, &mut self.shadow, [0.0; 2]).show(&mut model.centre);
-        self.stage = Stage::LeastViolation {
-            start: model.centre.f(),
+        model.heed(Goal::Feasibility, 0..0);
+        model.forget_frame();
+        self.shadow.assign(model.centre());
+        Violation::new(sampler, &mut self.shadow, [0.0; 2]).show(model.centre_mut());
+        self.aim = Aim::LeastViolation {
+            start: model.centre().f(),
         };
         self.start_afresh(sampler)
     }
     pub(super) fn lower_violation(&mut self, sampler: &mut dyn Sampler<T>, start: f64) -> Flow<()> {
-        let lowest = self.engine.model.centre.f();
+        let lowest = self.engine.model.centre().f();
         let mut violation = Violation::new(sampler, &mut self.shadow, [start, lowest]);
         let end = match self.engine.step(&mut violation) {
             Err(halt) if !halt.is_conclusion() => return Err(halt),
             flow => flow.err().and_then(|halt| halt.status()),
         };
         let model = &mut self.engine.model;
-        if model.centre.f() <= HOPEFUL * start {
-            self.restart_at_centre(sampler)
+        if model.centre().f() <= HOPEFUL * start {
+            model.evaluate_centre(sampler)?;
+            self.begin_anew(sampler)
         } else if end.is_none() {
             Ok(())
         } else if sampler.evaluator().best_is_feasible() {
             // The constraints can be met, only not near here.
-            self.restart_at_best(sampler)
+            self.begin_anew_at_best(sampler)
         } else if self.has_feasible_rows {
             Err(Halt::stalled(
                 "The constraints can be met, but f was not finite where they were.",
@@ -133,31 +132,7 @@ impl<T: Real> ProximalLoop<T> {
 
     fn is_nearly_feasible(&self, evaluator: &Evaluator<T>) -> bool {
         let model = &self.engine.model;
-        side_values(evaluator, &model.centre)
-            .all(|(side, value)| value <= NEARLY * model.subproblem.sides.tolerance[side / 2])
-    }
-}
-
-/// Newton's method needs a few steps, and each piece of a kinked side one more.
-pub(crate) fn newton_steps(n: usize) -> usize {
-    10 + StallWatch::tie_allowance(n)
-}
-
-impl<T: Real> CuttingPlanes<T> {
-    /// One of Newton's steps onto the constraints, if there is one. It is serious if it halves the violation.
-    pub fn newton_step(&mut self, sampler: &mut dyn Sampler<T>, t: f64) -> Flow<Option<bool>> {
-        if !self.project(sampler, t)? {
-            return Ok(None);
-        }
-        let (evaluator, sides) = (sampler.evaluator(), &self.subproblem.sides);
-        let in_tolerances = |point| {
-            let values = side_values(&evaluator, point).map(|(side, value)| (side / 2, value));
-            let heeded = values.filter(|(row, _)| sides.heeded.contains(row));
-            heeded
-                .map(|(row, value)| value / sides.tolerance[row])
-                .fold(0.0, f64::max)
-        };
-        let is_serious = in_tolerances(&self.trial) <= (0.5 * in_tolerances(&self.centre)).max(1.0);
-        Ok(self.update(sampler, is_serious)?.map(|_| is_serious))
+        side_values(evaluator, model.centre())
+            .all(|(side, value)| value <= NEARLY * model.sides().tolerance[side / 2])
     }
 }

@@ -1,0 +1,5 @@
+#![doc = include_str!("../README.md")]
+
+mod simplex;
+
+pub use simplex::{QpStatus, SimplexQp, SlotKind};
