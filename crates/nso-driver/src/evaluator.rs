@@ -91,6 +91,11 @@ impl<T: Real> Evaluator<'_, T> {
         self.ledger.measured_noise = noise;
     }
 
+    /// Tells it that this noise comes from rounded values. A reading on one of their plateaus finds none.
+    pub fn pin_noise(&mut self) {
+        self.ledger.pinned_noise = self.ledger.measured_noise;
+    }
+
     /// Tells it by how much one rounding of each variable changes f there.
     pub fn note_granularity(&mut self, change: f64) {
         self.ledger.granularity = change;

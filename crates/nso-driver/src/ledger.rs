@@ -130,6 +130,8 @@ pub(crate) struct Ledger<T> {
     /// The measured noise of the values, and the change in f that rounding x causes.
     pub measured_noise: f64,
     pub granularity: f64,
+    /// The noise that no later reading lowers.
+    pub pinned_noise: f64,
     /// How many values were not finite, and whether any was, other than at the start.
     pub failures: u64,
     pub has_second_point: bool,
@@ -171,6 +173,7 @@ impl<T: Real> Ledger<T> {
             lengths: Vec::with_capacity(n),
             measured_noise: 0.0,
             granularity: 0.0,
+            pinned_noise: 0.0,
             failures: 0,
             has_second_point: false,
             has_pole: false,
@@ -318,7 +321,7 @@ impl<T: Real> Ledger<T> {
     /// The standard deviation of the error in a value.
     pub fn noise(&self) -> f64 {
         // Each variable is off by up to half of a rounding, in either direction.
-        self.measured_noise.max(0.25 * self.granularity)
+        (self.measured_noise.max(self.pinned_noise)).max(0.25 * self.granularity)
     }
 
     pub fn accuracy(&self) -> Accuracy {

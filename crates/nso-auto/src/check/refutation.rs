@@ -13,6 +13,9 @@ const BESIDE: f64 = 1e-2;
 /// Where f has a pole, they begin this share of the way back to the start of the run.
 const BACK: f64 = 0.03;
 
+/// With subgradients they begin this share of that way back: at a new point, whose f is all but the same.
+const NUDGE: f64 = 1e-9;
+
 /// It has its own cuts, metric, frame and differences.
 pub(super) struct Refutation<T> {
     /// Their room depends on the slopes of the parts, if there are any.
@@ -100,7 +103,7 @@ impl<T: Real> Refutation<T> {
                 });
                 descend(sampler, BACK, 0)?;
             }
-            descend(sampler, 0.0, steps)
+            descend(sampler, f64::from(self.survey.is_none()) * NUDGE, steps)
         };
         match &mut self.differences {
             Some(differences) => look(&mut differences.over(sampler)),
@@ -118,7 +121,21 @@ impl<T: Real> Refutation<T> {
         x.copy_from_slice(&self.claimed);
         if let Some(survey) = &mut self.survey {
             survey.measure(evaluator, x)?;
-            // The noise is measured anew: kinks that lie closer than the steps of differences look like it.
+            if evaluator.accuracy().is_noisy() {
+                let claim = evaluator.best().1;
+                x.copy_from_slice(evaluator.best().0);
+                displace(
+                    evaluator,
+                    x,
+                    |j| (NUDGE * survey.length(j), survey.inward(j)),
+                    1,
+                );
+                if evaluator.probe(x)? == claim {
+                    evaluator.pin_noise();
+                }
+                x.copy_from_slice(&self.claimed);
+            }
+            // Other noise is measured anew: kinks that lie closer than the steps of differences look like it.
             evaluator.note_noise(0.0);
             displace(
                 evaluator,

@@ -113,7 +113,12 @@ impl<T: Real> Survey<T> {
         side: f64,
     ) -> Flow<()> {
         for (j, variable) in self.variables.iter().enumerate() {
-            self.moved[j] = x[j] + T::of(f64::from(variable.is_open()) * side * variable.length);
+            let moved = x[j] + T::of(side * variable.length);
+            self.moved[j] = if variable.is_open() && moved.is_finite() {
+                moved
+            } else {
+                x[j]
+            };
         }
         match self.is_of_violation {
             true => self.sweep_violation(evaluator, x)?,

@@ -97,8 +97,8 @@ fn constrained_runs_are_stored_reported_and_versioned() {
         run(&Bench::new(), out.path(), &arguments).unwrap();
     }
     let file = out.path().join("experiments.csv");
-    assert_eq!(read(&file).lines().count(), 1 + 2 * 3);
-    assert!(read(out.path().join("benchmarks.md")).contains("| jacobians | 2 of 2 |"));
+    assert_eq!(read(&file).lines().count(), 1 + 2);
+    assert!(read(out.path().join("benchmarks.md")).contains("| **all** | "));
 
     fs::write(&file, read(&file).replace("\n1,", "\n2,")).unwrap();
     let error = run(&Bench::new(), out.path(), "--report-only").unwrap_err();

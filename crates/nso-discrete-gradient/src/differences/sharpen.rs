@@ -142,10 +142,17 @@ impl<T: Real> Differences<T> {
         inner: &mut dyn Sampler<T>,
         centre: &mut Point<T>,
     ) -> Flow<bool> {
-        let (noise, negligible) = (self.noise(centre.f()), inner.accuracy().negligible());
+        let accuracy = inner.accuracy();
+        let (noise, negligible) = (self.noise(centre.f()), accuracy.negligible());
         let (evaluator, x) = (inner.evaluator(), centre.x());
         let Probes { steps, .. } = &mut self.sidestep.probes;
-        let is_free = |j: usize| (evaluator.bounds()).is_none_or(|b| b.lower()[j] < b.upper()[j]);
+        // Only noise that keeps the run from its tolerance can have pushed a variable onto a bound.
+        let is_free = |j: usize| {
+            (evaluator.bounds()).is_none_or(|b| match accuracy.is_noisy() {
+                true => b.lower()[j] < b.upper()[j],
+                false => b.lower()[j] < x[j] && x[j] < b.upper()[j],
+            })
+        };
         let is_noisy = FAINT * noise >= negligible;
         let is_needed = is_noisy || steps.axes.longest() >= SUSPECT_GROWTH;
         // The retraction calls the constraints often, and relies on their last digits.

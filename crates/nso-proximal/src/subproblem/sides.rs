@@ -191,12 +191,15 @@ impl Sides {
 
     /// How far a step may raise a side of a row. An equality has no inside to keep to.
     pub fn room(&self, side: usize) -> f64 {
-        let slack = self.slack[side];
-        let least = LEAST_CLEARANCES[usize::from(side / 2 < self.nonlinear_rows)];
-        match slack.min(slack + self.slack[side ^ 1]) {
-            inside if inside > 0.0 && inside.is_finite() => {
+        let (slack, is_nonlinear) = (self.slack[side], side / 2 < self.nonlinear_rows);
+        let least = LEAST_CLEARANCES[usize::from(is_nonlinear)];
+        match slack.abs().min(slack + self.slack[side ^ 1]) {
+            inside if !(inside > 0.0 && inside.is_finite()) => slack,
+            inside if slack > 0.0 || self.clearance > 0.0 => {
                 slack - self.clearance.max(least) * inside
             }
+            // An equality may come as two opposite rows, which must shrink alike.
+            inside if is_nonlinear => slack + least * inside,
             _ => slack,
         }
     }

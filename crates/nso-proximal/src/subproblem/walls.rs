@@ -2,7 +2,7 @@
 
 use nso_aggregation::Cut;
 use nso_driver::Real;
-use nso_kernels::Row;
+use nso_kernels::{Row, lane_sum};
 
 use super::Subproblem;
 
@@ -22,6 +22,17 @@ impl<T: Real> Subproblem<T> {
     pub fn widen_walls(&mut self, gain: impl Fn(usize) -> f64) {
         let slack = |cut: Cut| cut.error() + self.sides.wall(cut).map_or(0.0, &gain);
         self.bundle.table_mut().set_slacks(slack);
+    }
+
+    /// Whether rounding has let the step from x to y pass a plane by more than this `distance`.
+    pub fn passes_wall(&self, [x, y]: [&[T]; 2], distance: f64) -> bool {
+        let mut walls = (self.bundle.cuts()).filter(|&(_, cut)| self.sides.wall(cut).is_some());
+        let rise = |slot| {
+            lane_sum(self.bundle.slope(slot), y, x, |normal, y, x| {
+                normal * (y - x)
+            })
+        };
+        walls.any(|(slot, cut)| rise(slot) > cut.error() + distance)
     }
 
     pub fn is_held_by_wall(&self) -> bool {

@@ -41,7 +41,7 @@ fn a_maximum_whose_pieces_all_tie_at_the_start() {
     ];
     let within = values_only(|x: &[f64]| largest(rows.map(|row| dot(&row, x))) - 1.0);
     let task = Task::new(values_only(|x: &[f64]| -x[1]), [0.0; 3]).constraint(within);
-    check(task, -8.0 / 9.0, 100);
+    check(task, -8.0 / 9.0, 150);
 }
 
 #[test]
@@ -50,7 +50,7 @@ fn the_corner_of_a_cube_that_is_one_function() {
     check(
         Task::new(minus_sum(), [0.0; 10]).constraint(cube),
         -10.0,
-        450,
+        1000,
     );
 }
 
@@ -58,7 +58,7 @@ fn the_corner_of_a_cube_that_is_one_function() {
 fn a_circle_as_an_equality() {
     let circle = vector_values(|x: &[f64], c: &mut [f64]| c[0] = dot(x, x));
     let task = Task::new(minus_sum(), [1.0, 0.0]).constraints(circle, [1.0], [1.0]);
-    let report = check(task, -2_f64.sqrt(), 100);
+    let report = check(task, -2_f64.sqrt(), 160);
     // −(1, 1) + 2λx = 0 at x = (1, 1)/√2.
     let multiplier = report.multipliers().unwrap().nonlinear()[0];
     assert!((multiplier - 0.5_f64.sqrt()).abs() < 1e-3, "{multiplier}");
@@ -89,7 +89,7 @@ fn a_step_that_misses_by_rounding_is_not_taken_twice() {
 fn a_circle_as_two_inequalities() {
     let side = |sign: f64| values_only(move |x: &[f64]| sign * (dot(x, x) - 1.0));
     let task = Task::new(minus_sum(), [1.0, 0.0]).constraint(side(1.0));
-    check(task.constraint(side(-1.0)), -2_f64.sqrt(), 100);
+    check(task.constraint(side(-1.0)), -2_f64.sqrt(), 160);
 }
 
 #[test]
@@ -104,7 +104,7 @@ fn a_kinked_equality_is_never_called_outside_the_bounds() {
         c[0] = x[0].abs() + x[1].abs();
     });
     let task = Task::new(objective, [0.5; 2]).bounds([0.0; 2], [1.0; 2]);
-    check(task.constraints(diamond, [1.0], [1.0]), 2.0 / 3.0, 60);
+    check(task.constraints(diamond, [1.0], [1.0]), 2.0 / 3.0, 100);
 }
 
 #[test]

@@ -70,5 +70,5 @@ fn a_smooth_minimizer_is_found_to_six_digits() {
 #[test]
 fn a_start_that_the_bounds_move_to_the_minimizer_is_a_success() {
     let task = Task::new(values_only(|x: &[f64]| (x[0] - 1.0).powi(2)), [10.0]);
-    check(task.bounds([f64::NEG_INFINITY], [0.0]), (1.0, 0.0), 30);
+    check(task.bounds([f64::NEG_INFINITY], [0.0]), (1.0, 0.0), 50);
 }

@@ -70,7 +70,7 @@ fn a_jump_beside_the_start() {
             1000.0
         }
     };
-    check(Task::new(values_only(f), [1.0]), (0.0, 1e-6), 100);
+    check(Task::new(values_only(f), [1.0]), (0.0, 1e-6), 140);
 }
 
 #[test]

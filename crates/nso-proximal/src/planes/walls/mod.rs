@@ -57,11 +57,15 @@ impl<T: Real> Walls<T> {
         [centre, trial]: [&Point<T>; 2],
     ) -> Flow<bool> {
         self.failures += 1;
-        if self.margins.is_empty() || self.failures < self.patience {
+        let ends = [centre.x(), trial.x()];
+        // A step that rounding has spoiled needs a smaller t, and would ignore a new plane too.
+        let is_spoiled =
+            || subproblem.passes_wall(ends, WIDEST_MARGIN * subproblem.frame().distance(ends));
+        if self.margins.is_empty() || self.failures < self.patience || is_spoiled() {
             return Ok(false);
         }
         self.tangent.ceiling = 0.5 * centre.f() + 0.5 * trial.f();
-        let ends = [centre.x(), trial.x()];
+
         let has_found = (self.tangent).find(sampler, subproblem.frame(), ends, &self.middle)?
             && self.add_plane(subproblem, ends);
         (self.failures, self.patience) = (0, if has_found { 1 } else { 2 * self.patience });
