@@ -6,6 +6,7 @@ use nso_driver::{
 };
 
 use crate::Differences;
+use crate::residuals::ResidualDifferences;
 use crate::watched::Watched;
 
 /// Runs a method on [`Differences`]: of the objective, and of each constraint that has no Jacobian.
@@ -72,10 +73,9 @@ impl<T: Real, S: Solver<T>> Solver<T> for ByDifferences<S> {
                 .filter(|_| self.differences_residuals && setup.loss.is_some())
             {
                 Some(parts) => {
-                    let count = parts.values().len();
-                    (sampler.evaluator())
-                        .claim_memory("auto", 8.0 * count as f64 * setup.n as f64)?;
-                    Differences::of_residuals(setup.n, count)
+                    let bytes = ResidualDifferences::memory(setup.n, parts);
+                    sampler.evaluator().claim_memory("auto", bytes)?;
+                    Differences::of_residuals(setup.n, parts)
                 }
                 None => Differences::new(setup.n),
             },

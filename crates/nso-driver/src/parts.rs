@@ -33,7 +33,7 @@ pub(crate) fn not_finite<T: Real>(parts: &Parts<T>) -> Option<String> {
 }
 
 /// How many parts there were at the start, and how long each term's solution was.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(crate) struct Shape(Option<(usize, Vec<usize>)>);
 
 impl Shape {
@@ -66,8 +66,28 @@ impl Shape {
                 now,
                 format_args!("{first}, as at the start"),
             )),
-            None => Ok(()),
+            None => check_sparsity(parts),
         }
+    }
+
+    /// The length of a term's solution, once an evaluation has shown it.
+    pub fn solution_length(&self, term: usize) -> Option<usize> {
+        self.0.as_ref()?.1.get(term).copied()
+    }
+}
+
+fn check_sparsity<T: Real>(parts: &Parts<T>) -> Result<(), Invalid> {
+    let wanted = (parts.values().len(), parts.slopes().width());
+    match parts
+        .sparsity()
+        .map(|given| (given.height(), given.width()))
+    {
+        Some(given) if given != wanted => Err(Invalid::new(
+            "the shape of the sparsity pattern",
+            format_args!("{given:?}"),
+            format_args!("{wanted:?}, a row for each residual and a column for each variable"),
+        )),
+        _ => Ok(()),
     }
 }
 

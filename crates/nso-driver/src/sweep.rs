@@ -5,7 +5,7 @@ use std::ops::Range;
 use nso_kernels::Real;
 
 use crate::ledger::Call;
-use crate::{Evaluator, Flow};
+use crate::{Evaluator, Flow, Parts};
 
 /// How the probes of [`Evaluator::sweep`] relate to each other.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -109,6 +109,50 @@ impl<T: Real> Evaluator<'_, T> {
         mut visit: impl FnMut(usize, &[T]),
     ) -> Flow<()> {
         self.walk(kind, (x, f), moved, values, Visitor::OfParts(&mut visit))
+    }
+
+    /// Evaluates `count` points of any kind, in batches if the objective provides them.
+    ///
+    /// `place` turns a copy of `x` into point k. `visit` then gets k, the value there, which is +∞
+    /// unless it is finite, and the objective's residuals or terms.
+    pub fn probe_each(
+        &mut self,
+        x: &[T],
+        count: usize,
+        place: impl Fn(usize, &mut [T]),
+        mut visit: impl FnMut(usize, f64, &[T]),
+    ) -> Flow<()> {
+        let n = x.len();
+        let most = (self.ledger.batch.len() / (n + 1)).clamp(1, count.max(1));
+        let (mut points, mut results) = (vec![T::zero(); most * n], vec![T::zero(); most]);
+        let mut next = 0;
+        while next < count {
+            let allowed = self.ledger.limits.max_evaluations - self.evaluations();
+            let size = allowed.clamp(1, most.min(count - next) as u64) as usize;
+            let (points, results) = (&mut points[..size * n], &mut results[..size]);
+            for (k, point) in points.chunks_mut(n).enumerate() {
+                point.copy_from_slice(x);
+                place(next + k, point);
+                self.bounds().inspect(|bounds| bounds.project(point));
+            }
+            results.fill(T::nan());
+            let mut flow = match self.ledger.batch.is_empty() {
+                true => (self.unrecorded_value(points)).map(|f| results[0] = T::of(f)),
+                false => self.ledger.call(Call::Values(size), || {
+                    self.objective.values(points, results)
+                }),
+            };
+            // Values that did arrive are kept, even if the batch failed or ends the run.
+            for (k, (point, f)) in points.chunks(n).zip(&*results).enumerate() {
+                flow = flow.and(self.record_of_batch(k, point, f.wide()).map(|f| {
+                    let parts = self.objective.parts().get(k);
+                    visit(next + k, f, parts.map_or(&[], Parts::values));
+                }));
+            }
+            flow?;
+            next += size;
+        }
+        Ok(())
     }
 
     fn walk(

@@ -3,7 +3,7 @@
 use ndarray::ArrayViewMut2;
 use nso_kernels::Real;
 
-use crate::Parts;
+use crate::{Parts, TermStore};
 
 /// The user's own error. Downcast it to get the original back.
 pub type Failure = Box<dyn std::error::Error + Send + Sync>;
@@ -98,6 +98,30 @@ pub trait Objective<T: Real = f64> {
     /// box. Before the first call there must be one, which says what kind they are.
     fn parts(&mut self) -> &mut [Parts<T>] {
         &mut []
+    }
+
+    /// [`values`](Self::values) of an objective with parts. If its points finish one by one, it
+    /// should call `finished` with the number, value and parts of each, for a checkpoint to keep.
+    fn parts_reporting(
+        &mut self,
+        points: &[T],
+        values: &mut [T],
+        finished: &(dyn Fn(usize, T, &Parts<T>) + Sync),
+    ) -> Result<(), Failure> {
+        let _ = finished;
+        self.values(points, values)
+    }
+
+    /// [`evaluate`](Self::evaluate) of a sum, which may spare the terms that `store` has, and should
+    /// leave each other term's answer there as it arrives.
+    fn evaluate_terms(
+        &mut self,
+        x: &[T],
+        subgradient: &mut [T],
+        store: &dyn TermStore<T>,
+    ) -> Result<T, Failure> {
+        let _ = store;
+        self.evaluate(x, subgradient)
     }
 
     /// For a term of a [sum](crate::sum_of): the solution of the subproblem behind the latest call.
@@ -250,6 +274,22 @@ macro_rules! forward {
     (@parts $this:ident $inner:expr) => {
         fn parts(&mut $this) -> &mut [Parts<T>] {
             $inner.parts()
+        }
+        fn parts_reporting(
+            &mut $this,
+            points: &[T],
+            values: &mut [T],
+            finished: &(dyn Fn(usize, T, &Parts<T>) + Sync),
+        ) -> Result<(), Failure> {
+            $inner.parts_reporting(points, values, finished)
+        }
+        fn evaluate_terms(
+            &mut $this,
+            x: &[T],
+            subgradient: &mut [T],
+            store: &dyn TermStore<T>,
+        ) -> Result<T, Failure> {
+            $inner.evaluate_terms(x, subgradient, store)
         }
         fn solution(&$this) -> &[T] {
             $inner.solution()

@@ -1,6 +1,7 @@
 //! The residuals or terms behind one value of an objective.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use nso_kernels::{Matrix, Real, all_finite, axpy};
 
@@ -15,6 +16,7 @@ pub struct Parts<T = f64> {
     loss: Option<Loss>,
     values: Vec<T>,
     slopes: Matrix<T>,
+    sparsity: Option<Arc<Matrix<T>>>,
     terms: usize,
     groups: usize,
     /// The sum of the subgradients so far, in the group that is being filled.
@@ -38,6 +40,7 @@ impl<T: Real> Parts<T> {
             loss: None,
             values: Vec::new(),
             slopes: Matrix::new(0),
+            sparsity: None,
             terms: count,
             groups: count,
             open_slope: Vec::new(),
@@ -66,6 +69,16 @@ impl<T: Real> Parts<T> {
     /// The Jacobian, to which to append a row for each residual.
     pub fn jacobian_mut(&mut self) -> &mut Matrix<T> {
         &mut self.slopes
+    }
+
+    /// Declares where the Jacobian may have nonzeros; see [`with_sparsity`](crate::with_sparsity).
+    pub fn set_sparsity(&mut self, pattern: &Matrix<T>) {
+        self.sparsity = Some(Arc::new(pattern.clone()));
+    }
+
+    /// That pattern, if there is one.
+    pub fn sparsity(&self) -> Option<&Matrix<T>> {
+        self.sparsity.as_deref()
     }
 
     /// Appends the next term. Its `solution` may be empty.
@@ -176,6 +189,7 @@ impl<T: Clone> Clone for Parts<T> {
         Self {
             values: self.values.clone(),
             slopes: self.slopes.clone(),
+            sparsity: self.sparsity.clone(),
             open_slope: self.open_slope.clone(),
             solutions: self.solutions.clone(),
             solution_ends: self.solution_ends.clone(),
@@ -188,6 +202,7 @@ impl<T: Clone> Clone for Parts<T> {
         (self.loss, self.terms, self.groups) = (source.loss, source.terms, source.groups);
         self.values.clone_from(&source.values);
         self.slopes.clone_from(&source.slopes);
+        self.sparsity.clone_from(&source.sparsity);
         self.open_slope.clone_from(&source.open_slope);
         self.solutions.clone_from(&source.solutions);
         self.solution_ends.clone_from(&source.solution_ends);

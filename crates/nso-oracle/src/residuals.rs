@@ -1,6 +1,6 @@
 //! The objective of a fit.
 
-use nso_kernels::Real;
+use nso_kernels::{Matrix, Real};
 use rayon::prelude::*;
 
 use crate::workers::Workers;
@@ -61,6 +61,13 @@ impl<T: Real, F: VectorFunction<T>> Objective<T> for Residuals<T, F> {
     }
 }
 
+/// Says of a `fit` without a Jacobian that residual i depends only on the variables that have a
+/// nonzero in row i of `pattern`. Variables that share no residual are then differenced by one call.
+pub fn with_sparsity<T: Real, O: Objective<T>>(mut fit: O, pattern: &Matrix<T>) -> O {
+    (fit.parts().iter_mut()).for_each(|parts| parts.set_sparsity(pattern));
+    fit
+}
+
 /// [`residuals`] from a closure `(x, residuals)` that appends them to an empty vector. Their differences
 /// run on `workers` threads (0 for one a core), and the iterates do not depend on how many.
 pub fn parallel_residuals<T: Real, R: Completion>(
@@ -102,13 +109,27 @@ where
     }
 
     fn values(&mut self, points: &[T], values: &mut [T]) -> Result<(), Failure> {
+        self.parts_reporting(points, values, &|_, _, _| {})
+    }
+
+    fn parts_reporting(
+        &mut self,
+        points: &[T],
+        values: &mut [T],
+        finished: &(dyn Fn(usize, T, &Parts<T>) + Sync),
+    ) -> Result<(), Failure> {
         while self.parts.len() < values.len() {
             self.parts.push(self.parts[0].clone());
         }
         let points = points.par_chunks((points.len() / values.len().max(1)).max(1));
         let calls = points.zip(&mut self.parts).zip(values).with_max_len(1);
         self.workers.run(|| {
-            (calls.map(|((x, parts), value)| (self.function)(x, parts).map(|f| *value = f)))
+            (calls.enumerate())
+                .map(|(k, ((x, parts), value))| {
+                    *value = (self.function)(x, parts)?;
+                    finished(k, *value, parts);
+                    Ok(())
+                })
                 .reduce(|| Ok(()), Result::and)
         })
     }

@@ -24,6 +24,7 @@ pub fn sum_of<T: Real>(
         parts: Parts::of_terms(terms.len()),
         terms,
         wave: Vec::new(),
+        recalled: Vec::new(),
         workers: Workers::new(workers),
     }
 }
@@ -49,16 +50,45 @@ impl TermFailure {
     }
 }
 
+/// The answers of single terms at one point, which a checkpoint keeps so that a round that was cut
+/// short need not begin again. `()` keeps nothing. See [`Objective::evaluate_terms`].
+pub trait TermStore<T: Real = f64>: Sync {
+    /// The value and solution of a `term` that has answered before. It writes the subgradient.
+    fn recall(&self, term: usize, subgradient: &mut [T]) -> Option<(T, Vec<T>)>;
+
+    /// Takes a new answer.
+    fn keep(&self, term: usize, value: T, subgradient: &[T], solution: &[T]);
+}
+
+impl<T: Real> TermStore<T> for () {
+    fn recall(&self, _: usize, _: &mut [T]) -> Option<(T, Vec<T>)> {
+        None
+    }
+
+    fn keep(&self, _: usize, _: T, _: &[T], _: &[T]) {}
+}
+
 struct Sum<T, O> {
     terms: Vec<O>,
     parts: Parts<T>,
     /// For each term of a wave, its value and then its subgradient.
     wave: Vec<T>,
+    /// The solution of each term of a wave that was recalled, and not called.
+    recalled: Vec<Option<Vec<T>>>,
     workers: Workers,
 }
 
 impl<T: Real, O: Objective<T> + Send> Objective<T> for Sum<T, O> {
     fn evaluate(&mut self, x: &[T], subgradient: &mut [T]) -> Result<T, Failure> {
+        self.evaluate_terms(x, subgradient, &())
+    }
+
+    fn evaluate_terms(
+        &mut self,
+        x: &[T],
+        subgradient: &mut [T],
+        store: &dyn TermStore<T>,
+    ) -> Result<T, Failure> {
         let width = 1 + x.len();
         let size = (WAVE_ENTRIES / width).max(self.workers.count());
         self.parts.begin(x.len());
@@ -66,22 +96,31 @@ impl<T: Real, O: Objective<T> + Send> Objective<T> for Sum<T, O> {
             // NaN exposes entries that a term never writes.
             self.wave.clear();
             self.wave.resize(terms.len() * width, T::nan());
+            self.recalled.clear();
+            self.recalled.resize(terms.len(), None);
             let first = self.parts.values().len();
             let calls = terms.par_iter_mut().zip(self.wave.par_chunks_mut(width));
             // No short cut on failure: the error reported must not depend on timing.
             self.workers.run(|| {
-                (calls.with_max_len(1).enumerate())
-                    .map(|(k, (term, answer))| {
+                (calls.zip(&mut self.recalled).with_max_len(1).enumerate())
+                    .map(|(k, ((term, answer), recalled))| {
+                        if let Some((value, solution)) = store.recall(first + k, &mut answer[1..]) {
+                            (answer[0], *recalled) = (value, Some(solution));
+                            return Ok(());
+                        }
                         let blame = |cause| TermFailure {
                             term: first + k,
                             cause,
                         };
-                        Ok(evaluate_term(term, x, answer).map_err(blame)?)
+                        evaluate_term(term, x, answer).map_err(blame)?;
+                        store.keep(first + k, answer[0], &answer[1..], term.solution());
+                        Ok(())
                     })
                     .reduce(|| Ok(()), Result::and)
             })?;
-            for (term, answer) in terms.iter().zip(self.wave.chunks(width)) {
-                (self.parts).push_term(answer[0], &answer[1..], term.solution());
+            for (k, answer) in self.wave.chunks(width).enumerate() {
+                let solution = self.recalled[k].as_deref().unwrap_or(terms[k].solution());
+                self.parts.push_term(answer[0], &answer[1..], solution);
             }
         }
         self.parts.subgradient(subgradient)?;

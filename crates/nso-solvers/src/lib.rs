@@ -14,9 +14,10 @@ pub use nso_driver::{
 };
 pub use nso_oracle::{
     BadRow, Completion, Component, Failure, Loss, Matrix, Mismatch, Objective, Outcome, Parts,
-    Provides, TermFailure, UnknownLoss, VectorFunction, check_subgradient, dc_pair,
+    Provides, TermFailure, TermStore, UnknownLoss, VectorFunction, check_subgradient, dc_pair,
     parallel_residuals, parallel_values, residuals, sum_of, values_only, vector_values,
     vector_with_jacobian, with_arrays, with_coordinate_changes, with_hessian, with_solution,
+    with_sparsity,
 };
 pub use preset::Preset;
 pub use settings::Settings;

@@ -3,8 +3,8 @@
 //! Beside an intercept, the column of a feature such as a date differs from a constant only in its
 //! last digits. Short differences lose those, and with them the valley that leads to the minimum.
 
-use nso_driver::{Evaluator, Flow, Parts, Point, Real, Sweep};
-use nso_kernels::{Cholesky, dot, lane_sum, linear, norm};
+use nso_driver::{Evaluator, Flow, Parts, Point, Real};
+use nso_kernels::{Cholesky, lane_sum, linear, norm};
 
 use super::{Columns, ResidualDifferences};
 use crate::axes::LARGEST;
@@ -33,6 +33,7 @@ impl<T: Real> ResidualDifferences<T> {
         let residuals = point.parts().map_or(&[][..], Parts::values);
         let size = |j: usize| self.probes.steps.sizes.frame.guess(j, point.x()[j].wide());
         let Columns {
+            pattern,
             quotients,
             steps,
             linear_shares,
@@ -55,25 +56,18 @@ impl<T: Real> ResidualDifferences<T> {
             let trials: Vec<f64> = (moved.iter().zip(point.x()))
                 .map(|(y, x)| (*y - *x).wide())
                 .collect();
-            let compare = |j: usize, probed: &[T]| {
-                linear(
-                    trials[j].recip(),
-                    probed,
-                    -trials[j].recip(),
-                    residuals,
-                    &mut longer,
-                );
-                let square = lane_sum(&longer, quotients.row(j), &longer, |a, b, _| {
-                    (a - b).powi(2)
-                });
+            let compare = |j: usize, probed: &[T], before: &[T]| {
+                let (longer, inverse) = (&mut longer[..probed.len()], trials[j].recip());
+                linear(inverse, probed, -inverse, before, longer);
+                let square = lane_sum(longer, &quotients[j], longer, |a, b, _| (a - b).powi(2));
                 if (square / longer.len() as f64).sqrt() * steps[j].abs() <= AGREEMENT * noise {
-                    quotients.row_mut(j).copy_from_slice(&longer);
+                    quotients[j].copy_from_slice(longer);
                     (steps[j], linear_shares[j]) = (trials[j], trials[j].abs() / size(j));
                     (is_open[j], has_grown) = (true, true);
                 }
             };
-            let at = (&mut self.x[..], point.f());
-            evaluator.sweep_with_parts(Sweep::Independent, at, moved, &mut values, compare)?;
+            let at = (&mut self.x[..], point.f(), residuals);
+            pattern.sweep(&mut evaluator, at, (moved, &mut values), compare)?;
         }
         Ok(has_grown)
     }
@@ -82,11 +76,13 @@ impl<T: Real> ResidualDifferences<T> {
 impl<T> Columns<T> {
     /// Whether the `noise` of each residual blurs them.
     fn are_blurred(&self, noise: f64) -> bool {
-        let (n, column) = (self.steps.len(), |j| self.quotients.row(j));
+        let (n, column) = (self.steps.len(), |j: usize| &self.quotients[j][..]);
         let lengths: Vec<f64> = (0..n).map(|j| norm(column(j))).collect();
         let cosine = |k: usize| match (k / n, k % n) {
             (i, j) if lengths[i] * lengths[j] == 0.0 => f64::from(i == j),
-            (i, j) if i != j => dot(column(i), column(j)) / lengths[i] / lengths[j],
+            (i, j) if i != j => {
+                self.pattern.dot((i, column(i)), (j, column(j))) / lengths[i] / lengths[j]
+            }
             (j, _) => {
                 let error = noise * (column(j).len() as f64).sqrt() / (self.steps[j] * lengths[j]);
                 1.0 - (error / BLURRED).powi(2)

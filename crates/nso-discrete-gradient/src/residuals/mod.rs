@@ -5,14 +5,16 @@
 //! as it changes any.
 
 mod long_steps;
+mod sparsity;
 
 use nso_driver::{Evaluator, Flow, Halt, Loss, Parts, Point, Real, Sweep};
-use nso_kernels::{Rows, copy, linear, norm_inf, scale};
+use nso_kernels::{copy, linear, norm_inf, scale};
 
 use crate::output::{Doubt, Output};
 use crate::probes::Probes;
 use crate::source::{Bounds, Source, inward, limits, project};
 use crate::steps::Demand;
+use sparsity::Pattern;
 
 #[derive(Clone, Debug)]
 pub(crate) struct ResidualDifferences<T> {
@@ -28,7 +30,8 @@ pub(crate) struct ResidualDifferences<T> {
 /// The Jacobian, by variable.
 #[derive(Clone, Debug)]
 struct Columns<T> {
-    quotients: Rows<f64>,
+    pattern: Pattern,
+    quotients: Vec<Vec<f64>>,
     /// The step of each.
     steps: Vec<f64>,
     /// The share of the variable's size over which the residuals have proved linear, or 0.
@@ -39,11 +42,20 @@ struct Columns<T> {
 }
 
 impl<T: Real> ResidualDifferences<T> {
-    pub fn new(n: usize, residuals: usize) -> Self {
+    /// The bytes that the quotients of this `fit` take.
+    pub fn memory(n: usize, fit: &Parts<T>) -> f64 {
+        let dense = 8.0 * fit.values().len() as f64 * n as f64;
+        (fit.sparsity()).map_or(dense, |pattern| 16.0 * pattern.stored() as f64)
+    }
+
+    pub fn new(n: usize, fit: &Parts<T>) -> Self {
+        let pattern = Pattern::new(fit.sparsity());
+        let column = |j| vec![0.0; pattern.length(j, fit.values().len())];
         Self {
             probes: Probes::new(n),
             columns: Columns {
-                quotients: Rows::new(n, residuals),
+                quotients: (0..n).map(column).collect(),
+                pattern,
                 steps: vec![0.0; n],
                 linear_shares: vec![0.0; n],
                 long_steps: vec![0.0; n],
@@ -55,8 +67,8 @@ impl<T: Real> ResidualDifferences<T> {
         }
     }
 
-    /// Gives a point whose residuals are known their Jacobian and its subgradient, at n evaluations.
-    /// Returns the error of that subgradient, if it is finite.
+    /// Gives a point whose residuals are known their Jacobian and its subgradient, at up to n
+    /// evaluations. Returns the error of that subgradient, if it is finite.
     pub fn complete(
         &mut self,
         mut evaluator: Evaluator<T>,
@@ -88,27 +100,24 @@ impl<T: Real> ResidualDifferences<T> {
         let (output, count) = (&self.probes.outputs[0], residuals.len());
         // The errors of the residuals are independent, and a maximum has one of them at a time.
         let is_maximum = evaluator.setup().loss.is_some_and(|loss| loss.is_maximum());
-        let gain = if is_maximum {
-            1.0
-        } else {
-            (count as f64).sqrt()
-        };
-        evaluator.note_noise(gain * output.scale.gross_noise());
-        let is_finite = point.complete_parts(|jacobian| {
-            for i in 0..count {
-                for (j, entry) in self.row.iter_mut().enumerate() {
-                    let is_seen = output.gradient[j] != T::zero();
-                    *entry = if is_seen {
-                        self.columns.quotients.row(j)[i]
-                    } else {
-                        0.0
-                    };
-                }
-                jacobian.push_compactly(&self.row);
+        let gain = |count: usize| {
+            if is_maximum {
+                1.0
+            } else {
+                (count as f64).sqrt()
             }
+        };
+        let longest = self.columns.quotients.iter().map(Vec::len).max();
+        evaluator.note_noise(gain(count) * output.scale.gross_noise());
+        let entry = |j: usize, k: usize| match output.gradient[j] != T::zero() {
+            true => self.columns.quotients[j][k],
+            false => 0.0,
+        };
+        let is_finite = point.complete_parts(|jacobian| {
+            (self.columns.pattern).write(count, entry, (jacobian, &mut self.row));
         });
         Ok(is_finite.then_some(Doubt {
-            norm: gain * output.doubt.norm,
+            norm: gain(longest.unwrap_or(0)) * output.doubt.norm,
             ..output.doubt
         }))
     }
@@ -143,7 +152,7 @@ impl<T: Real> Source<T> for Changes<'_, '_, T> {
 
     fn sweep(
         &mut self,
-        kind: Sweep,
+        _: Sweep,
         x: &mut [T],
         moved: &mut [T],
         outputs: &mut [Output<T>],
@@ -158,13 +167,15 @@ impl<T: Real> Source<T> for Changes<'_, '_, T> {
             };
         }
         let ((f, residuals), Output { base, swept, .. }) = (self.at, &mut outputs[0]);
-        let keep =
-            |j, probed: &[T]| linear(1.0, probed, -1.0, residuals, columns.quotients.row_mut(j));
-        (self.evaluator).sweep_with_parts(kind, (x, f), &mut columns.moved, swept, keep)?;
+        let keep = |j: usize, probed: &[T], before: &[T]| {
+            linear(1.0, probed, -1.0, before, &mut columns.quotients[j]);
+        };
+        let probes = (&mut columns.moved[..], &mut swept[..]);
+        (columns.pattern).sweep(self.evaluator, (x, f, residuals), probes, keep)?;
         // The probes learn of a long step only what their own would have shown.
         for (j, swept) in swept.iter_mut().enumerate() {
             let (column, step) = (
-                columns.quotients.row_mut(j),
+                &mut columns.quotients[j][..],
                 (columns.moved[j] - x[j]).wide(),
             );
             if step == 0.0 {

@@ -3,46 +3,34 @@
 //! It begins with a line that gives the format. Each record follows as its length (`u64`), a
 //! checksum of that, its bytes, and a checksum of those. The checksums are XXH64 with the seed 0.
 
-use std::fs::File;
 use std::io::{self, BufRead, BufReader, Read, Seek, SeekFrom, Write};
 use std::path::Path;
-use std::time::{Duration, Instant};
 
 use twox_hash::XxHash64;
 
+use super::handle::Handle;
 use super::record::Record;
 
 const SIGNATURE: &str = "nso checkpoint, format ";
 const FORMAT: &str = "1";
 /// The bytes around a record.
 pub const FRAME: usize = 24;
-/// A killed process loses nothing that it wrote. This bounds what a power cut loses.
-const SYNC_EVERY: Duration = Duration::from_secs(1);
 
 pub struct RecordFile {
-    file: File,
+    /// `None` once it is closed.
+    pub handle: Option<Handle>,
     /// Where the last whole record ends; 0 if there is none.
     end: u64,
     /// Whether anything lies beyond that. It stays until there is something to write.
     is_torn: bool,
-    synced: Instant,
 }
 
 impl RecordFile {
     pub fn open(path: &Path) -> io::Result<Self> {
-        let mut options = File::options();
-        let file = options.read(true).write(true).create(true).open(path)?;
-        if !file.metadata()?.is_file() {
-            return Err(io::Error::other("it is not a regular file"));
-        }
-        if is_locked(&file) {
-            return Err(io::Error::other("another process is using it"));
-        }
         Ok(Self {
-            file,
+            handle: Some(Handle::open(path)?),
             end: 0,
             is_torn: false,
-            synced: Instant::now(),
         })
     }
 
@@ -52,9 +40,10 @@ impl RecordFile {
 
     /// Visits each whole record, with its place in the file.
     pub fn scan(&mut self, mut visit: impl FnMut(u64, Record)) -> io::Result<()> {
-        let size = self.file.metadata()?.len();
-        self.file.rewind()?;
-        let mut reader = BufReader::new(&self.file);
+        let file = &mut opened(&mut self.handle)?.file;
+        let size = file.metadata()?.len();
+        file.rewind()?;
+        let mut reader = BufReader::new(file);
         let mut place = read_signature(&mut reader)?;
         self.end = 0;
         while let Some(record) = read_record(&mut reader, place, size)? {
@@ -68,14 +57,16 @@ impl RecordFile {
     }
 
     pub fn read(&mut self, place: u64) -> io::Result<Record> {
-        self.file.seek(SeekFrom::Start(place))?;
-        let record = read_record(&mut BufReader::new(&self.file), place, self.end)?;
+        let file = &mut opened(&mut self.handle)?.file;
+        file.seek(SeekFrom::Start(place))?;
+        let record = read_record(&mut BufReader::new(file), place, self.end)?;
         record.ok_or_else(|| io::Error::other("it has changed since it was opened"))
     }
 
     pub fn append(&mut self, record: &[u8]) -> io::Result<()> {
+        let handle = opened(&mut self.handle)?;
         if self.is_torn {
-            self.file.set_len(self.end)?;
+            handle.file.set_len(self.end)?;
         }
         let signature = if self.end == 0 {
             signature()
@@ -86,37 +77,22 @@ impl RecordFile {
         let sums = [checksum(&length), checksum(record)];
         let bytes = [&signature[..], &length, &sums[0], record, &sums[1]].concat();
         self.is_torn = true;
-        self.file.seek(SeekFrom::Start(self.end))?;
-        self.file.write_all(&bytes)?;
+        handle.file.seek(SeekFrom::Start(self.end))?;
+        handle.file.write_all(&bytes)?;
         (self.end, self.is_torn) = (self.end + bytes.len() as u64, false);
-        if self.synced.elapsed() >= SYNC_EVERY {
-            self.file.sync_data()?;
-            self.synced = Instant::now();
-        }
-        Ok(())
+        handle.note_write()
     }
 
     pub fn clear(&mut self) -> io::Result<()> {
         self.end = 0;
-        self.file.set_len(0)
+        opened(&mut self.handle)?.file.set_len(0)
     }
 }
 
-/// Takes the lock if it is free. A file system without locks is used without.
-///
-/// Unlike the standard library's lock, this one does not pass to forked workers, which may outlive
-/// a killed run.
-#[cfg(unix)]
-fn is_locked(file: &File) -> bool {
-    use rustix::fs::{FlockOperation, fcntl_lock};
-    use rustix::io::Errno;
-    let taken = fcntl_lock(file, FlockOperation::NonBlockingLockExclusive);
-    matches!(taken, Err(Errno::AGAIN | Errno::ACCESS))
-}
-
-#[cfg(not(unix))]
-fn is_locked(file: &File) -> bool {
-    matches!(file.try_lock(), Err(std::fs::TryLockError::WouldBlock))
+fn opened(handle: &mut Option<Handle>) -> io::Result<&mut Handle> {
+    handle
+        .as_mut()
+        .ok_or_else(|| io::Error::other("it has been closed"))
 }
 
 fn signature() -> Vec<u8> {

@@ -37,6 +37,12 @@ impl<F> Journaled<F> {
     }
 }
 
+impl<F> Drop for Journaled<F> {
+    fn drop(&mut self) {
+        self.keeper.flush();
+    }
+}
+
 /// Decides which answers go into the journal.
 #[derive(Clone)]
 pub struct Keeper {
@@ -52,11 +58,22 @@ impl Keeper {
         began: Instant,
         answer: impl Iterator<Item = f64> + Clone,
     ) {
-        // An interruption may be what made the call fail, so the next run must try it again.
-        if answer.clone().all(f64::is_finite) || !self.is_interrupted() {
+        if self.trusts(answer.clone()) {
             let mut journal = self.checkpoint.journal();
             journal.earn(began.elapsed());
             journal.store(question, turn, answer);
+        }
+    }
+
+    /// An interruption may be what made a call fail, so the next run must try it again.
+    pub fn trusts(&self, mut answer: impl Iterator<Item = f64>) -> bool {
+        answer.all(f64::is_finite) || !self.is_interrupted()
+    }
+
+    /// For the end of the run, since the caller may keep a clone of the checkpoint open.
+    pub fn flush(&self) {
+        if let Some(handle) = &mut self.checkpoint.journal().file.handle {
+            handle.flush_or_warn();
         }
     }
 
@@ -205,9 +222,14 @@ impl<T: Real> VectorFunction<T> for Journaled<Boxed<'_, T>> {
 
     fn jacobian(&mut self, x: &[T], jacobian: &mut Matrix<T>) -> Result<(), Failure> {
         let question = Question::new(Kind::Jacobian, self.index, x);
-        let stored = self.keeper.checkpoint.journal().recall(question)?;
-        if let Some(stored) = stored {
-            return unpack_rows(&stored, jacobian).ok_or_else(|| self.keeper.misfit());
+        let height = self.user.borrow().rows.len();
+        // Earlier releases stored Jacobians of the wrong height too.
+        let recall = || self.keeper.checkpoint.journal().recall(question);
+        while let Some(stored) = recall()? {
+            let mut rows = Matrix::<T>::new(x.len());
+            if unpack_rows(&stored, &mut rows).is_none() || rows.height() == height {
+                return unpack_rows(&stored, jacobian).ok_or_else(|| self.keeper.misfit());
+            }
         }
         let (began, first) = (Instant::now(), jacobian.height());
         let user = &mut self.user.borrow_mut().user;
@@ -216,8 +238,10 @@ impl<T: Real> VectorFunction<T> for Journaled<Boxed<'_, T>> {
             user.values(x, &mut vec![T::nan(); count])?;
         }
         user.jacobian(x, jacobian)?;
-        let rows = pack_rows(jacobian, first);
-        self.keeper.keep((question, 0), began, widened(&rows));
+        if jacobian.height() == first + height {
+            let rows = pack_rows(jacobian, first);
+            self.keeper.keep((question, 0), began, widened(&rows));
+        }
         Ok(())
     }
 }

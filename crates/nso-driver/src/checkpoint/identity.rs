@@ -10,11 +10,31 @@ const SUBGRADIENTS: &str = "whether it has subgradients";
 
 /// Lines of `aspect: value`. Only aspects that both sides have are compared, so more can be added.
 /// Methods, limits and tolerances are not among them.
+#[derive(Clone)]
 pub struct Identity(pub String);
 
 impl Identity {
     pub fn named(problem: &str) -> Self {
         Self(format!("{NAME}: {problem:?}\n"))
+    }
+
+    /// One aspect of the caller's own.
+    pub fn of(aspect: &str, value: &str) -> Self {
+        Self(format!(
+            "{}: {}\n",
+            label(aspect),
+            value.replace(['\n', '\r'], " ")
+        ))
+    }
+
+    /// Adds the aspects of `other` that this lacks, and returns whether there were any.
+    pub fn extend(&mut self, other: &Self) -> bool {
+        let added: String = (other.aspects())
+            .filter(|(aspect, _)| self.get(aspect).is_none())
+            .map(|(aspect, value)| format!("{aspect}: {value}\n"))
+            .collect();
+        self.0.push_str(&added);
+        !added.is_empty()
     }
 
     /// Adds the aspects of a validated task. A `#` marks a digest.
@@ -70,8 +90,14 @@ impl Identity {
         self.0.lines().filter_map(|line| line.split_once(": "))
     }
 
-    fn get(&self, wanted: &str) -> Option<&str> {
+    pub fn get(&self, wanted: &str) -> Option<&str> {
+        let wanted = label(wanted);
         let found = self.aspects().find(|&(aspect, _)| aspect == wanted);
         found.map(|(_, value)| value)
     }
+}
+
+/// The name of an aspect, without the characters that would end it.
+fn label(aspect: &str) -> String {
+    aspect.replace(['\n', '\r', ':'], " ")
 }

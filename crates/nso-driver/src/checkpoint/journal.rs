@@ -1,6 +1,6 @@
 //! The stored answers of a run: finding them again, and adding to them within a budget.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::io;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
@@ -12,7 +12,7 @@ use super::file::{FRAME, RecordFile};
 use super::identity::Identity;
 use super::record::{Kind, Question, Record, payload, widened};
 
-/// Answers may take this much of a new file at once, and best points as much again.
+/// Answers may take this much of a new file at once. So may best points, and single terms.
 const FREE_BYTES: f64 = 32e6;
 /// Beyond that they must earn their room, by the time spent in the user's functions. What is
 /// quicker to compute than this is computed again.
@@ -20,15 +20,17 @@ const BYTES_PER_SECOND: f64 = 10e6;
 
 pub struct Journal {
     path: PathBuf,
-    file: RecordFile,
+    pub file: RecordFile,
     pub identity: Identity,
+    /// Whether that may have aspects which the file lacks.
+    has_grown: bool,
     stored: Stored,
     /// The questions put to the objective since the start or the last restart.
-    asked: u64,
+    pub asked: u64,
     /// Keys that were stored before the run asked for them.
     ahead: BTreeSet<u64>,
-    /// The bytes that answers may still take, and those that best points may.
-    room: [f64; 2],
+    /// The bytes that answers may still take, those that best points may, and those for terms.
+    room: [f64; 3],
     /// `None` during the replay.
     pub live_since: Option<Instant>,
     pub has_diverged: bool,
@@ -39,9 +41,14 @@ pub struct Journal {
 /// What the file held when it was last read.
 #[derive(Default)]
 struct Stored {
+    /// This alone is kept up to date.
     identity: Option<Identity>,
     /// The key and place of each answer that is still to be replayed.
     answers: BTreeSet<(u64, u64)>,
+    /// The place of each term's answer by its key, in a round that was cut short.
+    terms: BTreeMap<u64, u64>,
+    /// The place of the first answer that has parts.
+    first_parts: Option<u64>,
     /// The counts of the objective's answers since the last restart.
     turns: BTreeSet<u64>,
     /// The place and key of the last best point.
@@ -65,8 +72,14 @@ impl Stored {
                 self.restart = (self.best.map(|(place, _)| place), record.count);
                 return self.turns.clear();
             }
+            Some(Kind::Term) => return self.terms.extend([(record.key, place)]),
+            Some(Kind::Parts) => {
+                self.terms.clear();
+                self.first_parts.get_or_insert(place);
+                Some([1, 1])
+            }
             Some(Kind::Constraint | Kind::Jacobian) => None,
-            Some(Kind::Value | Kind::Subgradient | Kind::Change | Kind::Parts) => Some([1, 1]),
+            Some(Kind::Value | Kind::Subgradient | Kind::Change) => Some([1, 1]),
             Some(Kind::First) => Some([1, 0]),
             Some(Kind::Second) => Some([0, 1]),
             Some(Kind::Hessian) => Some([0, 0]),
@@ -86,10 +99,11 @@ impl Journal {
             path: path.to_owned(),
             file,
             identity: Identity::named(problem),
+            has_grown: false,
             stored: Stored::default(),
             asked: 0,
             ahead: BTreeSet::new(),
-            room: [0.0; 2],
+            room: [0.0; 3],
             live_since: None,
             has_diverged: false,
             fault: None,
@@ -99,28 +113,60 @@ impl Journal {
         Ok(journal)
     }
 
-    pub fn has_subgradients(&self) -> Option<bool> {
-        self.stored.identity.as_ref()?.has_subgradients()
+    pub fn stored_identity(&self) -> Option<&Identity> {
+        self.stored.identity.as_ref()
     }
 
-    /// Makes ready for a run of this problem, and returns whether the file is new.
+    /// Adds the aspects of `more` to the problem, unless the file contradicts them.
+    pub fn identify(&mut self, more: &Identity) -> Result<(), CheckpointError> {
+        self.admit(more)?;
+        let mut identity = more.clone();
+        identity.extend(&self.identity);
+        (self.identity, self.has_grown) = (identity, true);
+        Ok(())
+    }
+
+    /// Of a fit without a Jacobian, whose answers have this number right after f.
+    pub fn residual_count(&mut self) -> Option<usize> {
+        let is_plain = !self.stored_identity()?.has_subgradients()?;
+        let place = self.stored.first_parts.filter(|_| is_plain)?;
+        Some(*self.read(place).ok()?.get(1)? as usize)
+    }
+
+    /// Makes ready for a run of this problem, and returns whether the file has no answers.
     pub fn claim(&mut self, identity: &Identity) -> Result<bool, CheckpointError> {
         // A clone may have served an earlier run.
         if self.asked > 0 {
             self.rewind()?;
         }
         self.admit(identity)?;
-        let is_new = self.stored.identity.is_none();
-        if is_new {
+        if self.stored.identity.is_none() {
+            self.stored.identity = Some(identity.clone());
             self.append(Kind::Problem, 0, 0, identity.0.as_bytes());
         }
-        self.fault.clone().map_or(Ok(is_new), Err)
+        let Stored {
+            answers,
+            terms,
+            best,
+            ..
+        } = &self.stored;
+        let is_blank = answers.is_empty() && terms.is_empty() && best.is_none();
+        self.fault.clone().map_or(Ok(is_blank), Err)
     }
 
     /// Makes the file new again.
     pub fn clear(&mut self) -> Result<(), CheckpointError> {
+        self.stored = Stored::default();
         let cleared = self.file.clear();
         cleared.map_err(|cause| unusable(&self.path, cause))
+    }
+
+    /// Empties a file that had at most one evaluation when it was read.
+    pub fn forget_sole_answer(&mut self) -> Result<(), CheckpointError> {
+        match self.stored.evaluations[0] <= 1 {
+            true => self.clear(),
+            false => Ok(()),
+        }
     }
 
     /// The point of the last restart if there was one, and the evaluations before it.
@@ -186,7 +232,7 @@ impl Journal {
 
     pub fn earn(&mut self, time: Duration) {
         let earned = BYTES_PER_SECOND * time.as_secs_f64();
-        self.room = self.room.map(|room| room + earned);
+        self.room[..2].iter_mut().for_each(|room| *room += earned);
     }
 
     /// `answer` must know its length.
@@ -196,9 +242,22 @@ impl Journal {
         }
     }
 
+    /// The answer of a term in a round that was cut short. One that cannot be read is computed again.
+    pub fn recall_term(&mut self, question: Question) -> Option<Vec<f64>> {
+        let place = self.stored.terms.remove(&question.key)?;
+        self.read(place).ok()
+    }
+
+    /// Terms earn a room of their own, so that they never crowd out their rounds.
+    pub fn store_term(&mut self, question: Question, time: Duration, answer: &[f64]) {
+        self.room[2] += BYTES_PER_SECOND * time.as_secs_f64();
+        if spend(&mut self.room[2], answer.len()) {
+            self.append(question.kind, 0, question.key, &payload(widened(answer)));
+        }
+    }
+
     pub fn store_ahead<T: Real>(&mut self, question: Question, answer: &[T]) {
-        // Before its claim, a file has no problem to belong to.
-        if self.file.len() > 0 {
+        if self.stored.identity.is_some() {
             self.store(question, 0, widened(answer));
             self.ahead.insert(question.key);
         }
@@ -227,7 +286,7 @@ impl Journal {
         (self.stored, self.asked) = (stored, 0);
         (self.live_since, self.has_diverged) = (None, false);
         self.ahead.clear();
-        self.room = [(FREE_BYTES - self.file.len() as f64).max(0.0); 2];
+        self.room = [(FREE_BYTES - self.file.len() as f64).max(0.0); 3];
         Ok(())
     }
 
@@ -247,8 +306,19 @@ impl Journal {
         Ok((record.map_err(|cause| unusable(&self.path, cause))?).numbers())
     }
 
+    /// A file learns new aspects only along with an answer, so a mere replay commits it to nothing.
     fn append(&mut self, kind: Kind, count: u64, key: u64, payload: &[u8]) {
-        if let Err(cause) = self.file.append(&Record::encode(kind, count, key, payload)) {
+        // Before its claim, and once it is cleared, a file has no problem to belong to.
+        let Some(stored) = &mut self.stored.identity else {
+            return;
+        };
+        let mut written = Ok(());
+        if std::mem::take(&mut self.has_grown) && stored.extend(&self.identity) {
+            let record = Record::encode(Kind::Problem, 0, 0, stored.0.as_bytes());
+            written = self.file.append(&record);
+        }
+        let record = Record::encode(kind, count, key, payload);
+        if let Err(cause) = written.and_then(|()| self.file.append(&record)) {
             self.fault = Some(self.error(format!("cannot be written: {cause}")));
         }
     }

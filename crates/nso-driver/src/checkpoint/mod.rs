@@ -3,12 +3,16 @@
 
 mod file;
 mod functions;
+mod handle;
 mod identity;
 mod journal;
 mod of_parts;
 mod packing;
 mod record;
 mod resume;
+mod terms;
+#[cfg(test)]
+mod tests;
 
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
@@ -16,13 +20,14 @@ use std::time::Instant;
 
 use nso_kernels::Real;
 
+use identity::Identity;
 use journal::Journal;
 pub(crate) use resume::resume;
 
 /// A file that keeps a run's evaluations, so that the same call made again goes on from them.
 /// Give it to [`Task::checkpoint`](crate::Task::checkpoint).
 ///
-/// A clone is the same open file.
+/// A clone is the same open file. While it is open, any other attempt to open it is refused.
 #[derive(Clone)]
 pub struct Checkpoint(Arc<Mutex<Journal>>);
 
@@ -37,10 +42,28 @@ impl Checkpoint {
         Ok(Self(Arc::new(Mutex::new(journal))))
     }
 
+    /// Tells more about the problem: a file in which this `aspect` has another `value` is refused.
+    /// A file that lacks it, such as an older one, takes it in with its next answer.
+    ///
+    /// Both are one line of text. A value that begins with `#` is a digest, which no error shows.
+    pub fn identify(&self, aspect: &str, value: &str) -> Result<(), CheckpointError> {
+        self.journal().identify(&Identity::of(aspect, value))
+    }
+
+    /// The value that the file has for an aspect which [`identify`](Self::identify) has named.
+    pub fn aspect(&self, aspect: &str) -> Option<String> {
+        Some(self.journal().stored_identity()?.get(aspect)?.to_owned())
+    }
+
     /// Whether the stored objective has subgradients; `None` for a new file. It is for a caller who
     /// could otherwise tell only by an evaluation.
     pub fn has_subgradients(&self) -> Option<bool> {
-        self.journal().has_subgradients()
+        self.journal().stored_identity()?.has_subgradients()
+    }
+
+    /// For such a caller too: the number of residuals of a stored fit that has no Jacobian.
+    pub fn residual_count(&self) -> Option<usize> {
+        self.journal().residual_count()
     }
 
     /// For an objective that also computes the `values` of constraint function `k` at `x`: stores
@@ -48,6 +71,16 @@ impl Checkpoint {
     pub fn store_constraint<T: Real>(&self, k: usize, x: &[T], values: &[T]) {
         let question = record::Question::new(record::Kind::Constraint, k, x);
         self.journal().store_ahead(question, values);
+    }
+
+    /// Closes the file for all clones, as dropping the last one does.
+    ///
+    /// A forked child should call this, or else it keeps the file locked if its parent is killed.
+    /// So that it cannot hang there, it does nothing while another thread is reading or writing.
+    pub fn close(&self) {
+        if let Ok(mut journal) = self.0.try_lock() {
+            journal.file.handle = None;
+        }
     }
 
     /// When the replay ended, which is when the time limit began to count.

@@ -31,6 +31,25 @@ pub fn unpack_rows<T: Real>(mut numbers: &[f64], matrix: &mut Matrix<T>) -> Opti
     Some(())
 }
 
+/// One term in the layout of [`Kind::Term`](super::record::Kind::Term).
+pub fn pack_term<T: Real>(value: T, subgradient: &[T], solution: &[T]) -> Vec<f64> {
+    let mut row = Matrix::<T>::new(subgradient.len());
+    row.push_compactly(&widened(subgradient).collect::<Vec<_>>());
+    let head = [value.wide(), solution.len() as f64].into_iter();
+    (head.chain(widened(solution)).chain(pack_rows(&row, 0))).collect()
+}
+
+/// Returns the value and the solution.
+pub fn unpack_term<T: Real>(mut numbers: &[f64], subgradient: &mut [T]) -> Option<(T, Vec<T>)> {
+    let value = T::of(*numbers.split_off_first()?);
+    let solution = take_list(&mut numbers)?;
+    let mut row = Matrix::<T>::new(subgradient.len());
+    unpack_rows(numbers, &mut row)?;
+    subgradient.fill(T::zero());
+    row.rows().next()?.add_to(1.0, subgradient);
+    Some((value, solution))
+}
+
 /// The parts in the layout of [`Kind::Parts`](super::record::Kind::Parts).
 pub fn pack_parts<T: Real>(parts: &Parts<T>) -> Vec<f64> {
     let count = parts.values().len();
@@ -46,24 +65,16 @@ pub fn pack_parts<T: Real>(parts: &Parts<T>) -> Vec<f64> {
 }
 
 pub fn unpack_parts<T: Real>(mut numbers: &[f64], n: usize, parts: &mut Parts<T>) -> Option<()> {
-    let mut list = || {
-        let count = *numbers.split_off_first()? as usize;
-        Some(
-            numbers
-                .split_off(..count)?
-                .iter()
-                .copied()
-                .map(T::of)
-                .collect::<Vec<_>>(),
-        )
-    };
-    let values = list()?;
+    let values = take_list(&mut numbers)?;
     parts.begin(n);
     if parts.loss().is_some() {
         *parts.residuals_mut() = values;
         return unpack_rows(numbers, parts.jacobian_mut());
     }
-    let solutions: Vec<_> = values.iter().map(|_| list()).collect::<Option<_>>()?;
+    let solutions: Vec<_> = values
+        .iter()
+        .map(|_| take_list(&mut numbers))
+        .collect::<Option<_>>()?;
     let (mut slopes, mut subgradient) = (Matrix::<T>::new(n), vec![T::zero(); n]);
     unpack_rows(numbers, &mut slopes)?;
     for (k, slope) in slopes.rows().enumerate() {
@@ -75,4 +86,17 @@ pub fn unpack_parts<T: Real>(mut numbers: &[f64], n: usize, parts: &mut Parts<T>
         }
     }
     Some(())
+}
+
+/// Takes a length, and then so many numbers.
+fn take_list<T: Real>(numbers: &mut &[f64]) -> Option<Vec<T>> {
+    let count = *numbers.split_off_first()? as usize;
+    Some(
+        numbers
+            .split_off(..count)?
+            .iter()
+            .copied()
+            .map(T::of)
+            .collect(),
+    )
 }

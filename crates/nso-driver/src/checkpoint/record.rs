@@ -28,7 +28,7 @@ macro_rules! kinds {
 }
 
 kinds! {
-    /// The problem's [`Identity`](super::identity::Identity), as text.
+    /// The problem's [`Identity`](super::identity::Identity), as text. A later one has more aspects.
     Problem = 0,
     /// A new best point.
     Best = 1,
@@ -49,6 +49,9 @@ kinds! {
     /// Of a fit or a sum: f, a subgradient if one was asked for, the number of parts and their
     /// values, the length and entries of each term's solution, and the slopes as in a Jacobian.
     Parts = 22,
+    /// Of one term, until its round has a record: the value, the length and entries of its solution,
+    /// and its subgradient as a row of a Jacobian.
+    Term = 23,
     /// The values of one constraint function.
     Constraint = 32,
     /// For each row: the number of its entries, their columns unless it is dense, and the entries.
@@ -66,6 +69,12 @@ impl Question {
     /// `index` tells apart the functions of one kind.
     pub fn new<T: Real>(kind: Kind, index: usize, x: &[T]) -> Self {
         let key = digest((index as u64) << 8 | kind as u64, widened(x));
+        Self { kind, key }
+    }
+
+    /// The part of this round that one `term` answers.
+    pub fn of_term(self, term: usize) -> Self {
+        let (kind, key) = (Kind::Term, digest(self.key, [term as f64].into_iter()));
         Self { kind, key }
     }
 }

@@ -22,7 +22,7 @@ pub(crate) fn resume<'a, T: Real>(
 ) -> Result<Run<'a, T>, Error<T>> {
     let setup = task.validate()?;
     let identity = checkpoint.journal().identity.with_task(&task, &setup);
-    let is_new = checkpoint.journal().claim(&identity)?;
+    let is_blank = checkpoint.journal().claim(&identity)?;
     let shared = SharedTask::new(task, &checkpoint);
 
     let mut run = shared.replay(solver);
@@ -38,7 +38,7 @@ pub(crate) fn resume<'a, T: Real>(
             ErrorKind::Objective(_) | ErrorKind::Checkpoint(_)
         )
     };
-    if is_new && run.as_ref().is_err_and(is_refused) {
+    if is_blank && checkpoint.journal().asked <= 1 && run.as_ref().is_err_and(is_refused) {
         checkpoint.journal().clear()?;
     }
     checkpoint.journal().end_replay();

@@ -6,6 +6,7 @@ mod constraints;
 mod names;
 mod residuals;
 mod settings;
+mod sparsity;
 mod spy;
 mod sums;
 mod tasks;

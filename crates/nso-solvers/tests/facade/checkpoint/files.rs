@@ -1,7 +1,7 @@
 //! Stored files: old, torn, damaged and foreign ones.
 
 use nso_driver::{Flow, Invalid, Iteration, Point, Profile, Sampler, Setup, Solver};
-use nso_solvers::{Checkpoint, ErrorKind, Method, Provides, Task, values_only};
+use nso_solvers::{Checkpoint, CheckpointError, ErrorKind, Method, Provides, Task, values_only};
 
 use super::{Place, kinked};
 use crate::spy::Log;
@@ -32,14 +32,17 @@ impl Iteration<f64> for Ramble {
 }
 
 /// Under x₀ ≤ 0.8, the best point of a ramble is (0.75, −1.5) with 1.25, and the minimum is 0.2.
-fn task<'a>(log: &'a Log, place: &Place) -> Task<'a> {
+fn unstored(log: &Log) -> Task<'_> {
     let left = |x: &[f64], g: &mut [f64]| {
         g.copy_from_slice(&[1.0, 0.0]);
         x[0] - 0.8
     };
     Task::new(log.watch(kinked, Provides::subgradients()), [0.0, 0.0])
         .constraint(log.watch(left, Provides::subgradients()))
-        .checkpoint(place.open())
+}
+
+fn task<'a>(log: &'a Log, place: &Place) -> Task<'a> {
+    unstored(log).checkpoint(place.open())
 }
 
 /// The calls that it takes to finish the ramble of eight.
@@ -150,4 +153,38 @@ fn a_bad_start_is_not_remembered() {
     );
     let mended = Task::new(kinked, [0.0; 2]).checkpoint(place.open());
     assert!(mended.solve(&Method::Auto).unwrap().f() < 1e-6);
+}
+
+#[test]
+fn an_old_file_takes_in_a_new_aspect_with_its_next_answer() {
+    let (place, log) = (Place::holding(FORMAT_1), Log::default());
+    let solve = |mesh: &str, limit| {
+        let checkpoint = place.open();
+        checkpoint.identify("the mesh", mesh)?;
+        let task = unstored(&log).checkpoint(checkpoint).max_evaluations(limit);
+        task.solve(&Ramble(0.0)).unwrap();
+        Ok::<_, CheckpointError>(log.points.take().len())
+    };
+    assert_eq!(solve("coarse", 8).unwrap(), 0);
+    assert_eq!(place.bytes(), FORMAT_1);
+    assert!(solve("fine", 9).unwrap() > 0);
+    let error = solve("coarse", 9).unwrap_err().to_string();
+    assert!(
+        error.contains("the mesh (fine there, coarse here)"),
+        "{error}"
+    );
+    assert_eq!(place.open().aspect("the mesh").unwrap(), "fine");
+}
+
+// On Windows the lock forbids the copy.
+#[cfg(unix)]
+#[test]
+fn an_open_file_is_refused_even_after_a_copy_and_until_it_is_closed() {
+    let place = Place::holding(FORMAT_1);
+    let first = place.open();
+    assert_eq!(place.bytes(), FORMAT_1);
+    let error = Checkpoint::open(place.path(), "test").err().unwrap();
+    assert!(error.to_string().contains("another run"), "{error}");
+    first.close();
+    assert_eq!(ramble(&place), 0);
 }

@@ -1,6 +1,7 @@
 //! Runs that go on from a checkpoint. The command's tests kill a real process.
 
 mod files;
+mod parts;
 mod resuming;
 
 use std::path::PathBuf;
