@@ -56,9 +56,15 @@ impl Minimize {
 
         let program = Program::new(self.command, self.eval_timeout, session.stop.clone());
         let name = program.name();
-        let black_box = BlackBox::start(program, self.layout, &start, &session)?;
+        let mut black_box = BlackBox::start(program, self.layout, &start, &session)?;
         session.options.max_time = black_box.time_left;
-        let task = black_box.task(start, self.workers.into());
+        let workers = self.workers.into();
+        match black_box.enter((&start, &lower, &upper), workers, &mut session)? {
+            Some(search) if search.f() > 0.0 => return session.print(&black_box.shut_out(&search)),
+            Some(search) => start = search.x().to_vec(),
+            None => {}
+        }
+        let task = black_box.task(start, workers);
         let report = session.solve(task.bounds(lower, upper))?;
 
         let mut summary = Summary::new(&name, &report);

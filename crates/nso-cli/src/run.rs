@@ -51,7 +51,7 @@ pub struct Options {
     pub output: Option<PathBuf>,
     /// Keep every evaluation in this file; the same command run again goes on from them
     #[arg(long, value_name = "FILE")]
-    checkpoint: Option<PathBuf>,
+    pub checkpoint: Option<PathBuf>,
     /// Draw the run's convergence curve
     #[arg(long, value_name = "FILE.svg")]
     plot: Option<PathBuf>,
@@ -172,6 +172,28 @@ impl Session {
             .map_err(|error| anyhow!("{error}"))
     }
 
+    /// Solves a task whose best point is to be the start of the run, which gets the rest of the limits.
+    pub fn prepare(&mut self, task: Task) -> Result<Report> {
+        let report = self.solve(task)?;
+        let Options {
+            max_evals,
+            max_time,
+            ..
+        } = &mut self.options;
+        *max_evals = max_evals.map(|count| count.saturating_sub(report.evaluations()) + 1);
+        *max_time = max_time.map(|time| time.saturating_sub(report.elapsed()));
+        self.curve = Curve::default();
+        Ok(report)
+    }
+
+    /// As text or as JSON.
+    pub fn print(&self, summary: &Summary) -> Result<()> {
+        crate::print(&match self.options.json {
+            true => serde_json::to_string(summary)?,
+            false => summary.to_string(),
+        })
+    }
+
     /// Saves, prints and draws. A failure of one does not hold up the others.
     pub fn deliver(
         self,
@@ -180,15 +202,12 @@ impl Session {
         error: impl Fn(f64) -> Option<f64>,
     ) -> Result<()> {
         summary.error = error(summary.f);
-        let saved = self.output.map_or(Ok(()), |output| {
-            solution::save(&output, &summary.problem, &report.x().to_vec(), summary.f)?;
+        let saved = self.output.as_ref().map_or(Ok(()), |output| {
+            solution::save(output, &summary.problem, &report.x().to_vec(), summary.f)?;
             summary.output = Some(output.path().display().to_string());
             Ok(())
         });
-        let printed = crate::print(&match self.options.json {
-            true => serde_json::to_string(&summary)?,
-            false => summary.to_string(),
-        });
+        let printed = self.print(&summary);
         let drawn = self.plot.map_or(Ok(()), |plot| {
             let svg = self.curve.to_svg(&summary, error)?;
             plot.write(|out| out.write_all(svg.as_bytes()))

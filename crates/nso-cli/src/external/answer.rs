@@ -47,12 +47,17 @@ pub enum Expected {
     Subgradient,
     /// With `--values-only`.
     Anything,
+    /// Instead of the value, so many residuals.
+    Residuals(usize),
 }
 
+#[derive(Clone)]
 pub struct Answer {
     pub value: f64,
     pub subgradient: Option<Vec<f64>>,
     pub constraints: Vec<f64>,
+    /// By how much the worst `EB` is violated. Unless that is 0, all else is NaN.
+    pub trespass: f64,
     pub residuals: Vec<f64>,
     /// Whether numbers followed the value, and `--values-only` dropped them.
     pub has_unread: bool,
@@ -61,7 +66,24 @@ pub struct Answer {
 /// Each error is a phrase that completes "the program …".
 impl Layout {
     pub fn constraints(&self) -> usize {
-        (self.outputs.as_ref()).map_or(0, |outputs| outputs.count(Role::Constraint))
+        (self.outputs.as_ref()).map_or(0, |outputs| outputs.constraints())
+    }
+
+    /// The places of the `EB` among the outputs, counted from 1.
+    pub fn barriers(&self) -> Vec<usize> {
+        let roles = self.outputs.iter().flat_map(|outputs| &outputs.0).zip(1..);
+        roles
+            .filter(|(role, _)| **role == Role::Barrier)
+            .map(|(_, place)| place)
+            .collect()
+    }
+
+    /// From now on, reads each `EB` as a `PB`.
+    pub fn lower_barriers(&mut self) {
+        let roles = self.outputs.iter_mut().flat_map(|outputs| &mut outputs.0);
+        roles
+            .filter(|role| **role == Role::Barrier)
+            .for_each(|role| *role = Role::Constraint);
     }
 
     /// The loss, if the program prints residuals.
@@ -90,14 +112,14 @@ impl Layout {
     pub fn parse(&self, output: &str, expected: Expected, n: usize) -> Result<Answer, String> {
         let text = self.locate(output.trim_start_matches('\u{feff}'))?;
         if let Ok(Some(loss)) = self.loss() {
-            return residuals(text, loss);
+            return residuals(text, loss, expected);
         }
         let least = match (&self.outputs, expected) {
             (Some(outputs), _) => outputs.0.len(),
             (None, Expected::Subgradient) => n + 1,
             (None, _) => 1,
         };
-        let words = words(text, least, expected == Expected::Unknown);
+        let (words, _) = words(text, least, expected == Expected::Unknown);
         let Some((first, rest)) = words.split_first() else {
             return Err("printed nothing".into());
         };
@@ -149,54 +171,107 @@ impl Answer {
             value,
             subgradient: None,
             constraints: Vec::new(),
+            trespass: 0.0,
             residuals: Vec::new(),
             has_unread: false,
         }
     }
 }
 
-/// The words of whole lines, until there are `least`; what follows is a log or a warning. An
-/// `open_ended` answer goes on to the first line of prose.
-fn words(text: &str, least: usize, open_ended: bool) -> Vec<&str> {
+/// The words of whole lines, until there are `least`, and the lines that follow as a log or a
+/// warning. An `open_ended` answer goes on to the first line of prose.
+fn words(text: &str, least: usize, open_ended: bool) -> (Vec<&str>, impl Iterator<Item = &str>) {
     let is_prose = |word: &str| read(word).is_none() && word.contains(char::is_alphabetic);
-    let mut words = Vec::new();
-    for line in text.lines().map(str::split_whitespace) {
-        if words.len() >= least && (!open_ended || line.clone().any(is_prose)) {
-            break;
-        }
-        words.extend(line);
+    let (mut words, mut lines) = (Vec::new(), text.lines().peekable());
+    while let Some(line) = lines.next_if(|line| {
+        words.len() < least || (open_ended && !line.split_whitespace().any(is_prose))
+    }) {
+        words.extend(line.split_whitespace());
     }
-    words
+    (words, lines)
 }
 
 /// All numbers up to the first line of prose, with their loss as the value.
-fn residuals(text: &str, loss: Loss) -> Result<Answer, String> {
-    let residuals: Vec<_> = words(text, 1, true)
-        .into_iter()
-        .map(value)
-        .collect::<Result<_, _>>()?;
+fn residuals(text: &str, loss: Loss, expected: Expected) -> Result<Answer, String> {
+    let count = match expected {
+        Expected::Residuals(count) => Some(count),
+        _ => None,
+    };
+    let (words, rest) = words(text, count.unwrap_or(1), true);
+    let residuals: Vec<_> = words.into_iter().map(value).collect::<Result<_, _>>()?;
+    let printed = residuals.len();
+    match count {
+        _ if printed == 0 => return Err("printed nothing".into()),
+        Some(count) if printed < count => {
+            return Err(format!(
+                "printed {printed} residuals, and {count} at the start"
+            ));
+        }
+        Some(_) => {}
+        None => refuse_more_residuals(rest, printed)?,
+    }
     let mut parts = Parts::of_residuals(loss);
     parts.residuals_mut().clone_from(&residuals);
-    match residuals.is_empty() {
-        true => Err("printed nothing".into()),
-        false => Ok(Answer {
-            residuals,
-            ..Answer::of(parts.value())
-        }),
+    Ok(Answer {
+        residuals,
+        ..Answer::of(parts.value())
+    })
+}
+
+/// The start decides how many residuals there are, so a gap among them must not pass for their end.
+fn refuse_more_residuals<'a>(
+    rest: impl Iterator<Item = &'a str>,
+    printed: usize,
+) -> Result<(), String> {
+    let rest: Vec<_> = rest.collect();
+    let is_entry = |word: &&str| read(word).is_some() || is_missing(word);
+    let is_data = |line: &&str| {
+        let words: Vec<_> = line.split_whitespace().collect();
+        words.first().is_some_and(is_entry)
+            && 2 * words.iter().copied().filter(is_entry).count() > words.len()
+    };
+    match rest.iter().any(is_data) {
+        true => Err(format!(
+            "printed {} after {printed} residuals, where there seem to be more of them; each must \
+             be a finite number, and a log with lines of numbers belongs on standard error",
+            excerpt(rest[0].trim())
+        )),
+        false => Ok(()),
     }
 }
 
-fn by_roles(words: &[&str], Outputs(roles): &Outputs) -> Result<Answer, String> {
-    let mut answer = Answer::of(f64::NAN);
-    for (word, role) in words.iter().zip(roles) {
-        match role {
-            Role::Objective => answer.value = value(word)?,
-            // A constraint may hold by an infinite margin.
-            Role::Constraint if read(word) == Some(f64::NEG_INFINITY) => {
-                answer.constraints.push(f64::NEG_INFINITY)
+/// How R, pandas, spreadsheets, databases and C on Windows print a missing number.
+fn is_missing(word: &str) -> bool {
+    let word = word.to_lowercase();
+    let word = word.trim_matches(|c: char| c.is_ascii_punctuation());
+    matches!(word, "na" | "n/a" | "null" | "missing")
+        || word.starts_with("nan(")
+        || word.starts_with("1.#")
+}
+
+fn by_roles(words: &[&str], outputs: &Outputs) -> Result<Answer, String> {
+    let (mut answer, roles) = (Answer::of(f64::NAN), &outputs.0);
+    // A constraint may hold by an infinite margin.
+    let constraint = |word| match read(word) {
+        Some(margin @ f64::NEG_INFINITY) => Ok(margin),
+        _ => value(word),
+    };
+    for (word, _) in words
+        .iter()
+        .zip(roles)
+        .filter(|(_, role)| **role == Role::Barrier)
+    {
+        answer.trespass = answer.trespass.max(constraint(word)?);
+    }
+    if answer.trespass > 0.0 {
+        answer.constraints = vec![f64::NAN; outputs.constraints()];
+    } else {
+        for (word, role) in words.iter().zip(roles) {
+            match role {
+                Role::Objective => answer.value = value(word)?,
+                Role::Constraint | Role::Barrier => answer.constraints.push(constraint(word)?),
+                Role::Ignored => {}
             }
-            Role::Constraint => answer.constraints.push(value(word)?),
-            Role::Ignored => {}
         }
     }
     match (words.len(), roles.len()) {

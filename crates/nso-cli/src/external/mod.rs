@@ -1,6 +1,7 @@
 //! An external program as an objective and its constraints.
 
 mod answer;
+mod barrier;
 mod best;
 mod family;
 mod objective;
@@ -27,22 +28,29 @@ use program::{Call, Ending};
 /// A program whose kind of answer is known, with the books of its calls.
 pub struct BlackBox {
     program: Program,
+    /// What a checkpoint knows it by.
+    name: String,
     layout: Layout,
     loss: Option<Loss>,
     expected: Expected,
-    first_call_time: Duration,
-    /// What the first call left of the time limit. After it, calls in progress are ended.
+    /// Of the calls before the run.
+    early_time: Duration,
+    /// What they left of the time limit. After it, calls in progress are ended.
     pub time_left: Option<Duration>,
     deadline: OnceLock<Option<Instant>>,
     checkpoint: Option<Checkpoint>,
+    /// Whether the checkpoint began with a search for a point inside the barriers.
+    resumes_entry: bool,
     best: BestFile,
     books: Mutex<Books>,
 }
 
 #[derive(Default)]
 struct Books {
-    /// The answer at the start, until the run asks for it.
-    first: Option<Answer>,
+    /// Answers by a hash of x, such as that at the start, until the run asks for them.
+    spare: HashMap<u64, Answer>,
+    /// The evaluations of the search for a start.
+    earlier: u64,
     /// The run's questions for the objective. A checkpoint answers the rest.
     questions: u64,
     /// How often the program was run; not for a question that was cancelled before.
@@ -55,33 +63,49 @@ struct Books {
 
 impl BlackBox {
     /// Learns whether the program gives subgradients: from the checkpoint, or by a call at `x`.
-    pub fn start(program: Program, layout: Layout, x: &[f64], session: &Session) -> Result<Self> {
+    pub fn start(
+        program: Program,
+        mut layout: Layout,
+        x: &[f64],
+        session: &Session,
+    ) -> Result<Self> {
         let mut name = program.name() + &layout.describe();
         if session.options.values_only {
             name.push_str(" --values-only");
         }
         let loss = layout.loss()?;
+        let is_new = !(session.options.checkpoint.as_ref()).is_some_and(|path| path.exists());
         let checkpoint = session.open_checkpoint(&name)?;
-        let stored = checkpoint.as_ref().and_then(Checkpoint::has_subgradients);
-        let expected = match stored {
-            _ if session.options.values_only => Expected::Anything,
-            Some(true) => Expected::Subgradient,
-            Some(false) => Expected::Nothing,
-            None => Expected::Unknown,
+        let mut resumes_entry = false;
+        if let Some(checkpoint) = &checkpoint {
+            barrier::identify(checkpoint, &mut layout)?;
+            resumes_entry =
+                !layout.barriers().is_empty() && barrier::has_entry(session, &name, is_new)?;
+        }
+        let stored = checkpoint.as_ref().and_then(|checkpoint| match loss {
+            Some(_) => checkpoint.residual_count().map(Expected::Residuals),
+            None if checkpoint.has_subgradients()? => Some(Expected::Subgradient),
+            None => Some(Expected::Nothing),
+        });
+        let expected = match session.options.values_only && loss.is_none() {
+            true => Expected::Anything,
+            false => stored.unwrap_or(Expected::Unknown),
         };
         let mut black_box = Self {
             best: BestFile::new(session.output.as_ref(), program.name()),
             program,
+            name,
             layout,
             loss,
             expected,
-            first_call_time: Duration::ZERO,
+            early_time: Duration::ZERO,
             time_left: session.options.max_time,
             deadline: OnceLock::new(),
             checkpoint,
+            resumes_entry,
             books: Mutex::default(),
         };
-        if stored.is_none() {
+        if stored.is_none() && !resumes_entry {
             black_box.make_first_call(x)?;
         }
         Ok(black_box)
@@ -90,10 +114,10 @@ impl BlackBox {
     /// Corrects the library's summary by what only the calls show.
     pub fn amend(&self, summary: &mut Summary) {
         let books = self.books();
-        summary.evaluations = summary.evaluations - books.questions + books.calls;
+        summary.evaluations = summary.evaluations + books.earlier + books.calls - books.questions;
         summary.failed_evaluations = Some(books.failures);
-        summary.seconds += self.first_call_time.as_secs_f64();
-        summary.oracle_seconds += self.first_call_time.as_secs_f64();
+        summary.seconds += self.early_time.as_secs_f64();
+        summary.oracle_seconds += self.early_time.as_secs_f64();
         if self.layout.constraints() == 0 {
             summary.violation = None;
         }
@@ -118,14 +142,16 @@ impl BlackBox {
             tracing::warn!("minimizing the first of the program's numbers; else {OUTPUTS_ADVICE}");
         }
         self.expected = match (self.expected, &answer.subgradient) {
+            _ if self.loss.is_some() => Expected::Residuals(answer.residuals.len()),
             (Expected::Unknown, Some(_)) => Expected::Subgradient,
             (Expected::Unknown, None) => Expected::Nothing,
             (expected, _) => expected,
         };
-        self.first_call_time = started.elapsed();
-        self.time_left = (self.time_left).map(|time| time.saturating_sub(self.first_call_time));
+        self.early_time = started.elapsed();
+        self.time_left = (self.time_left).map(|time| time.saturating_sub(self.early_time));
         let mut books = self.books();
-        (books.first, books.calls) = (Some(answer), 1);
+        books.spare.insert(hash(x), answer);
+        books.calls = 1;
         Ok(())
     }
 
@@ -134,14 +160,20 @@ impl BlackBox {
     }
 
     /// The answer to a question for the objective. `None` is a failed trial point.
-    fn evaluate(&self, x: &[f64]) -> Option<Answer> {
+    fn ask(&self, x: &[f64]) -> Option<Answer> {
         self.books().questions += 1;
         self.answer(x)
     }
 
+    /// The same in the main run, which takes note of it.
+    fn evaluate(&self, x: &[f64]) -> Option<Answer> {
+        self.ask(x).inspect(|answer| self.note(x, answer))
+    }
+
     fn constraints(&self, x: &[f64], values: &mut [f64]) {
         let known = self.books().constraints.get(&hash(x)).cloned();
-        match known.or_else(|| Some(self.answer(x)?.constraints)) {
+        let fresh = || self.answer(x).inspect(|answer| self.note(x, answer));
+        match known.or_else(|| Some(fresh()?.constraints)) {
             Some(known) => values.copy_from_slice(&known),
             None => values.fill(f64::NAN),
         }
@@ -166,8 +198,12 @@ impl BlackBox {
     fn answer(&self, x: &[f64]) -> Option<Answer> {
         // Set now, the deadline comes just after the driver's, which then names the status.
         let deadline = *(self.deadline).get_or_init(|| Instant::now().checked_add(self.time_left?));
-        let first = self.books().first.take();
-        let answer = first.or_else(|| self.try_point(x, deadline))?;
+        let spare = self.books().spare.remove(&hash(x));
+        spare.or_else(|| self.try_point(x, deadline))
+    }
+
+    /// Keeps the constraints of an answer, and its point if that is the best.
+    fn note(&self, x: &[f64], answer: &Answer) {
         if !answer.constraints.is_empty() {
             (self.books().constraints).insert(hash(x), answer.constraints.clone());
             if let Some(checkpoint) = &self.checkpoint {
@@ -175,8 +211,12 @@ impl BlackBox {
             }
         }
         let violation = answer.constraints.iter().copied().fold(0.0, f64::max);
-        self.best.offer(Some(x), answer.value, violation);
-        Some(answer)
+        // Too many residuals end the run.
+        let fits =
+            self.loss.is_none() || self.expected == Expected::Residuals(answer.residuals.len());
+        if fits && answer.value.is_finite() {
+            self.best.offer(Some(x), answer.value, violation);
+        }
     }
 
     fn try_point(&self, x: &[f64], deadline: Option<Instant>) -> Option<Answer> {

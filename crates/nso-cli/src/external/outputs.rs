@@ -10,6 +10,8 @@ pub enum Role {
     Objective,
     /// It must be at most 0.
     Constraint,
+    /// The same, and where it is not, the other outputs have no meaning.
+    Barrier,
     Ignored,
 }
 
@@ -18,7 +20,11 @@ pub enum Role {
 pub struct Outputs(pub Vec<Role>);
 
 impl Outputs {
-    pub fn count(&self, role: Role) -> usize {
+    pub fn constraints(&self) -> usize {
+        self.count(Role::Constraint) + self.count(Role::Barrier)
+    }
+
+    fn count(&self, role: Role) -> usize {
         self.0.iter().filter(|&&other| other == role).count()
     }
 }
@@ -42,17 +48,19 @@ impl FromStr for Outputs {
 fn role(word: &str) -> Result<Role> {
     Ok(match word.to_uppercase().as_str() {
         "OBJ" => Role::Objective,
-        "PB" | "EB" | "CSTR" | "PEB" | "F" => Role::Constraint,
+        "PB" | "CSTR" | "PEB" | "F" => Role::Constraint,
+        "EB" => Role::Barrier,
         "-" | "CNT_EVAL" | "NOTHING" | "EXTRA_O" | "BBO_UNDEFINED" => Role::Ignored,
         _ => bail!("{word:?} is none of OBJ, PB, EB, CSTR, CNT_EVAL and -"),
     })
 }
 
+/// As part of the name of a checkpoint's problem, which has never told `EB` from `PB`.
 impl fmt::Display for Outputs {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
         let words = self.0.iter().map(|role| match role {
             Role::Objective => "OBJ",
-            Role::Constraint => "PB",
+            Role::Constraint | Role::Barrier => "PB",
             Role::Ignored => "-",
         });
         out.write_str(&words.collect::<Vec<_>>().join(" "))

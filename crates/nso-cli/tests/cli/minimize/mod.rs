@@ -1,5 +1,6 @@
 //! `nso minimize`, on shell scripts.
 
+mod barrier;
 mod checkpoint;
 mod nomad;
 mod processes;
