@@ -38,7 +38,7 @@ impl AskTell {
             (false, false) => Answers::Values,
         };
         let (findings, x0) = (Findings::default(), take(&mut plan.x0.0));
-        let (solver, configure) = (plan.solver(&findings)?, plan.open(&findings)?);
+        let (solver, configure) = (plan.solver(&findings)?, plan.setup(&findings));
         let run = py.detach(|| nso_solvers::AskTell::new(x0, kind, solver, configure));
         let run = Mutex::new(Some(run));
         Ok(Self {

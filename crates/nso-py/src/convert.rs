@@ -7,7 +7,7 @@ use std::fmt::Display;
 
 use nso_solvers::Failure;
 use numpy::{
-    Element, PyArrayDyn, PyArrayMethods, PyReadonlyArray1, PyReadonlyArrayDyn,
+    Element, PyArrayDyn, PyArrayMethods, PyReadonlyArray1, PyReadonlyArrayDyn, PyUntypedArray,
     PyUntypedArrayMethods,
 };
 use pyo3::exceptions::PyValueError;
@@ -81,6 +81,10 @@ fn copy_vector(object: &Bound<PyAny>, out: &mut [f64]) -> Option<()> {
         let mut entries = (list.len() == out.len()).then(|| out.iter_mut().zip(list))?;
         return entries.try_for_each(|(to, entry)| scalar(&entry).map(|entry| *to = entry));
     }
+    // The numbers of a subclass may lie behind a mask.
+    object
+        .is_exact_instance_of::<PyUntypedArray>()
+        .then_some(())?;
     copy_array(object, out, |entry: f64| entry)
         .or_else(|| copy_array::<f32>(object, out, f64::from))
         .or_else(|| copy_array(object, out, |entry: i64| entry as f64))

@@ -5,6 +5,7 @@
 #![cfg(feature = "python")]
 
 mod ask_tell;
+mod checkpoint;
 mod constraint;
 mod convert;
 mod function;
@@ -22,6 +23,8 @@ mod vector;
 mod _core {
     #[pymodule_export]
     use crate::ask_tell::AskTell;
+    #[pymodule_export]
+    use crate::checkpoint::Checkpoint;
     #[pymodule_export]
     use crate::function::{Function, check_subgradient};
     #[pymodule_export]

@@ -1,12 +1,12 @@
 //! Everything about a run but its objective.
 
 use std::ops::ControlFlow;
-use std::path::PathBuf;
 use std::time::Duration;
 
-use nso_solvers::{Checkpoint, Method, Progress, Settings, Solver, Task};
+use nso_solvers::{Method, Progress, Settings, Solver, Task};
 use pyo3::prelude::*;
 
+use crate::checkpoint::Checkpoint;
 use crate::constraint::FeasibleSet;
 use crate::convert::{Vector, value_error};
 use crate::outcome::{Findings, progress_fields};
@@ -17,8 +17,7 @@ pub struct Plan {
     pub x0: Vector,
     options: Options,
     feasible: FeasibleSet,
-    /// The name under which a checkpoint knows the problem.
-    problem: String,
+    checkpoint: Option<Py<Checkpoint>>,
     observer: Option<Py<PyAny>>,
 }
 
@@ -28,7 +27,6 @@ struct Options {
     method: String,
     paper: bool,
     settings: Vec<(String, String)>,
-    checkpoint: Option<PathBuf>,
     maxfev: Option<u64>,
     maxiter: Option<u64>,
     maxtime: Option<f64>,
@@ -54,23 +52,21 @@ impl Plan {
         Ok(findings.subgradients.watch(settings.map_err(value_error)?))
     }
 
-    /// Opens the checkpoint, and returns what sets a task up. That may run on another thread.
-    pub fn open<'a>(
+    /// What sets a task up. That may run on another thread.
+    pub fn setup<'a>(
         self,
         findings: &Findings,
-    ) -> PyResult<impl FnOnce(Task<'a>) -> Task<'a> + Send + use<'a>> {
-        let path = self.options.checkpoint.as_ref();
-        let checkpoint = path.map(|path| Checkpoint::open(path, &self.problem));
-        let checkpoint = checkpoint.transpose().map_err(value_error)?;
+    ) -> impl FnOnce(Task<'a>) -> Task<'a> + Send + use<'a> {
+        let checkpoint = self.checkpoint.map(|open| open.get().0.clone());
         let findings = findings.clone();
-        Ok(move |task| {
+        move |task| {
             let task = self.feasible.apply(self.options.limit(task));
             let task = set(task, checkpoint, Task::checkpoint);
             set(task, self.observer, |task, observer| {
                 let findings = findings.clone();
                 task.observe(move |progress| notify(&observer, progress, &findings))
             })
-        })
+        }
     }
 }
 

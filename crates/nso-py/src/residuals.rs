@@ -5,12 +5,14 @@ use numpy::PyArray1;
 use pyo3::prelude::*;
 
 use crate::convert::{Vector, in_python, value_error};
-use crate::vector::{Callables, call};
+use crate::vector::{Callables, call, matrix};
 
 /// `nso_solvers._residuals.Residuals`.
 #[derive(FromPyObject)]
 pub struct Given {
     function: Callables,
+    /// A callable that gives the pattern of the Jacobian, without the rows known to be masked.
+    sparsity: Option<Py<PyAny>>,
     loss: String,
     quantile: Option<f64>,
     /// A callable from a list of points to their numbered residuals, and the most to give it.
@@ -23,7 +25,7 @@ pub struct Residuals {
 }
 
 impl Residuals {
-    pub fn new(given: Given) -> PyResult<Self> {
+    pub fn new(py: Python, given: Given) -> PyResult<Self> {
         let loss = match (given.loss.parse().map_err(value_error)?, given.quantile) {
             (loss, None) => loss,
             (Loss::Quantile(_), Some(tau)) => Loss::Quantile(tau),
@@ -33,7 +35,11 @@ impl Residuals {
                 )));
             }
         };
-        let parts = vec![Parts::of_residuals(loss)];
+        let mut parts = Parts::of_residuals(loss);
+        if let Some(sparsity) = &given.sparsity {
+            parts.set_sparsity(&matrix(&sparsity.bind(py).call0()?)?);
+        }
+        let parts = vec![parts];
         Ok(Self { given, parts })
     }
 }
@@ -63,14 +69,25 @@ impl Objective for Residuals {
     }
 
     fn value(&mut self, x: &[f64]) -> Result<f64, Failure> {
-        Ok(enter(
-            &mut self.parts[0],
-            x.len(),
-            call(&self.given.function.values, x)?,
-        ))
+        let residuals = call(&self.given.function.values, x)?;
+        // The first call may have shown a mask.
+        if let Some(sparsity) = self.given.sparsity.take() {
+            let pattern = in_python(|py| matrix(&sparsity.bind(py).call0()?))?;
+            (self.parts.iter_mut()).for_each(|parts| parts.set_sparsity(&pattern));
+        }
+        Ok(enter(&mut self.parts[0], x.len(), residuals))
     }
 
     fn values(&mut self, points: &[f64], values: &mut [f64]) -> Result<(), Failure> {
+        self.parts_reporting(points, values, &|_, _, _| {})
+    }
+
+    fn parts_reporting(
+        &mut self,
+        points: &[f64],
+        values: &mut [f64],
+        finished: &(dyn Fn(usize, f64, &Parts) + Sync),
+    ) -> Result<(), Failure> {
         let (batch, _) = self.given.batch.as_ref().ok_or("there are no workers")?;
         let n = (points.len() / values.len().max(1)).max(1);
         (self.parts).resize(self.parts.len().max(values.len()), self.parts[0].clone());
@@ -83,6 +100,7 @@ impl Objective for Residuals {
             {
                 let (index, residuals): (usize, Vector) = arrived?.extract()?;
                 values[index] = enter(&mut self.parts[index], n, residuals);
+                finished(index, values[index], &self.parts[index]);
             }
             Ok(())
         })

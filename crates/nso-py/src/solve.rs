@@ -35,7 +35,7 @@ pub fn solve_residuals(py: Python<'_>, plan: Plan, residuals: Given) -> PyResult
     run(
         py,
         plan,
-        (Box::new(Residuals::new(residuals)?), false),
+        (Box::new(Residuals::new(py, residuals)?), false),
         &Findings::default(),
     )
 }
@@ -65,7 +65,7 @@ fn run<'py>(
     let x0 = take(&mut plan.x0.0);
     let ended = py.detach(|| -> PyResult<_> {
         let solver = plan.solver(findings)?;
-        let task = plan.open(findings)?(Task::new(objective, x0));
+        let task = plan.setup(findings)(Task::new(objective, x0));
         Ok(task.stop_when(signals::poll(findings)).solve(&solver))
     })?;
     findings.outcome(py, ended, is_dc)

@@ -1,13 +1,16 @@
 //! Python callables as the terms of a sum.
 
-use nso_solvers::{Failure, Objective, Parts};
+use std::collections::BTreeMap;
+
+use nso_solvers::{Failure, Objective, Parts, TermStore};
 use numpy::PyArray1;
 use pyo3::prelude::*;
 
 use crate::convert::{self, Vector, in_python};
 
 pub struct Sum {
-    /// From x to an iterator over (value, subgradient, solution or None), term by term.
+    /// From x and the terms to spare, to an iterator over (term, value, subgradient, solution or
+    /// None) in any order.
     round: Py<PyAny>,
     parts: Parts,
 }
@@ -19,25 +22,58 @@ impl Sum {
     }
 }
 
+/// The value, subgradient and solution of each term that came before its turn.
+type Waiting = BTreeMap<usize, (f64, Vec<f64>, Vec<f64>)>;
+
+/// The order of the sum must not depend on the workers.
+fn push_in_order(waiting: &mut Waiting, parts: &mut Parts) {
+    while let Some((value, subgradient, solution)) = waiting.remove(&parts.values().len()) {
+        parts.push_term(value, &subgradient, &solution);
+    }
+}
+
 impl Objective for Sum {
     fn evaluate(&mut self, x: &[f64], subgradient: &mut [f64]) -> Result<f64, Failure> {
+        self.evaluate_terms(x, subgradient, &())
+    }
+
+    fn evaluate_terms(
+        &mut self,
+        x: &[f64],
+        subgradient: &mut [f64],
+        store: &dyn TermStore,
+    ) -> Result<f64, Failure> {
         self.parts.begin(x.len());
+        let mut waiting = Waiting::new();
+        for term in 0..self.parts.terms() {
+            if let Some((value, solution)) = store.recall(term, subgradient) {
+                waiting.insert(term, (value, subgradient.to_vec(), solution));
+            }
+        }
+        let known: Vec<_> = waiting.keys().copied().collect();
+        push_in_order(&mut waiting, &mut self.parts);
         in_python(|py| {
-            let answers = self.round.bind(py).call1((PyArray1::from_slice(py, x),))?;
-            for (term, answer) in answers.try_iter()?.enumerate() {
-                let (value, slope, solution): (Bound<PyAny>, Bound<PyAny>, Option<Vector>) =
-                    answer?.extract()?;
+            let answers = self
+                .round
+                .bind(py)
+                .call1((PyArray1::from_slice(py, x), known))?;
+            for answer in answers.try_iter()? {
+                let (term, value, slope, solution): (
+                    usize,
+                    Bound<PyAny>,
+                    Bound<PyAny>,
+                    Option<Vector>,
+                ) = answer?.extract()?;
                 let value = convert::value(&value, &format!("the value of term {term}"))?;
                 // Beyond its domain a term may have no subgradient to give.
                 if value.is_finite() {
                     let name = format!("the subgradient of term {term}");
                     convert::array(&slope, &name, &[x.len()], subgradient)?;
                 }
-                (self.parts).push_term(
-                    value,
-                    subgradient,
-                    solution.as_ref().map_or(&[], |given| &given.0),
-                );
+                let solution = solution.map_or(Vec::new(), |given| given.0);
+                store.keep(term, value, subgradient, &solution);
+                waiting.insert(term, (value, subgradient.to_vec(), solution));
+                push_in_order(&mut waiting, &mut self.parts);
             }
             Ok(())
         })?;

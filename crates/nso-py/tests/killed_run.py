@@ -7,11 +7,13 @@ import json
 import os
 import signal
 import sys
+import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from nso_solvers import minimize
+from nso_solvers import minimize, minimize_residuals, minimize_sum
 
 FOLDER, VARIANT, FUSE = Path(sys.argv[1]), sys.argv[2], int(sys.argv[3])
 CALLER = int(os.environ.setdefault("KILLED_RUN_CALLER", str(os.getpid())))
@@ -36,12 +38,33 @@ def ball(x):
     return logged("ball", x, [4 - x @ x, x[0] + 0.5])
 
 
+def slowly(name, x, answer):
+    """The caller can keep up with its workers."""
+    time.sleep(0.01)
+    return logged(name, x, answer)
+
+
+def residuals(x):
+    return slowly("fit", x, x - 1)
+
+
+def term(k, x):
+    return slowly(k, x, (abs(x[0] - k), np.sign(x - k), k))
+
+
+def solve():
+    workers = 1 if VARIANT in ("subgradients", "values") else 2
+    options = {"checkpoint": FOLDER / "run.nso", "workers": workers}
+    if VARIANT == "fit":
+        return minimize_residuals(residuals, np.zeros(32), options=options | {"maxfev": 70})
+    if VARIANT == "sum":
+        terms = [partial(term, k) for k in range(33)]
+        return minimize_sum(terms, [0], options=options | {"maxfev": 2})
+    constraints = {"type": "ineq", "fun": ball}
+    jac = VARIANT == "subgradients"
+    return minimize(fun, np.ones(6), jac=jac, constraints=constraints, options=options)
+
+
 if __name__ == "__main__":
-    result = minimize(
-        fun,
-        np.ones(6),
-        jac=VARIANT == "subgradients",
-        constraints={"type": "ineq", "fun": ball},
-        options={"checkpoint": FOLDER / "run.nso", "workers": 2 if VARIANT == "workers" else 1},
-    )
+    result = solve()
     print(json.dumps([result.status, result.x.tolist(), result.fun, result.nfev, result.nit]))

@@ -1,6 +1,8 @@
 """The same call made again goes on from its checkpoint."""
 
 import json
+import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -14,7 +16,7 @@ import pytest
 from numpy.testing import assert_array_equal
 from objectives import CENTRE, START, Recorded, both, value
 
-from nso_solvers import minimize, minimize_dc
+from nso_solvers import AskTell, minimize, minimize_dc, minimize_residuals, minimize_sum
 
 KILLS = 20
 
@@ -48,6 +50,18 @@ def test_a_run_killed_again_and_again_ends_like_an_unbroken_one(tmp_path, varian
     assert resumed == unbroken and unbroken[0] == "converged"
     assert set(calls) == set(needed) and len(calls) - len(needed) - repeats <= in_flight
     assert run_child(tmp_path / "broken", variant) == (resumed, calls)
+
+
+@pytest.mark.parametrize("variant", ["fit", "sum"])
+@pytest.mark.skipif(sys.platform == "win32", reason="there is no SIGKILL")
+def test_a_killed_fit_or_sum_repeats_only_the_calls_in_flight(tmp_path, variant):
+    unbroken, needed = run_child(tmp_path / "unbroken", variant)
+    for moment in (21, 60):
+        before = len(run_child(tmp_path / "broken", variant, moment)[1])
+        assert moment <= before
+    resumed, calls = run_child(tmp_path / "broken", variant)
+    # At each kill, a worker may have one answer on its way and be at the next.
+    assert resumed == unbroken and len(calls) - len(needed) <= 2 * 4
 
 
 @pytest.fixture
@@ -138,6 +152,82 @@ def test_the_sizes_of_a_deleted_checkpoint_are_not_used(stored):
     stored["checkpoint"].unlink()
     result = minimize(value, START, constraints={"type": "ineq", "fun": abs}, options=stored)
     assert result.multipliers.size == 3
+
+
+@pytest.mark.parametrize("faulty", [1, 2, 4])
+@pytest.mark.parametrize("is_sum", [False, True])
+def test_one_answer_of_the_wrong_length_is_not_stored(stored, faulty, is_sum):
+    points = []
+
+    def fun(x):
+        points.append(x)
+        vector = (x - CENTRE)[len(points) == faulty :]
+        return (*both(x), vector) if is_sum else vector
+
+    solve = partial(minimize_sum, [fun]) if is_sum else partial(minimize_residuals, fun)
+    with pytest.raises(ValueError, match="as at the start"):
+        solve(START, options=stored)
+    result = solve(START, options=stored)
+    # Of two answers that disagree, either may be the wrong one.
+    assert result.fun < 1e-6 and len(points) == result.nfev + (2 if faulty <= 2 else 1)
+
+
+@pytest.mark.parametrize("faulty", [1, 2, 4])
+def test_one_constraint_of_the_wrong_length_is_not_stored(stored, faulty):
+    points = []
+
+    def below(x):
+        points.append(x)
+        return (CENTRE - 1 - x)[len(points) == faulty :]
+
+    solve = partial(minimize, value, START, constraints={"type": "ineq", "fun": below})
+    with pytest.raises(ValueError, match="constraint 0 must have shape"):
+        solve(options=stored)
+    assert solve(options=stored).fun == pytest.approx(3, abs=1e-5)
+
+
+def test_a_second_run_in_this_process_is_refused_until_the_first_has_ended(stored):
+    first = AskTell(START, options=stored)
+    first.tell([value(x) for x in first.ask()])
+    with pytest.raises(ValueError, match="another run in this one"):
+        AskTell(START, options=stored)
+    first.stop()
+    assert AskTell(START, options=stored).stop().fun == value(np.array(START))
+
+
+def test_a_copy_of_the_file_does_not_let_another_process_in(stored):
+    script = (
+        "import sys, nso_solvers; nso_solvers.AskTell([0], options={'checkpoint': sys.argv[1]})"
+    )
+    errors = []
+
+    def back_up(x):
+        shutil.copy(stored["checkpoint"], f"{stored['checkpoint']}.copy")
+        command = [sys.executable, "-c", script, stored["checkpoint"]]
+        errors.append(subprocess.run(command, capture_output=True, text=True).stderr)
+        raise StopIteration
+
+    minimize(value, START, callback=back_up, options=stored)
+    assert "another process is using it" in errors[0]
+
+
+ORPHAN = """
+import os, sys, nso_solvers
+run = nso_solvers.AskTell([0], options={"checkpoint": sys.argv[1]})
+run.tell([7.0 for _ in run.ask()])
+if os.fork() == 0:
+    print(flush=True)
+    sys.stdin.read()
+os._exit(0)
+"""
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="there is no fork")
+def test_a_forked_worker_that_outlives_its_run_holds_no_lock(stored):
+    command = [sys.executable, "-c", ORPHAN, stored["checkpoint"]]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as parent:
+        parent.stdout.readline(), parent.wait()
+        assert AskTell([0], options=stored).stop().fun == 7
 
 
 def test_a_bad_path_is_named_before_any_call(tmp_path):

@@ -87,8 +87,65 @@ def test_workers_and_a_checkpoint_change_nothing(tmp_path):
         ([(None, 2), (0, None)], [2, 9]),
     ],
 )
+@pytest.mark.filterwarnings("ignore:bounds=.* is read as")
 def test_bounds_may_be_written_as_for_least_squares(bounds, x):
     assert_allclose(minimize_residuals(lambda x: x - 9, [1, 1], bounds=bounds).x, x)
+
+
+def test_bounds_that_hold_the_start_only_in_the_other_reading_are_a_warning():
+    with pytest.warns(RuntimeWarning, match=r"read as a \(low, high\) pair.* \(lower, upper\)"):
+        result = minimize_residuals(lambda x: x - 5, [1, 1], bounds=[(-10, 0), (10, 20)])
+    assert_allclose(result.x, [0, 10])
+
+
+def line(p, t, y, *, shift=0):
+    return p[0] + p[1] * t - y - shift
+
+
+T = np.arange(5.0)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "given",
+    [
+        {"args": [T, 1 + 2 * T]},
+        {"args": np.array([T, 1 + 2 * T])},
+        {"fun": lambda p, data: line(p, *data), "args": [T, 1 + 2 * T]},
+        {"args": (T, 2 * T), "kwargs": {"shift": 1}, "workers": 2},
+        {"args": (T,), "kwargs": {"y": 1 + 2 * T}, "jac": lambda p, t, y: np.c_[t**0, t]},
+        {"x_scale": 10.0},
+        {"x_scale": "jac"},
+        {"options": {"x_scale": 0.1, "jac_sparsity": np.ones((5, 2)), "max_nfev": None}},
+    ],
+)
+def test_the_arguments_of_least_squares_are_accepted(given):
+    result = minimize_residuals(**{"fun": line, "x0": [0, 0], "args": (T, 1 + 2 * T)} | given)
+    assert_allclose(result.x, [1, 2])
+
+
+def test_max_nfev_is_a_limit_and_what_tunes_least_squares_is_ignored():
+    with pytest.warns(RuntimeWarning, match="ignored") as warned:
+        result = minimize_residuals(rosenbrock, [-1.2, 1], max_nfev=7, xtol=1e-9, method="trf")
+    assert (result.status, result.nfev, len(warned)) == ("max-evaluations", 7, 2)
+    with pytest.raises(TypeError, match="max_nfevs"):
+        minimize_residuals(rosenbrock, [-1.2, 1], max_nfevs=7)
+
+
+@pytest.mark.parametrize("form", [np.asarray, scipy.sparse.lil_matrix])
+def test_jac_sparsity_saves_differences(form):
+    """Each variable has two readings of its cube, and one of its rise over the variable before."""
+    n = 200
+    truth = 1 + np.arange(n) / n
+
+    def readings(x):
+        cubes = x**3 - truth**3
+        return np.r_[cubes, cubes + (np.arange(n) % 10 == 0), np.diff(x - truth)]
+
+    pattern = form(np.vstack([np.eye(n), np.eye(n), np.diff(np.eye(n), axis=0)]) != 0)
+    result = minimize_residuals(readings, np.ones(n), jac_sparsity=pattern)
+    assert result.status == "converged" and result.nfev < n
+    assert_allclose(result.x, truth)
 
 
 def test_constraints_have_their_own_multipliers():
@@ -107,6 +164,8 @@ def test_constraints_have_their_own_multipliers():
         ({"jac": lambda x: np.ones((3, 2))}, r"Jacobian must have shape \(2, 2\), but has shape"),
         ({"jac": True}, r"must return \(residuals, Jacobian\)"),
         ({"bounds": ((0, 1), (1.5, 3)), "x0": [9, 9]}, "may be .lower, upper. or a pair"),
+        ({"jac_sparsity": np.ones((2, 3))}, r"jac_sparsity must have shape \(2, 2\)"),
+        ({"jac_sparsity": np.ones((3, 2))}, r"pattern is \(3, 2\), but it must be \(2, 2\)"),
         ({"fun": lambda x: []}, "the number of residuals is 0"),
         ({"fun": lambda x: [1, np.nan]}, "residual 1 is NaN"),
     ],

@@ -2,9 +2,10 @@
 
 import multiprocessing
 import os
+import signal
 import threading
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 import numpy as np
 import pytest
@@ -63,9 +64,9 @@ def test_a_solution_may_be_a_number_or_absent():
 
 
 @contextmanager
-def dask_client():
-    quiet = {"host": "127.0.0.1", "dashboard_address": None}
-    with LocalCluster(n_workers=2, threads_per_worker=1, **quiet) as cluster, Client(cluster) as it:
+def dask_client(count=2, **more):
+    settings = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1} | more
+    with LocalCluster(n_workers=count, **settings) as cluster, Client(cluster) as it:
         yield it
 
 
@@ -101,6 +102,51 @@ def test_all_workers_give_one_result_and_get_each_term_once(open_workers, tmp_pa
     ]
     assert len(arrivals) == len(set(arrivals))
     assert raised.value.term == 3 and np.isfinite(raised.value.result.fun)
+
+
+class Fatal(Job):
+    """Kills its worker, once, when the run is under way."""
+
+    def __call__(self, prices):
+        if prices.any():
+            with suppress(FileExistsError):
+                self.marker.mkdir()
+                os.kill(os.getpid(), signal.SIGKILL)
+        return super().__call__(prices)
+
+
+@pytest.mark.skipif(not hasattr(signal, "SIGKILL"), reason="there is no SIGKILL")
+def test_dask_gets_the_terms_again_when_a_worker_dies_and_when_all_restart(tmp_path):
+    terms = list(map(Job, range(JOBS)))
+    alone, terms[7] = solve(terms), Fatal(7)
+    terms[7].marker = tmp_path / "died"
+    with dask_client() as client:
+
+        def restart(intermediate_result):
+            if intermediate_result.nit == 3:
+                client.restart()
+
+        shared = solve(terms, workers=client, callback=restart)
+    assert terms[7].marker.exists() and shared.nit > 3
+    assert_array_equal([*shared.x, shared.nfev], [*alone.x, alone.nfev])
+
+
+def test_an_adaptive_cluster_may_start_without_workers():
+    terms = list(map(Job, range(3)))
+    with dask_client(0, processes=False, protocol="tcp://") as client:
+        client.cluster.adapt(minimum=0, maximum=1, interval="50ms", wait_count=100)
+        assert_array_equal(solve(terms, workers=client).x, solve(terms).x)
+
+
+def exhausted(x):
+    return next(iter(()))
+
+
+@pytest.mark.parametrize("workers", [None, 2, map, ThreadPoolExecutor(2)])
+def test_a_term_that_raises_stop_iteration_raises_it_to_the_caller(workers):
+    with pytest.raises(StopIteration) as raised:
+        solve([Job(0), exhausted], workers=workers)
+    assert raised.value.term == 1
 
 
 def test_the_terms_of_a_round_run_at_once():

@@ -9,19 +9,50 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[np.float64]
+Mask: TypeAlias = NDArray[np.bool_]
+
+_NEVER_MASKED = {float, int, np.float64, np.ndarray}
 
 
 def floats(given: Any, what: str) -> Array:
-    """Return a copy of any shape. Unlike NumPy, refuse None, text and complex numbers."""
+    """Return a copy of any shape, with NaN for what is masked.
+
+    Unlike NumPy, refuse None, text and complex numbers.
+    """
+    array, mask = floats_and_mask(given, what)
+    if mask is not None:
+        array[mask] = np.nan
+    return array
+
+
+def floats_and_mask(given: Any, what: str) -> tuple[Array, Mask | None]:
     # NumPy cannot read a PyTorch tensor that has a graph.
     given = given.detach() if hasattr(given, "requires_grad") else given
     try:
-        array = np.asarray(given.toarray() if hasattr(given, "toarray") else given)
+        data, mask = _unmasked(given)
+        array = np.asarray(data.toarray() if hasattr(data, "toarray") else data)
         if array.dtype.kind == "O":
             array = np.reshape([float(entry) for entry in array.flat], array.shape)
-        return array.astype(np.float64, order="C", casting="same_kind")
+        return array.astype(np.float64, order="C", casting="same_kind"), mask
     except (TypeError, ValueError) as cause:
         raise ValueError(f"{what} must be real numbers, not {reprlib.repr(given)}") from cause
+
+
+def is_masked(given: Any) -> bool:
+    return hasattr(given, "filled") and hasattr(given, "mask")
+
+
+def _unmasked(given: Any) -> tuple[Any, Mask | None]:
+    """NumPy's own conversions drop a mask, also inside a list, and expose what lay behind it."""
+    if is_masked(given):
+        return given.filled(0), np.broadcast_to(given.mask, given.shape)
+    if not isinstance(given, list | tuple) or set(map(type, given)) <= _NEVER_MASKED:
+        return given, None
+    entries = list(map(_unmasked, given))
+    if all(mask is None for _, mask in entries):
+        return given, None
+    masks = [np.zeros(np.shape(data), bool) if mask is None else mask for data, mask in entries]
+    return [data for data, _ in entries], np.array(masks)
 
 
 def number(given: Any, what: str) -> float:
@@ -65,14 +96,17 @@ def is_sparse(given: Any) -> bool:
     return hasattr(given, "tocsr")
 
 
-def rows(given: Any, what: str, shape: tuple[int, int]) -> Rows:
-    """Return a matrix of this shape. One of SciPy's sparse matrices stays sparse."""
+def rows(given: Any, what: str, shape: tuple[int, int], kept: Mask | None = None) -> Rows:
+    """Return the `kept` rows of a matrix of this shape. One of SciPy's sparse ones stays sparse."""
     if not is_sparse(given):
-        starts = np.arange(shape[0] + 1, dtype=np.uintp) * np.uintp(shape[1])
-        return Rows(shape[1], shaped(given, what, shape).ravel(), starts, None)
+        dense = shaped(given, what, shape)
+        dense = dense if kept is None else dense[kept]
+        starts = np.arange(len(dense) + 1, dtype=np.uintp) * np.uintp(shape[1])
+        return Rows(shape[1], dense.ravel(), starts, None)
     if given.shape != shape and (1, *given.shape) != shape:
         raise wrong_shape(what, shape, given.shape)
     matrix = given.reshape(shape).tocsr(copy=True)
+    matrix = matrix if kept is None else matrix[np.flatnonzero(kept)]
     # This also sorts the columns.
     matrix.sum_duplicates()
     starts, columns = matrix.indptr.astype(np.uintp), matrix.indices.astype(np.uintp)
@@ -92,7 +126,7 @@ def point(given: Any, what: str) -> Array:
     if not np.isfinite(array).all():
         index = np.isfinite(array).argmin()
         raise ValueError(
-            f"{what} must be finite, not NaN or inf: {what}[{index}] is {array[index]}"
+            f"{what} must be finite, not NaN or inf or masked: {what}[{index}] is {array[index]}"
         )
     return array
 

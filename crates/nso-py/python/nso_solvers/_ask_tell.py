@@ -34,14 +34,19 @@ class AskTell:
         tol: float | None = None,
         options: Mapping[str, Any] | None = None,
     ) -> None:
-        x0, settings = _arrays.point(x0, "x0"), read_options(method, options, tol)
+        x0 = _arrays.point(x0, "x0")
+        settings = read_options(method, options, tol, x0.size)
         if jac not in (True, False, None):
             raise ValueError(f"jac is {jac!r}, but for ask and tell it must be True or None")
         if settings.workers not in (None, 1):
             raise ValueError("ask and tell has no workers: share out the points of ask() yourself")
         self._jac, self._dc = bool(jac), bool(dc)
         self._plan = Plan(x0, [], bounds, constraints, settings)
-        self._run: _core.AskTell | None = _core.AskTell(self._plan, self._jac, self._dc)
+        try:
+            self._run: _core.AskTell | None = _core.AskTell(self._plan, self._jac, self._dc)
+        except BaseException:
+            self._plan.close()
+            raise
         self._result: OptimizeResult | None = None
         self._unanswered = 0
         if self.done:
@@ -92,12 +97,15 @@ class AskTell:
             except BaseException as error:
                 self._result = getattr(error, "result", None)
                 raise
+            finally:
+                self._plan.close()
         if not isinstance(self._result, OptimizeResult):
             raise ValueError("the run ended before it had a point with a finite value")
         return self._result
 
     def _read(self, answer: Any, name: str) -> Any:
-        is_too_far = isinstance(answer, float | np.floating) and not math.isfinite(answer)
+        is_number = isinstance(answer, float | np.floating) or getattr(answer, "size", 0) == 1
+        is_too_far = is_number and not math.isfinite(_arrays.number(answer, name))
         if is_too_far or not (self._jac or self._dc):
             return _arrays.value(answer, name)
         if not self._dc:

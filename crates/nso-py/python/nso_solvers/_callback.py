@@ -4,6 +4,7 @@ import inspect
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
+from . import _jax
 from ._progress import ProgressTable
 from ._result import new_result
 
@@ -34,6 +35,7 @@ def _read_callback(callback: Callable[..., Any]) -> Observer:
     required = [p for p in parameters.values() if p.default is p.empty]
     wants_state = sum(p.kind <= p.POSITIONAL_OR_KEYWORD for p in required) == 2
 
+    @_jax.in_present_precision
     def goes_on(fields: dict[str, Any]) -> bool:
         try:
             if wants_result:

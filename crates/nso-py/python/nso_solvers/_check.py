@@ -5,7 +5,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from . import _arrays, _core
+from . import _arrays, _core, _jax
 from ._function import read_function
 
 
@@ -21,6 +21,10 @@ def check_subgradient(
     Unlike a comparison with finite differences, this accepts any valid subgradient at a kink.
     `fun`, `args` and `jac` are as in `minimize`. It takes about 2 min(n, 1000) evaluations.
     """
-    fault = _core.check_subgradient(read_function("fun", fun, args, jac), _arrays.point(x, "x"))
+    function, x = read_function("fun", fun, args, jac), _arrays.point(x, "x")
+    try:
+        fault = _core.check_subgradient(function, x)
+    finally:
+        _jax.forget_float64()
     if fault is not None:
         raise SubgradientError(fault)

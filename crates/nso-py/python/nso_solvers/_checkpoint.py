@@ -1,60 +1,62 @@
-"""What the ``checkpoint`` option needs from Python: a name for the problem, and its sizes."""
+"""The ``checkpoint`` option: opening the file for one problem, and the sizes beside it."""
 
-import hashlib
 import json
-from collections.abc import Iterable, Mapping
+import os
+from collections.abc import Sequence
 from contextlib import suppress
-from functools import partial
-from numbers import Number
 from pathlib import Path
-from types import CodeType
-from typing import Any
+from weakref import WeakSet
 
-import numpy as np
+from . import _core
+from ._identity import Call, Fingerprints
+from ._name import problem_name
+from ._warn import warn
 
 _SIZES_FORMAT = 1
-# The terms of a long sum share a digest.
-_MOST_NAMES = 20
+
+_open: WeakSet[_core.Checkpoint] = WeakSet()
 
 
-def problem_name(calls: Iterable[tuple[Any, tuple[Any, ...]]]) -> str:
-    """Name these functions with their arguments, in the same way in any process."""
-    names = [_call_name(fun, args) for fun, args in calls]
-    if len(names) > _MOST_NAMES:
-        names[1:] = [f"and {len(names) - 1} more #{_digest(names)}"]
-    return ", ".join(names)
+def _close_inherited() -> None:
+    """A forked worker may outlive a killed run, and must not keep its file locked."""
+    for checkpoint in _open:
+        checkpoint.close()
 
 
-def _call_name(fun: Any, args: tuple[Any, ...]) -> str:
-    if isinstance(fun, partial):
-        return _call_name(fun.func, (*fun.args, *args, fun.keywords))
-    name: str = getattr(fun, "__qualname__", type(fun).__qualname__)
-    # Lambdas share their name. A named function may be mended after a crash, and stay the same.
-    if name.endswith("<lambda>") and hasattr(fun, "__code__"):
-        name += f" #{_digest(fun.__code__)}"
-    return f"{name}(x, args #{_digest(args)})" if args else f"{name}(x)"
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_close_inherited)
 
 
-def _digest(given: Any) -> str:
-    return hashlib.sha256(_fingerprint(given)).hexdigest()[:16]
+def open_checkpoint(path: Path, calls: Sequence[Call]) -> _core.Checkpoint:
+    """Refuse a file that belongs to other functions than those of these `calls`."""
+    prints = Fingerprints()
+    aspects, captured = prints.of_calls(calls), prints.of_captured_data(calls)
+    if prints.incomparable:
+        warn(
+            f"the checkpoint cannot compare an argument of type {', '.join(prints.incomparable)}; "
+            f"if that changes the problem from run to run, delete {path}"
+        )
+    checkpoint = _core.Checkpoint(path, problem_name((call.fun, call.args) for call in calls))
+    _open.add(checkpoint)
+    try:
+        for aspect, value in aspects.items():
+            checkpoint.identify(aspect, value)
+        try:
+            checkpoint.identify("the data that its functions capture", captured)
+        except ValueError:
+            # It may as well be a work array or a time limit, so it is no reason to refuse.
+            warn(
+                f"the functions capture other numbers than when {path} was written. Its answers "
+                "are used all the same; if the problem has changed, delete the file"
+            )
+    except BaseException:
+        checkpoint.close()
+        raise
+    return checkpoint
 
 
-def _fingerprint(given: Any) -> bytes:
-    """Other objects may have an address or a state that differs from run to run."""
-    if isinstance(given, Number | str):
-        return str(given).encode()
-    if isinstance(given, tuple | list):
-        return b"(%b)" % b",".join(map(_fingerprint, given))
-    if isinstance(given, Mapping):
-        return b"{%b}" % b",".join(sorted(map(_fingerprint, given.items())))
-    if isinstance(given, CodeType):
-        return given.co_code + _fingerprint((given.co_names, given.co_consts))
-    if hasattr(given, "__array__"):
-        with suppress(TypeError, ValueError, RuntimeError):
-            array = np.ascontiguousarray(given)
-            if not array.dtype.hasobject:
-                return hashlib.sha256(array.tobytes()).digest()
-    return b"?"
+def is_begun(checkpoint: Path) -> bool:
+    return checkpoint.exists() and checkpoint.stat().st_size > 0
 
 
 def _sizes_file(checkpoint: Path) -> Path:
@@ -65,7 +67,7 @@ def stored_sizes(checkpoint: Path) -> list[int]:
     """How many values each constraint has. Without this, a resumed run calls each to find out."""
     with suppress(OSError, ValueError, LookupError, TypeError):
         stored = json.loads(_sizes_file(checkpoint).read_text())
-        if checkpoint.exists() and stored["format"] == _SIZES_FORMAT:
+        if is_begun(checkpoint) and stored["format"] == _SIZES_FORMAT:
             return [int(size) for size in stored["sizes"]]
     return []
 
@@ -73,6 +75,6 @@ def stored_sizes(checkpoint: Path) -> list[int]:
 def store_sizes(checkpoint: Path, sizes: list[int]) -> None:
     """An older checkpoint may be another problem's. A bad path is reported when it is opened."""
     with suppress(OSError):
-        if not checkpoint.exists():
+        if not is_begun(checkpoint):
             stored = {"format": _SIZES_FORMAT, "sizes": sizes}
             _sizes_file(checkpoint).write_text(json.dumps(stored))

@@ -110,20 +110,26 @@ def _read_bounds(bounds: Any, n: int) -> Box:
         lower, upper = bounds.lb, bounds.ub
     else:
         try:
-            ends = [(np.asarray(low).item(), np.asarray(high).item()) for low, high in bounds]
+            ends = [(_limit(low), _limit(high)) for low, high in bounds]
             lower, upper = zip(*ends, strict=True)
         except (TypeError, ValueError) as cause:
             raise ValueError("bounds must be a Bounds, or a (low, high) pair a variable") from cause
     return _limits(lower, upper, "bounds", n, nan_is_open=True)
 
 
+def _limit(given: Any) -> Any:
+    if _arrays.is_masked(given):
+        return _arrays.number(given, "a bound")
+    return np.asarray(given).item()
+
+
 def _limits(lower: Any, upper: Any, name: str, length: int, nan_is_open: bool = False) -> Box:
     """None is an open end, and NumPy turns it into NaN in an array of floats."""
 
     def side(given: Any, which: str, open_end: float) -> Array:
-        given = np.asarray(given)
-        if given.dtype.kind == "O":
-            given = [open_end if limit is None else limit for limit in given.flat]
+        entries = np.array(given, object) if isinstance(given, list | tuple) else np.asarray(given)
+        if entries.dtype.kind == "O":
+            given = [open_end if limit is None else limit for limit in entries.flat]
         limits = _arrays.spread(given, f"the {which} limits of {name}", length)
         return np.where(np.isnan(limits) & nan_is_open, open_end, limits)
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from . import _core
 from ._autodiff import differentiated
+from ._identity import Call
 from ._warn import warn
 from ._workers import Batch
 
@@ -25,6 +26,12 @@ def returns_derivative(jac: Any) -> bool:
     if not (callable(jac) or is_flag or means_differences(jac)):
         raise ValueError(f"jac is {jac!r}, but it must be True, a callable, 'jax', 'torch' or None")
     return is_flag and bool(jac)
+
+
+def describe(fun: Any, args: tuple[Any, ...], jac: Any, hess: Any = None) -> Call:
+    """Return these for a checkpoint, with one spelling for each way to give no function."""
+    is_named = callable(jac) or (isinstance(jac, str) and not means_differences(jac))
+    return Call(fun, args, jac if is_named else None, hess if callable(hess) else None)
 
 
 def read_function(

@@ -1,14 +1,14 @@
 """`minimize` and `minimize_dc`."""
 
 from collections.abc import Callable, Mapping
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from typing import Any, NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _arrays, _core
-from ._function import as_tuple, is_hessian_estimate, read_function
+from ._function import as_tuple, describe, is_hessian_estimate, read_function
 from ._options import read_options
 from ._plan import Plan
 from ._result import OptimizeResult
@@ -41,8 +41,8 @@ def minimize(
     Parameters
     ----------
     fun
-        ``fun(x, *args)``. The array is its own to keep or change. NaN or infinity means that
-        the point is too far, and the method backs off.
+        ``fun(x, *args)``. The array is its own to keep or change. NaN, infinity or a masked value
+        means that the point is too far, and the method backs off.
     x0
         The start.
     args
@@ -98,11 +98,13 @@ def minimize(
         )
     if hessp is not None:
         warn("hessp is ignored: no method uses it")
-    x0, args, settings = _arrays.point(x0, "x0"), as_tuple(args), read_options(method, options, tol)
+    x0, args = _arrays.point(x0, "x0"), as_tuple(args)
+    settings = read_options(method, options, tol, x0.size)
     with ExitStack() as stack:
         batch = open_batch(settings.workers, fun, args, x0.size, stack)
         function = read_function("fun", fun, args, jac, hess, batch)
-        plan = Plan(x0, [(fun, args)], bounds, constraints, settings, callback)
+        plan = Plan(x0, [describe(fun, args, jac, hess)], bounds, constraints, settings, callback)
+        stack.callback(plan.close)
         return plan.conclude(_core.solve(plan, function))
 
 
@@ -126,14 +128,16 @@ def minimize_dc(
     `minimize`, except that there are no ``workers``. The result also has ``nfev1`` and ``nfev2``,
     the calls of each function.
     """
-    x0, args, settings = _arrays.point(x0, "x0"), as_tuple(args), read_options(method, options, tol)
+    x0, args = _arrays.point(x0, "x0"), as_tuple(args)
+    settings = read_options(method, options, tol, x0.size)
     if settings.workers not in (None, 1):
         raise ValueError("workers serve runs from values only, and a DC pair has subgradients")
     if jac not in (True, "jax", "torch"):
         raise ValueError(f"jac is {jac!r}, but for a DC pair it must be True, 'jax' or 'torch'")
     pair = read_function("f1", f1, args, jac), read_function("f2", f2, args, jac)
-    plan = Plan(x0, [(f1, args), (f2, args)], bounds, constraints, settings, callback)
-    return plan.conclude(_core.solve(plan, *pair))
+    calls = [describe(f1, args, jac), describe(f2, args, jac)]
+    with closing(Plan(x0, calls, bounds, constraints, settings, callback)) as plan:
+        return plan.conclude(_core.solve(plan, *pair))
 
 
 def _has_scipys_order(bounds: Any, constraints: Any, tol: Any, callback: Any) -> bool:

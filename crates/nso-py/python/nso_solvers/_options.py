@@ -17,7 +17,13 @@ from ._warn import warn
 _LEAST_COUNT = {"maxfev": 1, "maxiter": 0, "max_memory": 0, "threads": 1}
 _NUMBERS = ("maxtime", "target", "tol", "feasibility_tol")
 # SciPy's names for our options.
-_ALIASES = {"maxfun": "maxfev", "ftol": "tol", "f_target": "target", "catol": "feasibility_tol"}
+_ALIASES = {
+    "maxfun": "maxfev",
+    "max_nfev": "maxfev",
+    "ftol": "tol",
+    "f_target": "target",
+    "catol": "feasibility_tol",
+}
 # The other options of SciPy's minimizers, which tune the insides of one of them.
 _IGNORED = """
     accuracy adaptive barrier_tol c1 c2 direc eps eta factorization_method fatol final_tr_radius
@@ -25,6 +31,7 @@ _IGNORED = """
     initial_constr_penalty initial_simplex initial_tr_radius initial_trust_radius iprint maxCGit
     max_trust_radius maxcor maxls mesg_num minfev norm offset rescale return_all rhobeg scale
     sparse_jacobian stepmx subproblem_maxiter verbose xatol xrtol xtol
+    diff_step f_scale tr_options tr_solver
 """
 
 
@@ -53,10 +60,13 @@ class Options:
 _COMMON = [field.name for field in fields(Options) if field.default is not MISSING]
 
 
-def read_options(method: Any, given: Mapping[str, Any] | None, tol: float | None) -> Options:
+def read_options(
+    method: Any, given: Mapping[str, Any] | None, tol: float | None, n: int
+) -> Options:
     method = "auto" if method is None else str(method)
     own_names = _core.setting_names(method)
-    values, settings, ignored = {}, [], []
+    values: dict[str, Any] = {}
+    settings, ignored = [], []
     for spelling, value in {"tol": tol, **(given or {})}.items():
         name = _ALIASES.get(spelling, spelling)
         if name in own_names:
@@ -65,6 +75,8 @@ def read_options(method: Any, given: Mapping[str, Any] | None, tol: float | None
             ignored.append(name)
         elif name not in _COMMON:
             raise _unknown(name, method, own_names)
+        elif name == "x_scale":
+            values[name] = _lengths(value, n)
         elif value is not None:
             values[name] = _checked(name, value)
     if ignored:
@@ -81,13 +93,19 @@ def _unknown(name: str, method: str, own_names: list[str]) -> ValueError:
     )
 
 
+def _lengths(x_scale: Any, n: int) -> list[float] | None:
+    """The "jac" of ``least_squares`` asks for lengths learned from the slopes, as by default."""
+    if x_scale is None or (isinstance(x_scale, str) and x_scale == "jac"):
+        return None
+    lengths: list[float] = _arrays.point(x_scale, "x_scale").tolist()
+    return lengths * n if np.ndim(x_scale) == 0 else lengths
+
+
 def _checked(name: str, value: Any) -> Any:
     if name == "checkpoint":
         if not (isinstance(value, str | os.PathLike) and Path(value).name):
             raise ValueError(f"checkpoint is {value!r}, but it must be the path of a file")
         return Path(value)
-    if name == "x_scale":
-        return _arrays.point(value, name).tolist()
     if name == "paper" and value not in (True, False):
         raise ValueError(f"paper is {value!r}, but it must be True or False")
     if name in ("paper", "disp"):

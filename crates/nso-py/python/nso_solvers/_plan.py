@@ -4,10 +4,11 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any, TypeAlias
 
-from . import _checkpoint
+from . import _checkpoint, _core, _jax
 from ._arrays import Array
 from ._callback import read_observer
 from ._constraints import read_feasible_set
+from ._identity import Call
 from ._options import Options
 from ._remote import original
 from ._result import OptimizeResult, new_result
@@ -17,18 +18,19 @@ Outcome: TypeAlias = tuple[dict[str, Any] | None, BaseException | None]
 
 
 class Plan:
-    """`objectives` are functions with their args, by which a checkpoint knows the problem."""
+    """A checkpoint knows the problem by its `objectives`. It is open until the plan is closed."""
 
     def __init__(
         self,
         x0: Array,
-        objectives: Sequence[tuple[Any, tuple[Any, ...]]],
+        objectives: Sequence[Call],
         bounds: Any,
         constraints: Any,
         options: Options,
         callback: Callable[..., Any] | None = None,
     ) -> None:
-        self.x0, self.options, self.problem = x0, options, ""
+        self.x0, self.options = x0, options
+        self.checkpoint: _core.Checkpoint | None = None
         self.observer = read_observer(callback, options.disp)
         sizes = _checkpoint.stored_sizes(options.checkpoint) if options.checkpoint else []
         try:
@@ -36,13 +38,25 @@ class Plan:
             self.feasible = read_feasible_set(bounds, constraints, x0, sizes)
         except BaseException as error:
             _attach(error, None)
+            self.close()
             raise
         if options.checkpoint:
+            self._is_new = not _checkpoint.is_begun(options.checkpoint)
             calls = [function.call for function in self.feasible.functions()]
-            self.problem = _checkpoint.problem_name([*objectives, *calls])
             if calls:
                 sizes = [constraint.lower.size for constraint in self.feasible.constraints]
                 _checkpoint.store_sizes(options.checkpoint, sizes)
+            self.checkpoint = _checkpoint.open_checkpoint(options.checkpoint, [*objectives, *calls])
+
+    def close(self) -> None:
+        """A traceback may keep the plan alive long after its run."""
+        checkpoint, self.checkpoint = self.checkpoint, None
+        if checkpoint is not None and self.options.checkpoint:
+            checkpoint.close()
+            # The file would hold every later run to a size that may be wrong.
+            if self._is_new and any(f.has_doubtful_size for f in self.feasible.functions()):
+                self.options.checkpoint.write_bytes(b"")
+        _jax.forget_float64()
 
     def conclude(self, outcome: Outcome) -> OptimizeResult:
         fields, raised = outcome

@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import partial
-from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -13,11 +12,16 @@ from numpy.typing import ArrayLike
 from . import _arrays, _core
 from ._arrays import Array, Rows
 from ._autodiff import differentiated
-from ._function import as_tuple, returns_derivative
+from ._function import describe, returns_derivative
+from ._least_squares import read_args, read_bounds, read_method
+from ._mask import ResidualMask
 from ._options import read_options
 from ._plan import Plan
 from ._result import OptimizeResult
 from ._workers import Batch, open_batch
+
+# The options that ``least_squares`` takes as keywords.
+_KEYWORDS = "max_nfev x_scale workers ftol xtol gtol verbose diff_step f_scale tr_solver tr_options"
 
 
 def minimize_residuals(
@@ -34,13 +38,17 @@ def minimize_residuals(
     *,
     quantile: float | None = None,
     method: str | None = "auto",
+    kwargs: Mapping[str, Any] | None = None,
+    jac_sparsity: Any = None,
+    **more: Any,
 ) -> OptimizeResult:
     """Minimize a loss of smooth residuals, as ``scipy.optimize.least_squares`` does their squares.
 
     Parameters
     ----------
     fun
-        ``fun(x, *args)`` returns the residuals r, as many at every call.
+        ``fun(x, *args)`` returns the residuals r, as many at every call. Those that are masked
+        at the start are left out, and a point with another mask has failed.
     loss
         "l1" for sum(abs(r)), "max-abs" for max(abs(r)), "max" for max(r), or "quantile" for
         sum(maximum(quantile * r, (quantile - 1) * r)).
@@ -54,6 +62,13 @@ def minimize_residuals(
         below the model.
     method
         Any method but "auto" sees only the loss, and takes far more evaluations.
+    kwargs
+        Keyword arguments of `fun` and `jac`.
+    jac_sparsity
+        A dense or sparse matrix that is zero where the Jacobian always is. Without `jac`, variables
+        that share no residual are then differenced by one call.
+    **more
+        ``max_nfev``, ``x_scale`` and the other keywords of ``least_squares``, taken as `options`.
 
     Everything else is as in `minimize`.
 
@@ -63,25 +78,42 @@ def minimize_residuals(
         Its ``fun`` is the loss. It also has the ``residuals`` at ``x``, a mask of the ``active``
         ones, which are at zero or at the maximum, and their ``residual_multipliers``.
     """
-    x0, args, settings = _arrays.point(x0, "x0"), as_tuple(args), read_options(method, options, tol)
+    for name in more.keys() - _KEYWORDS.split():
+        raise TypeError(f"minimize_residuals() got an unexpected keyword argument {name!r}")
+    if not callable(fun):
+        raise TypeError(f"fun must be callable, not {fun!r}")
+    x0, options = _arrays.point(x0, "x0"), {**more, **(options or {})}
+    pattern = options.pop("jac_sparsity", jac_sparsity)
+    settings = read_options(read_method(method), options, tol, x0.size)
+    args = read_args(fun, args, kwargs or {})
+    if kwargs:
+        fun, jac = partial(fun, **kwargs), partial(jac, **kwargs) if callable(jac) else jac
     function = _Function(fun, jac, args)
     if function.has_jacobian and settings.workers not in (None, 1):
         raise ValueError("workers serve differences, and these residuals have a Jacobian")
     tau = None if quantile is None else _arrays.number(quantile, "quantile")
+    sparsity = None
+    if pattern is not None and not function.has_jacobian:
+        sparsity = partial(function.sparsity, pattern, x0.size)
     with ExitStack() as stack:
         batch = open_batch(settings.workers, fun, args, x0.size, stack)
-        batch = batch and (partial(_read_batch, batch[0]), batch[1])
-        plan = Plan(x0, [(fun, args)], _read_bounds(bounds, x0), constraints, settings, callback)
-        residuals = Residuals(function, str(loss), tau, batch)
-        return plan.conclude(_core.solve_residuals(plan, residuals))
+        batch = batch and (partial(function.of_batch, batch[0]), batch[1])
+        calls, bounds = [describe(fun, args, jac)], read_bounds(bounds, x0)
+        plan = Plan(x0, calls, bounds, constraints, settings, callback)
+        stack.callback(plan.close)
+        if plan.checkpoint:
+            function.mask.follow(plan.checkpoint, np.clip(x0, *plan.feasible.bounds or (x0, x0)))
+        residuals = Residuals(function, sparsity, str(loss), tau, batch)
+        fields, raised = _core.solve_residuals(plan, residuals)
+        function.mask.restore(fields or {})
+        return plan.conclude((fields, raised))
 
 
 class _Function:
     """The user's residuals and their Jacobian, in any of the ways to give one."""
 
     def __init__(self, fun: Any, jac: Any, args: tuple[Any, ...]) -> None:
-        if not callable(fun):
-            raise TypeError(f"fun must be callable, not {fun!r}")
+        self.mask = ResidualMask()
         self._fun: Callable[[Array], Any] = lambda x: fun(x, *args)
         self._jac: Callable[[Array], Any] = lambda x: jac(x, *args)
         self._count, self._is_pair, self.has_jacobian = 0, False, True
@@ -92,63 +124,32 @@ class _Function:
             self.has_jacobian = self._is_pair or callable(jac)
 
     def values(self, x: Array) -> Array:
-        given = self._fun(x)
+        given = self._fun(x.copy())
         if self._is_pair:
             given, jacobian = _arrays.pair(given, "fun", what="(residuals, Jacobian)")
             self._jac = lambda _: jacobian
-        residuals = _read(given)
+        residuals = self.mask.residuals(given, x)
         self._count = residuals.size
         return residuals
 
+    def of_batch(
+        self, batch: Callable[[list[Array]], Iterator[tuple[int, Any]]], points: list[Array]
+    ) -> Iterator[tuple[int, Array]]:
+        return ((k, self.mask.residuals(given, points[k])) for k, given in batch(points))
+
     def jacobian(self, x: Array) -> Rows:
-        return _arrays.rows(self._jac(x), "the Jacobian", (self._count, x.size))
+        return self.mask.rows(self._jac(x), "the Jacobian", (self._count, x.size))
+
+    def sparsity(self, pattern: Any, n: int) -> Rows:
+        if not _arrays.is_sparse(pattern):
+            pattern = np.atleast_2d(_arrays.floats(pattern, "jac_sparsity"))
+        return self.mask.rows(pattern, "jac_sparsity", (pattern.shape[0], n))
 
 
 @dataclass(frozen=True)
 class Residuals:
     function: _Function
+    sparsity: Callable[[], Rows] | None
     loss: str
     quantile: float | None
     batch: Batch | None
-
-
-def _read(given: Any) -> Array:
-    return _arrays.floats(given, "the residuals").ravel()
-
-
-def _read_batch(
-    batch: Callable[[list[Array]], Iterator[tuple[int, Any]]], points: list[Array]
-) -> Iterator[tuple[int, Array]]:
-    return ((index, _read(given)) for index, given in batch(points))
-
-
-def _read_bounds(bounds: Any, x0: Array) -> Any:
-    """Return the (lower, upper) of ``least_squares`` as an object like SciPy's ``Bounds``."""
-    if hasattr(bounds, "lb") or not hasattr(bounds, "__len__") or len(bounds) != 2:
-        return bounds
-    first, second = bounds
-    is_square = x0.size == np.size(first) == np.size(second) == 2
-    return bounds if is_square and _are_pairs(bounds, x0) else SimpleNamespace(lb=first, ub=second)
-
-
-def _are_pairs(bounds: Any, x0: Array) -> bool:
-    """For two variables, whether the rows of these limits belong to a variable each."""
-    if any(limit is None for row in bounds for limit in row):
-        return True
-    rows = _arrays.floats(bounds, "bounds")
-    readings = {True: rows.T, False: rows}
-    valid = [key for key, (low, high) in readings.items() if (low <= high).all()]
-    roomy = [key for key in valid if (readings[key][0] < readings[key][1]).all()]
-    around = [key for key in valid if (x0 == np.clip(x0, *readings[key])).all()]
-    # People write pairs as a list of tuples, and the other form as a tuple of lists or arrays.
-    is_list, has_tuples = isinstance(bounds, list), isinstance(bounds[0], tuple)
-    usual = [is_list] if isinstance(bounds, list | tuple) and is_list == has_tuples else []
-    for candidates in (valid, [key for key in usual if key in roomy], around, usual):
-        if len(candidates) == 1:
-            return candidates[0]
-    if valid and not np.array_equal(rows, rows.T):
-        raise ValueError(
-            f"bounds is {bounds!r}, which may be (lower, upper) or a pair for each variable; "
-            "pass scipy.optimize.Bounds(lower, upper)"
-        )
-    return True

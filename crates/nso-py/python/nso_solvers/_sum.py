@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from . import _arrays, _core
 from ._arrays import Array
 from ._function import as_tuple
+from ._identity import Call
 from ._options import read_options
 from ._plan import Plan
 from ._result import OptimizeResult
@@ -56,7 +57,8 @@ def minimize_sum(
     BaseException
         Whatever a term raises, with its number in the message and as the attribute ``term``.
     """
-    x0, args, settings = _arrays.point(x0, "x0"), as_tuple(args), read_options(method, options, tol)
+    x0, args = _arrays.point(x0, "x0"), as_tuple(args)
+    settings = read_options(method, options, tol, x0.size)
     if not isinstance(funs, Iterable):
         raise TypeError(f"funs must be a list of callables, not {funs!r}")
     funs = list(funs)
@@ -65,8 +67,10 @@ def minimize_sum(
             raise TypeError(f"term {term} must be callable, not {fun!r}")
     with ExitStack() as stack:
         workers = settings.workers if workers is None else workers
-        terms = _Terms(open_rounds(workers, funs, args, stack), len(funs))
-        plan = Plan(x0, [(fun, args) for fun in funs], bounds, constraints, settings, callback)
+        one_by_one = settings.checkpoint is not None
+        terms = _Terms(open_rounds(workers, funs, args, one_by_one, stack), len(funs))
+        plan = Plan(x0, [Call(fun, args) for fun in funs], bounds, constraints, settings, callback)
+        stack.callback(plan.close)
         fields, raised = _core.solve_sum(plan, terms.answers, len(funs))
         if fields is not None:
             fields["solutions"] = terms.shaped(fields.get("solutions"))
@@ -80,14 +84,14 @@ class _Terms:
         self._round = round
         self._shapes: list[tuple[int, ...] | None] = [None] * count
 
-    def answers(self, x: Array) -> Iterator[tuple[Any, Any, Array | None]]:
-        for term, answer in enumerate(self._round(x)):
+    def answers(self, x: Array, known: list[int]) -> Iterator[tuple[int, Any, Any, Array | None]]:
+        for term, answer in self._round(x, set(known)):
             value, subgradient = _arrays.pair(answer, f"term {term}")
             solution = answer[2] if len(answer) > 2 else None
             if solution is not None:
                 solution = _arrays.floats(solution, f"the solution of term {term}")
                 self._shapes[term], solution = solution.shape, solution.ravel()
-            yield value, subgradient, solution
+            yield term, value, subgradient, solution
 
     def shaped(self, means: list[Array] | None) -> list[Array | None]:
         """A run that a checkpoint has answered to its end has seen no shapes."""

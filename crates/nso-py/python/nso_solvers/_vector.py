@@ -1,6 +1,7 @@
 """A function with several values, and the ways to give its Jacobian."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from . import _arrays
 from ._arrays import Array, Rows
 from ._autodiff import differentiated
+from ._function import describe
 
 
 class VectorFunction:
@@ -29,7 +31,7 @@ class VectorFunction:
     ) -> None:
         if not callable(fun):
             raise ValueError(f"the function of {name} must be callable, not {fun!r}")
-        self._name, self.call = name, (fun, args)
+        self._name, self.call = name, describe(fun, args, jac)
         self._fun: Callable[[Array], Any] = lambda x: fun(x, *args)
         self._jac: Callable[[Array], Any] = lambda x: jac(x, *args)
         if automatic := differentiated(jac, name, fun, args):
@@ -37,6 +39,8 @@ class VectorFunction:
         self.has_jacobian = callable(jac) or automatic is not None
         self.nfev = self.njev = 0
         self._kept: tuple[Array, Array] | None = None
+        # Whether its first two calls disagree in size, so that either may be the wrong one.
+        self.has_doubtful_size, self._was_measured = False, size is None
         if size is None:
             self._kept = x0, self._call(x0.copy())
             size = self._kept[1].size
@@ -48,6 +52,7 @@ class VectorFunction:
             return kept[1]
         values = self._call(x)
         if values.size != self.size:
+            self.has_doubtful_size = self._was_measured and self.nfev == 2
             raise _arrays.wrong_shape(self._name, (self.size,), values.shape)
         return values
 
@@ -78,7 +83,7 @@ class WithRelativeStep(VectorFunction):
             raise ValueError(f"finite_diff_rel_step of {name} is {step}, but it must be positive")
         super().__init__(name, fun, None, (), x0, size)
         self._box = box or (np.full_like(x0, -np.inf), np.full_like(x0, np.inf))
-        self.has_jacobian = True
+        self.has_jacobian, self.call = True, replace(self.call, jac=self._step)
 
     def values(self, x: Array) -> Array:
         self._latest = super().values(x)

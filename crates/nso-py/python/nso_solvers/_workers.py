@@ -49,6 +49,8 @@ def numbered_results(
     submit: Callable[[list[Any]], Iterable[Any]], points: list[Any]
 ) -> Iterator[tuple[int, Any]]:
     """Yield each result as it arrives, so that a checkpoint keeps it. A map may give futures."""
+    if not points:
+        return
     futures: list[Any] = []
     finished: SimpleQueue[tuple[int, Any]] = SimpleQueue()
     index = -1
