@@ -84,6 +84,7 @@ impl BlackBox {
         }
         let stored = checkpoint.as_ref().and_then(|checkpoint| match loss {
             Some(_) => checkpoint.residual_count().map(Expected::Residuals),
+            None if resumes_entry => Some(Expected::Nothing),
             None if checkpoint.has_subgradients()? => Some(Expected::Subgradient),
             None => Some(Expected::Nothing),
         });
@@ -105,7 +106,7 @@ impl BlackBox {
             resumes_entry,
             books: Mutex::default(),
         };
-        if stored.is_none() && !resumes_entry {
+        if stored.is_none() {
             black_box.make_first_call(x)?;
         }
         Ok(black_box)
