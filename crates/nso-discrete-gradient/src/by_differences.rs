@@ -75,7 +75,7 @@ impl<T: Real, S: Solver<T>> Solver<T> for ByDifferences<S> {
                 Some(parts) => {
                     let bytes = ResidualDifferences::memory(setup.n, parts);
                     sampler.evaluator().claim_memory("auto", bytes)?;
-                    Differences::of_residuals(setup.n, parts)
+                    Differences::of_residuals(setup.n, parts.values().len())
                 }
                 None => Differences::new(setup.n),
             },

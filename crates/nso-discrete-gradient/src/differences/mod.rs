@@ -71,10 +71,10 @@ impl<T: Real> Differences<T> {
         }
     }
 
-    /// For the residuals of a `fit`, in place of their loss.
-    pub(crate) fn of_residuals(n: usize, fit: &nso_driver::Parts<T>) -> Self {
+    /// For so many `residuals`, in place of their loss.
+    pub(crate) fn of_residuals(n: usize, residuals: usize) -> Self {
         Self {
-            residuals: Some(ResidualDifferences::new(n, fit)),
+            residuals: Some(ResidualDifferences::new(n, residuals)),
             ..Self::of_constraints(n)
         }
     }

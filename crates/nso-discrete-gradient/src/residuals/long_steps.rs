@@ -26,7 +26,8 @@ impl<T: Real> ResidualDifferences<T> {
     pub fn lengthen_steps(&mut self, mut evaluator: Evaluator<T>, point: &Point<T>) -> Flow<bool> {
         let (noise, n) = (self.probes.outputs[0].noise(), self.x.len());
         let may_try = self.lengthenings < MOST_LENGTHENINGS && n <= LARGEST && point.x() == self.x;
-        if !(may_try && self.columns.are_blurred(noise)) {
+        let has_columns = !self.columns.quotients.is_empty();
+        if !(may_try && has_columns && self.columns.are_blurred(noise)) {
             return Ok(false);
         }
         self.lengthenings += 1;

@@ -19,6 +19,8 @@ use sparsity::Pattern;
 #[derive(Clone, Debug)]
 pub(crate) struct ResidualDifferences<T> {
     pub probes: Probes<T>,
+    /// The number of residuals.
+    count: usize,
     columns: Columns<T>,
     /// Where they were taken.
     x: Vec<T>,
@@ -31,6 +33,7 @@ pub(crate) struct ResidualDifferences<T> {
 #[derive(Clone, Debug)]
 struct Columns<T> {
     pattern: Pattern,
+    /// Empty until the first point has shown the pattern.
     quotients: Vec<Vec<f64>>,
     /// The step of each.
     steps: Vec<f64>,
@@ -48,14 +51,13 @@ impl<T: Real> ResidualDifferences<T> {
         (fit.sparsity()).map_or(dense, |pattern| 16.0 * pattern.stored() as f64)
     }
 
-    pub fn new(n: usize, fit: &Parts<T>) -> Self {
-        let pattern = Pattern::new(fit.sparsity());
-        let column = |j| vec![0.0; pattern.length(j, fit.values().len())];
+    pub fn new(n: usize, residuals: usize) -> Self {
         Self {
+            count: residuals,
             probes: Probes::new(n),
             columns: Columns {
-                quotients: (0..n).map(column).collect(),
-                pattern,
+                pattern: Pattern::Dense,
+                quotients: Vec::new(),
                 steps: vec![0.0; n],
                 linear_shares: vec![0.0; n],
                 long_steps: vec![0.0; n],
@@ -79,6 +81,12 @@ impl<T: Real> ResidualDifferences<T> {
         let Some(largest) = Loss::MaxAbs.largest(residuals) else {
             return Ok(None);
         };
+        if self.columns.quotients.is_empty() {
+            let pattern = Pattern::new(point.parts().and_then(Parts::sparsity));
+            let column = |j| vec![0.0; pattern.length(j, self.count)];
+            self.columns.quotients = (0..self.x.len()).map(column).collect();
+            self.columns.pattern = pattern;
+        }
         let Probes { outputs, steps, .. } = &mut self.probes;
         if steps.sizes.frame.observations() == 0 {
             evaluator.guess_lengths(&mut steps.sizes.frame);
@@ -97,7 +105,7 @@ impl<T: Real> ResidualDifferences<T> {
         };
         (self.probes).quotients(&mut source, Sweep::Independent, &mut self.x, None)?;
 
-        let (output, count) = (&self.probes.outputs[0], residuals.len());
+        let (output, count) = (&self.probes.outputs[0], self.count);
         // The errors of the residuals are independent, and a maximum has one of them at a time.
         let is_maximum = evaluator.setup().loss.is_some_and(|loss| loss.is_maximum());
         let gain = |count: usize| {
