@@ -115,7 +115,11 @@ impl<T: Real> ResidualDifferences<T> {
                 (count as f64).sqrt()
             }
         };
+        // A slope errs by the residuals of its column. At a loss of zero, none needs to be right.
+        let is_least =
+            evaluator.setup().loss != Some(Loss::Max) && point.f() <= evaluator.negligible();
         let longest = self.columns.quotients.iter().map(Vec::len).max();
+        let slope_gain = longest.filter(|_| !is_least).map_or(0.0, gain);
         evaluator.note_noise(gain(count) * output.scale.gross_noise());
         let entry = |j: usize, k: usize| match output.gradient[j] != T::zero() {
             true => self.columns.quotients[j][k],
@@ -125,7 +129,7 @@ impl<T: Real> ResidualDifferences<T> {
             (self.columns.pattern).write(count, entry, (jacobian, &mut self.row));
         });
         Ok(is_finite.then_some(Doubt {
-            norm: gain(longest.unwrap_or(0)) * output.doubt.norm,
+            norm: slope_gain * output.doubt.norm,
             ..output.doubt
         }))
     }

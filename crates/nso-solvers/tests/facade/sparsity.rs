@@ -51,3 +51,27 @@ fn a_pattern_of_another_shape_is_named() {
     let cause = "pattern is (1199, 300), but it must be (7, 2)";
     assert!(error.to_string().contains(cause), "{error}");
 }
+
+/// Broyden's tridiagonal system, which has a root.
+#[test]
+fn a_fit_that_reaches_zero_ends_there() {
+    let system = |x: &[f64], r: &mut Vec<f64>| {
+        let at = |j: usize| x.get(j).copied().unwrap_or(0.0);
+        r.extend(
+            (0..N)
+                .map(|j| (3.0 - 2.0 * x[j]) * x[j] + 1.0 - at(j.wrapping_sub(1)) - 2.0 * at(j + 1)),
+        );
+    };
+    let mut band = Matrix::new(N);
+    for i in 0..N {
+        band.push_sparse((i.saturating_sub(1)..N.min(i + 2)).map(|j| (j, 1.0)))
+            .unwrap();
+    }
+    let fit = with_sparsity(parallel_residuals(system, Loss::L1, 1), &band);
+    let report = Task::new(fit, [-1.0; N]).solve(&Method::Auto).unwrap();
+    assert!(
+        report.status().is_success() && report.f() < 1e-7,
+        "{report}"
+    );
+    assert!(report.evaluations() < N as u64 / 3, "{report}");
+}
