@@ -5,18 +5,22 @@
 //! as it changes any.
 
 mod long_steps;
+mod sparsity;
 
 use nso_driver::{Evaluator, Flow, Halt, Loss, Parts, Point, Real, Sweep};
-use nso_kernels::{Rows, copy, linear, norm_inf, scale};
+use nso_kernels::{copy, linear, norm_inf, scale};
 
 use crate::output::{Doubt, Output};
 use crate::probes::Probes;
 use crate::source::{Bounds, Source, inward, limits, project};
 use crate::steps::Demand;
+use sparsity::Pattern;
 
 #[derive(Clone, Debug)]
 pub(crate) struct ResidualDifferences<T> {
     pub probes: Probes<T>,
+    /// The number of residuals.
+    count: usize,
     columns: Columns<T>,
     /// Where they were taken.
     x: Vec<T>,
@@ -28,7 +32,9 @@ pub(crate) struct ResidualDifferences<T> {
 /// The Jacobian, by variable.
 #[derive(Clone, Debug)]
 struct Columns<T> {
-    quotients: Rows<f64>,
+    pattern: Pattern,
+    /// Empty until the first point has shown the pattern.
+    quotients: Vec<Vec<f64>>,
     /// The step of each.
     steps: Vec<f64>,
     /// The share of the variable's size over which the residuals have proved linear, or 0.
@@ -39,11 +45,19 @@ struct Columns<T> {
 }
 
 impl<T: Real> ResidualDifferences<T> {
+    /// The bytes that the quotients of this `fit` take.
+    pub fn memory(n: usize, fit: &Parts<T>) -> f64 {
+        let dense = 8.0 * fit.values().len() as f64 * n as f64;
+        (fit.sparsity()).map_or(dense, |pattern| 16.0 * pattern.stored() as f64)
+    }
+
     pub fn new(n: usize, residuals: usize) -> Self {
         Self {
+            count: residuals,
             probes: Probes::new(n),
             columns: Columns {
-                quotients: Rows::new(n, residuals),
+                pattern: Pattern::Dense,
+                quotients: Vec::new(),
                 steps: vec![0.0; n],
                 linear_shares: vec![0.0; n],
                 long_steps: vec![0.0; n],
@@ -55,8 +69,8 @@ impl<T: Real> ResidualDifferences<T> {
         }
     }
 
-    /// Gives a point whose residuals are known their Jacobian and its subgradient, at n evaluations.
-    /// Returns the error of that subgradient, if it is finite.
+    /// Gives a point whose residuals are known their Jacobian and its subgradient, at up to n
+    /// evaluations. Returns the error of that subgradient, if it is finite.
     pub fn complete(
         &mut self,
         mut evaluator: Evaluator<T>,
@@ -67,6 +81,12 @@ impl<T: Real> ResidualDifferences<T> {
         let Some(largest) = Loss::MaxAbs.largest(residuals) else {
             return Ok(None);
         };
+        if self.columns.quotients.is_empty() {
+            let pattern = Pattern::new(point.parts().and_then(Parts::sparsity));
+            let column = |j| vec![0.0; pattern.length(j, self.count)];
+            self.columns.quotients = (0..self.x.len()).map(column).collect();
+            self.columns.pattern = pattern;
+        }
         let Probes { outputs, steps, .. } = &mut self.probes;
         if steps.sizes.frame.observations() == 0 {
             evaluator.guess_lengths(&mut steps.sizes.frame);
@@ -85,30 +105,31 @@ impl<T: Real> ResidualDifferences<T> {
         };
         (self.probes).quotients(&mut source, Sweep::Independent, &mut self.x, None)?;
 
-        let (output, count) = (&self.probes.outputs[0], residuals.len());
+        let (output, count) = (&self.probes.outputs[0], self.count);
         // The errors of the residuals are independent, and a maximum has one of them at a time.
         let is_maximum = evaluator.setup().loss.is_some_and(|loss| loss.is_maximum());
-        let gain = if is_maximum {
-            1.0
-        } else {
-            (count as f64).sqrt()
-        };
-        evaluator.note_noise(gain * output.scale.gross_noise());
-        let is_finite = point.complete_parts(|jacobian| {
-            for i in 0..count {
-                for (j, entry) in self.row.iter_mut().enumerate() {
-                    let is_seen = output.gradient[j] != T::zero();
-                    *entry = if is_seen {
-                        self.columns.quotients.row(j)[i]
-                    } else {
-                        0.0
-                    };
-                }
-                jacobian.push_compactly(&self.row);
+        let gain = |count: usize| {
+            if is_maximum {
+                1.0
+            } else {
+                (count as f64).sqrt()
             }
+        };
+        // A slope errs by the residuals of its column. At a loss of zero, none needs to be right.
+        let is_least =
+            evaluator.setup().loss != Some(Loss::Max) && point.f() <= evaluator.negligible();
+        let longest = self.columns.quotients.iter().map(Vec::len).max();
+        let slope_gain = longest.filter(|_| !is_least).map_or(0.0, gain);
+        evaluator.note_noise(gain(count) * output.scale.gross_noise());
+        let entry = |j: usize, k: usize| match output.gradient[j] != T::zero() {
+            true => self.columns.quotients[j][k],
+            false => 0.0,
+        };
+        let is_finite = point.complete_parts(|jacobian| {
+            (self.columns.pattern).write(count, entry, (jacobian, &mut self.row));
         });
         Ok(is_finite.then_some(Doubt {
-            norm: gain * output.doubt.norm,
+            norm: slope_gain * output.doubt.norm,
             ..output.doubt
         }))
     }
@@ -143,7 +164,7 @@ impl<T: Real> Source<T> for Changes<'_, '_, T> {
 
     fn sweep(
         &mut self,
-        kind: Sweep,
+        _: Sweep,
         x: &mut [T],
         moved: &mut [T],
         outputs: &mut [Output<T>],
@@ -158,13 +179,15 @@ impl<T: Real> Source<T> for Changes<'_, '_, T> {
             };
         }
         let ((f, residuals), Output { base, swept, .. }) = (self.at, &mut outputs[0]);
-        let keep =
-            |j, probed: &[T]| linear(1.0, probed, -1.0, residuals, columns.quotients.row_mut(j));
-        (self.evaluator).sweep_with_parts(kind, (x, f), &mut columns.moved, swept, keep)?;
+        let keep = |j: usize, probed: &[T], before: &[T]| {
+            linear(1.0, probed, -1.0, before, &mut columns.quotients[j]);
+        };
+        let probes = (&mut columns.moved[..], &mut swept[..]);
+        (columns.pattern).sweep(self.evaluator, (x, f, residuals), probes, keep)?;
         // The probes learn of a long step only what their own would have shown.
         for (j, swept) in swept.iter_mut().enumerate() {
             let (column, step) = (
-                columns.quotients.row_mut(j),
+                &mut columns.quotients[j][..],
                 (columns.moved[j] - x[j]).wide(),
             );
             if step == 0.0 {
