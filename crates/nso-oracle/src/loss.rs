@@ -75,13 +75,16 @@ impl fmt::Display for Loss {
     }
 }
 
-/// Reads a loss's name. `quantile` gives the median.
+/// Reads a loss's name. `quantile` gives the median, and `quantile:0.9` another τ.
 impl FromStr for Loss {
     type Err = UnknownLoss;
 
     fn from_str(text: &str) -> Result<Self, UnknownLoss> {
         let wanted = text.to_lowercase().replace('_', "-");
-        let found = Self::ALL.into_iter().find(|loss| loss.name() == wanted);
+        let found = match wanted.split_once(':') {
+            Some(("quantile", tau)) => tau.trim().parse().ok().map(Self::Quantile),
+            _ => Self::ALL.into_iter().find(|loss| loss.name() == wanted),
+        };
         found.ok_or_else(|| UnknownLoss(text.to_owned()))
     }
 }
