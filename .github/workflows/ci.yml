@@ -25,8 +25,9 @@ jobs:
         with:
           python-version: "3.11"
       - uses: Swatinem/rust-cache@v2
-      - run: sudo apt-get update && sudo apt-get install --yes libopenblas-dev
+      - run: sudo apt-get update && sudo apt-get install --yes gfortran libopenblas-dev valgrind
       - run: cargo xtask test
+      - run: cargo xtask test c
       - run: cargo xtask test lapack
       - run: cargo xtask lint
       - run: cargo xtask test released

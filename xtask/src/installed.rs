@@ -24,16 +24,16 @@ pub fn check(sh: &Shell) -> Result<()> {
         commit: cmd!(sh, "git rev-parse HEAD").read()?,
     };
     let readme = sh.read_file("README.md")?;
-    let outside = sh.create_temp_dir()?;
-    wheel::try_install(sh, wheel::build(sh, outside.path(), &[])?)?;
+    wheel::check(sh)?;
 
     // Shared, so that the dependencies are compiled once. It is not the checkout's own, where
     // Cargo could take a clone's build for that of the working tree.
     let target = workspace::target_dir(sh)?.join("installed");
     let _target = sh.push_env("CARGO_TARGET_DIR", target);
     let Repository { url, commit } = &repository;
-    wheel::try_install(sh, format!("git+{url}@{commit}#subdirectory={PACKAGE}"))?;
+    wheel::try_source(sh, &format!("git+{url}@{commit}#subdirectory={PACKAGE}"))?;
 
+    let outside = sh.create_temp_dir()?;
     let _outside = sh.push_dir(outside.path());
     try_command(sh, &repository, &readme)?;
     try_library(sh, &repository, &readme)?;

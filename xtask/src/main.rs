@@ -1,6 +1,7 @@
 //! The workspace's chores, run as `cargo xtask TASK`.
 
 mod bench;
+mod c;
 mod installed;
 mod lint;
 mod markdown;
@@ -12,7 +13,7 @@ mod wheel;
 mod workspace;
 
 use std::ffi::OsString;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
 use clap::Parser;
@@ -34,6 +35,14 @@ enum Task {
         #[arg(trailing_var_arg = true, allow_hyphen_values = true)]
         arguments: Vec<OsString>,
     },
+    /// Build and install the library for C and C++, and the Fortran module
+    InstallC {
+        /// The files go to DIR/include and DIR/lib
+        #[arg(long, value_name = "DIR")]
+        prefix: PathBuf,
+    },
+    /// Write the C header from the code of nso-c
+    Header,
     /// Check that the crates and the Python package are ready to publish
     Release {
         /// Required: this task never publishes
@@ -51,6 +60,8 @@ fn main() -> Result<()> {
         Task::Test { part } => test::run(&sh, part),
         Task::Lint => lint::run(&sh),
         Task::Bench { arguments } => bench::run(&sh, &arguments),
+        Task::InstallC { prefix } => c::install::run(&sh, &prefix),
+        Task::Header => c::header::write(&sh),
         Task::Release { dry_run: _ } => release::dry_run(&sh),
     }
 }

@@ -87,7 +87,8 @@ impl<'a> Venv<'a> {
         self.programs().join(name)
     }
 
-    fn programs(&self) -> PathBuf {
+    /// The directory of the environment's programs.
+    pub fn programs(&self) -> PathBuf {
         self.dir.join(if cfg!(windows) { "Scripts" } else { "bin" })
     }
 }

@@ -18,7 +18,7 @@ pub fn dry_run(sh: &Shell) -> Result<()> {
     let fresh = sh.create_temp_dir()?;
     package_crates(sh, &packages, fresh.path())?;
     let wheel = build_wheel(sh, fresh.path())?;
-    wheel::try_install(sh, &wheel)?;
+    wheel::try_wheel(sh, &wheel)?;
     eprintln!("Ready: the crates, and {}.", wheel.display());
     eprintln!("Nothing was published.");
     Ok(())

@@ -7,7 +7,7 @@ use clap::ValueEnum;
 use xshell::{Shell, cmd};
 
 use crate::python::{PACKAGE, Venv};
-use crate::{installed, released};
+use crate::{c, installed, released, wheel};
 
 /// A part of the tests.
 #[derive(Clone, Copy, ValueEnum)]
@@ -16,12 +16,16 @@ pub enum Part {
     Rust,
     /// The Python package, in a virtual environment under target/
     Python,
+    /// The C, C++ and Fortran programs; needs their compilers and Valgrind; not run by default
+    C,
     /// The `lapack` feature, on the system's OpenBLAS; not run by default
     Lapack,
     /// `jac="torch"`, in an environment of its own that takes gigabytes; not run by default
     Torch,
     /// The released API, against today's crates; needs the history; not run by default
     Released,
+    /// A wheel, installed and run where there is no Rust; slow; not run by default
+    Wheel,
     /// The README's examples, installed from a wheel and from git; slow; not run by default
     Installed,
 }
@@ -31,9 +35,11 @@ pub fn run(sh: &Shell, part: Option<Part>) -> Result<()> {
         None => rust(sh).and_then(|()| python(sh)),
         Some(Part::Rust) => rust(sh),
         Some(Part::Python) => python(sh),
+        Some(Part::C) => c::check::run(sh),
         Some(Part::Lapack) => lapack(sh),
         Some(Part::Torch) => torch(sh),
         Some(Part::Released) => released::check(sh),
+        Some(Part::Wheel) => wheel::check(sh),
         Some(Part::Installed) => installed::check(sh),
     }
 }

@@ -9,6 +9,12 @@ use xshell::Shell;
 use crate::python::{PACKAGE, Venv};
 use crate::workspace;
 
+/// `cargo xtask test wheel`.
+pub fn check(sh: &Shell) -> Result<()> {
+    let out = sh.create_temp_dir()?;
+    try_wheel(sh, &build(sh, out.path(), &[])?)
+}
+
 /// Builds a wheel into the empty directory `out`, with further `options` for maturin.
 pub fn build(sh: &Shell, out: &Path, options: &[&OsStr]) -> Result<PathBuf> {
     let venv = Venv::development(sh)?;
@@ -24,14 +30,25 @@ pub fn build(sh: &Shell, out: &Path, options: &[&OsStr]) -> Result<PathBuf> {
         .context("maturin wrote no wheel")
 }
 
-/// Installs from `source` into a clean environment outside the checkout, and runs the example of
-/// the package's README there.
-pub fn try_install(sh: &Shell, source: impl AsRef<OsStr>) -> Result<()> {
+/// Installs and runs a wheel with nothing but its environment on the `PATH`, and so with no Rust.
+pub fn try_wheel(sh: &Shell, wheel: &Path) -> Result<()> {
+    try_install(sh, wheel.as_ref(), false)
+}
+
+/// Lets pip build the package from `url`, and runs it.
+pub fn try_source(sh: &Shell, url: &str) -> Result<()> {
+    try_install(sh, url.as_ref(), true)
+}
+
+/// Installs into a clean environment outside the checkout, and runs the example of the package's
+/// README there.
+fn try_install(sh: &Shell, source: &OsStr, has_rust: bool) -> Result<()> {
     let readme = sh.current_dir().join(PACKAGE).join("README.md");
-    let version = workspace::metadata(sh)?.packages[0].version.to_string();
+    let version = workspace::version(sh)?;
     let outside = sh.create_temp_dir()?;
     let _outside = sh.push_dir(outside.path());
     let venv = Venv::create(sh, &outside.path().join("venv"))?;
+    let _path = (!has_rust).then(|| sh.push_env("PATH", venv.programs()));
     venv.pip_install().arg(source).run()?;
     venv.python().args(["-m", "doctest"]).arg(readme).run()?;
     let ask = "import nso_solvers; print(nso_solvers.__version__)";

@@ -14,6 +14,11 @@ pub fn metadata(sh: &Shell) -> Result<Metadata> {
         .exec()?)
 }
 
+/// The version that all the crates share.
+pub fn version(sh: &Shell) -> Result<String> {
+    Ok(metadata(sh)?.packages[0].version.to_string())
+}
+
 pub fn is_published(package: &Package) -> bool {
     package.publish.as_ref().is_none_or(|to| !to.is_empty())
 }
