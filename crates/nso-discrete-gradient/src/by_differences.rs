@@ -74,7 +74,8 @@ impl<T: Real, S: Solver<T>> Solver<T> for ByDifferences<S> {
             {
                 Some(parts) => {
                     let bytes = ResidualDifferences::memory(setup.n, parts);
-                    sampler.evaluator().claim_memory("auto", bytes)?;
+                    let evaluator = sampler.evaluator();
+                    evaluator.claim_memory(evaluator.method(), bytes)?;
                     Differences::of_residuals(setup.n, parts.values().len())
                 }
                 None => Differences::new(setup.n),

@@ -28,3 +28,4 @@ pub use differences::Differences;
 pub use discrete::DiscreteGradients;
 #[allow(deprecated)]
 pub use of_task::{difference_subgradient, discrete_gradient};
+pub use residuals::GroupedProbes;

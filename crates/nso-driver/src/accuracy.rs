@@ -197,6 +197,11 @@ impl Accuracy {
             && self.slope_gain(stationarity) <= 100.0 * negligible
     }
 
+    /// A value `f` that is negligibly above the `least` possible one certifies itself.
+    pub fn certify_by_least(&self, f: f64, least: f64) -> Option<Stationarity> {
+        (f - least <= self.negligible()).then(|| Stationarity::new(0.0, f - least))
+    }
+
     /// Ends the run: `converged` if [`is_stationary`](Self::is_stationary), otherwise `stalled`.
     /// With [noise](Self::is_noisy), a success is `noise-limited`.
     pub fn conclude(&self, stationarity: Stationarity) -> Halt {

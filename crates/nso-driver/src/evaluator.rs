@@ -27,6 +27,11 @@ impl<T: Real> Evaluator<'_, T> {
         self.ledger.setup
     }
 
+    /// The name of the method that the caller has chosen.
+    pub fn method(&self) -> &'static str {
+        self.ledger.method
+    }
+
     /// The bounds, if any is finite.
     pub fn bounds(&self) -> Option<&Bounds<T>> {
         self.ledger.feasible.bounds.as_ref()
@@ -121,9 +126,9 @@ impl<T: Real> Evaluator<'_, T> {
         (&self.ledger.best.x, self.ledger.best.f)
     }
 
-    /// The number of its residuals or terms.
-    pub fn part_count(&self) -> usize {
-        self.ledger.best.parts.len()
+    /// Its residuals or terms.
+    pub fn best_parts(&self) -> &[T] {
+        &self.ledger.best.parts
     }
 
     /// The [negligible](Accuracy::negligible) change in the objective's own values.

@@ -112,6 +112,7 @@ pub(crate) enum Call {
 }
 
 pub(crate) struct Ledger<T> {
+    pub method: &'static str,
     pub setup: Setup,
     pub limits: Limits,
     pub feasible: FeasibleSet<T>,
@@ -146,7 +147,13 @@ pub(crate) struct Ledger<T> {
 }
 
 impl<T: Real> Ledger<T> {
-    pub fn new(setup: Setup, limits: Limits, feasible: FeasibleSet<T>, subgradients: bool) -> Self {
+    pub fn new(
+        method: &'static str,
+        setup: Setup,
+        limits: Limits,
+        feasible: FeasibleSet<T>,
+        subgradients: bool,
+    ) -> Self {
         let (n, provides) = (setup.n, setup.provides);
         let batch = if provides.batch > 1 {
             provides.batch.min(n).min((MOST_BATCH_ENTRIES / n).max(2))
@@ -154,6 +161,7 @@ impl<T: Real> Ledger<T> {
             0
         };
         Self {
+            method,
             setup,
             limits,
             feasible,

@@ -30,7 +30,7 @@ pub use evaluator::Evaluator;
 pub use frame::Frame;
 pub use halt::{Flow, Halt};
 pub use nso_kernels::Real;
-pub use nso_oracle::{Loss, Parts};
+pub use nso_oracle::{Blend, Loss, Parts, Ramp};
 pub use point::Point;
 pub use report::{Progress, Report};
 pub use run::Run;

@@ -1,7 +1,7 @@
 //! What the driver checks and reports of an objective's residuals or terms.
 
-use nso_kernels::{Real, all_finite};
-use nso_oracle::{Loss, Parts};
+use nso_kernels::{Real, all_finite, norm};
+use nso_oracle::{Blend, Loss, Parts};
 
 use crate::Invalid;
 
@@ -9,7 +9,19 @@ use crate::Invalid;
 pub(crate) fn validate<T: Real>(parts: &Parts<T>) -> Result<(), Invalid> {
     match parts.loss() {
         Some(Loss::Quantile(tau)) => Invalid::unless_between("the quantile", tau, 0.0, 1.0),
-        Some(_) => Ok(()),
+        Some(Loss::Huber(delta)) => Invalid::unless_positive("the delta of huber", delta),
+        Some(Loss::Largest(count)) => {
+            Invalid::unless(count > 0, "the count of largest", count, "at least 1")
+        }
+        Some(Loss::Norm(size)) => Invalid::unless(size > 0, "the size of norm", size, "at least 1"),
+        Some(loss) => match loss.ramps().find(|ramp| !ramp.is_sound()) {
+            Some(ramp) => Err(Invalid::new(
+                "a ramp of the loss",
+                format_args!("{ramp:?}"),
+                "convex and finite",
+            )),
+            None => Ok(()),
+        },
         None => Invalid::unless(parts.terms() > 0, "the number of terms", 0, "at least 1"),
     }
 }
@@ -66,13 +78,32 @@ impl Shape {
                 now,
                 format_args!("{first}, as at the start"),
             )),
-            None => check_sparsity(parts),
+            None => check_sparsity(parts).and(check_blend(parts)),
         }
     }
 
     /// The length of a term's solution, once an evaluation has shown it.
     pub fn solution_length(&self, term: usize) -> Option<usize> {
         self.0.as_ref()?.1.get(term).copied()
+    }
+}
+
+fn check_blend<T: Real>(parts: &Parts<T>) -> Result<(), Invalid> {
+    let residuals = parts.values().len();
+    match parts.loss().map(Loss::blend) {
+        Some(Blend::Largest(count)) if count > residuals => Err(Invalid::new(
+            "the count of largest",
+            count,
+            format_args!("at most {residuals}, the number of residuals"),
+        )),
+        Some(Blend::Norms(size)) if size < usize::MAX && !residuals.is_multiple_of(size) => {
+            Err(Invalid::new(
+                "the size of norm",
+                size,
+                format_args!("a divisor of {residuals}, the number of residuals"),
+            ))
+        }
+        _ => Ok(()),
     }
 }
 
@@ -100,14 +131,30 @@ pub(crate) fn active<T: Real>(
     negligible: f64,
 ) -> Vec<usize> {
     let share = |i: usize| loss.share(residuals[i].wide());
-    let largest = loss.largest(residuals).map_or(0.0, share);
-    let is_active = |&i: &usize| match loss.is_maximum() {
-        true => multipliers.get(i).is_some_and(|&y| y != 0.0) || largest - share(i) <= negligible,
-        false => {
-            let [above, below] = loss.slopes_at(0.0);
-            multipliers.get(i).is_some_and(|&y| below < y && y < above)
-                || residuals[i].wide().abs() <= negligible / residuals.len() as f64
+    let (slight, multiplier) = (negligible / residuals.len() as f64, |i: usize| {
+        multipliers.get(i).copied()
+    });
+    let mut least_leader = f64::INFINITY;
+    loss.slopes(residuals, |i, slope| {
+        if slope != 0.0 {
+            least_leader = least_leader.min(share(i))
         }
+    });
+    let is_active = |&i: &usize| match loss.blend() {
+        Blend::Largest(_) => {
+            multiplier(i).is_some_and(|y| y != 0.0) || least_leader - share(i) <= negligible
+        }
+        Blend::Norms(size) => residuals
+            .chunks(size)
+            .nth(i / size)
+            .is_some_and(|vector| norm(vector) <= slight),
+        _ => loss.ramps().filter(|ramp| ramp.width() == 0.0).any(|kink| {
+            let r = residuals[i].wide();
+            let others = loss.slopes_at(r)[0] - kink.slope(r);
+            let [below, above] = kink.slopes().map(|slope| slope + others);
+            multiplier(i).is_some_and(|y| below < y && y < above)
+                || (r - kink.place()).abs() <= slight
+        }),
     };
     (0..residuals.len()).filter(is_active).collect()
 }

@@ -24,7 +24,6 @@ const ONLY_THE_START: &str = "Every probe failed: f was NaN or infinite at each 
 pub struct Run<'a, T: Real = f64> {
     problem: Problem<'a, T>,
     observers: Vec<Observer<'a, T>>,
-    method: &'static str,
     threads: Threads,
     iteration: Option<Box<dyn Iteration<T>>>,
     halt: Option<Halt>,
@@ -56,7 +55,13 @@ impl<'a, T: Real> Run<'a, T> {
 
         (task.objective.parts().iter_mut()).for_each(|parts| parts.limit_groups(profile.groups));
         let threads = Threads::new(task.limits.threads, setup.n);
-        let ledger = Ledger::new(setup, task.limits, task.feasible, !profile.values_only);
+        let ledger = Ledger::new(
+            profile.name,
+            setup,
+            task.limits,
+            task.feasible,
+            !profile.values_only,
+        );
         let mut problem = Problem {
             objective: task.objective,
             functions: task.functions,
@@ -67,11 +72,10 @@ impl<'a, T: Real> Run<'a, T> {
             let start = evaluate_start(&mut evaluator, task.start)?;
             solver.start(&mut evaluator, start)
         });
-        let (observers, method) = (task.observers, profile.name);
+
         let mut run = Self {
             problem,
-            observers,
-            method,
+            observers: task.observers,
             threads,
             iteration: None,
             halt: None,
@@ -192,6 +196,7 @@ impl<'a, T: Real> Run<'a, T> {
         let noise = self.problem.ledger.noise();
         let negligible = self.problem.ledger.accuracy().negligible();
         let Ledger {
+            method,
             best,
             counts,
             started,
@@ -206,7 +211,7 @@ impl<'a, T: Real> Run<'a, T> {
             x: best.x.into(),
             f: T::of(best.f),
             violation: best.violation.largest,
-            method: self.method,
+            method,
             status,
             message,
             stationarity,

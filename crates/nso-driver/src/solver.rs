@@ -59,6 +59,8 @@ pub struct Setup {
     pub loss: Option<Loss>,
     /// The number of its terms, if it is a sum, and otherwise 0.
     pub terms: usize,
+    /// A value that its losses keep f from going below, or else −∞.
+    pub least: f64,
     /// Whether any variable has a finite bound.
     pub has_bounds: bool,
     /// The number of linear constraints.

@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use crate::{Real, axpy, dot, vectorized};
+use crate::{Real, axpy, dot, vectorized, weighted_dot};
 
 /// A matrix that is built row by row, and takes memory in proportion to the entries given.
 ///
@@ -121,6 +121,13 @@ impl<T: Real> Matrix<T> {
                 self.columns.extend(is_sparse.then_some(column));
             }
         }
+        self.end_row();
+    }
+
+    /// Appends a row of a matrix that is as wide.
+    pub fn push_row(&mut self, row: Row<T>) {
+        self.entries.extend_from_slice(row.entries);
+        self.columns.extend_from_slice(row.columns);
         self.end_row();
     }
 
@@ -292,6 +299,14 @@ impl<'a, T: Real> Row<'a, T> {
     /// Σ|aⱼvⱼ|, which bounds the rounding of [`dot`](Self::dot).
     pub fn magnitude<V: Real>(self, v: &[V]) -> f64 {
         self.iter().map(|(j, a)| (a * v[j].wide()).abs()).sum()
+    }
+
+    /// Σaⱼ²wⱼ.
+    pub fn weighted_square(self, weights: &[f64]) -> f64 {
+        match self.entries.len() == weights.len() {
+            true => weighted_dot(self.entries, weights, self.entries),
+            false => self.iter().map(|(j, a)| a * a * weights[j]).sum(),
+        }
     }
 
     /// The entries of a·(this row) + b·`other`, with their columns in order.

@@ -100,16 +100,12 @@ impl<T: Real> Parts<T> {
 
     /// The loss, or the sum of the terms. NaN if any part is not finite.
     pub fn value(&self) -> T {
-        let values = self.values.iter().map(|value| value.wide());
         // Adding zero turns −0 into 0.
         T::of(
             0.0 + match self.loss {
                 _ if !all_finite(&self.values) => f64::NAN,
-                None => values.sum(),
-                Some(loss) if loss.is_maximum() => {
-                    (values.map(|r| loss.share(r))).fold(f64::NEG_INFINITY, f64::max)
-                }
-                Some(loss) => values.map(|r| loss.share(r)).sum(),
+                None => self.values.iter().map(|value| value.wide()).sum(),
+                Some(loss) => loss.value(&self.values),
             },
         )
     }
@@ -123,18 +119,24 @@ impl<T: Real> Parts<T> {
                 format!("the Jacobian has {height} rows, but it must have {wanted}").into(),
             );
         }
-        let maximum = self.loss.filter(|loss| loss.is_maximum());
-        let largest = maximum.and_then(|loss| loss.largest(&self.values));
         subgradient.fill(T::zero());
-        for (i, row) in self.slopes.rows().enumerate() {
-            let weight = match self.loss {
-                Some(_) if largest.is_some_and(|largest| largest != i) => 0.0,
-                Some(loss) => loss.slopes_at(self.values[i].wide())[0],
-                None => 1.0,
-            };
-            row.add_to(weight, subgradient);
+        let mut add = |i: usize, weight: f64| self.slopes.row(i).add_to(weight, subgradient);
+        match self.loss {
+            Some(loss) => loss.slopes(&self.values, add),
+            None => (0..height).for_each(|i| add(i, 1.0)),
         }
         Ok(())
+    }
+
+    /// The Euclidean norm of the slopes of the loss along the residuals, and the steepest of them.
+    pub fn sensitivity(&self) -> [f64; 2] {
+        let (mut square, mut steepest) = (0.0, 0.0_f64);
+        if let Some(loss) = self.loss {
+            loss.slopes(&self.values, |_, slope| {
+                (square, steepest) = (square + slope * slope, steepest.max(slope.abs()))
+            });
+        }
+        [square.sqrt(), steepest]
     }
 
     /// The loss, unless these are terms.

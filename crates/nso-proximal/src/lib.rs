@@ -4,7 +4,6 @@ mod control;
 mod descent;
 mod engine;
 mod groups;
-mod interior;
 mod long_steps;
 mod method;
 mod planes;

@@ -129,22 +129,13 @@ const DENSE_SPEED: f64 = 16.0;
 /// So many operations take about a millisecond, which is not worth saving.
 const SLIGHT_WORK: f64 = 1e7;
 
-/// How the interior point method holds the hinges.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum HingeForm {
-    /// In a factor of the variables.
-    DenseRows,
-    SparseRows,
-    /// They are dense and far fewer than the variables, so the factor is theirs.
-    Cuts,
-}
-
 /// The storage of an objective whose parts are kept apart.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct GroupStorage {
     /// For each group of terms.
     pub cuts: usize,
-    pub form: HingeForm,
+    /// Whether a dense metric costs their rows little. It makes every row dense, and every bound.
+    pub admits_dense_metric: bool,
     /// The bytes of the parts at the points of a run, and of the groups' cuts.
     pub memory: f64,
 }
@@ -174,24 +165,18 @@ impl GroupStorage {
             .rows()
             .map(|row| (row.entries().len() as f64).powi(2));
         let sparse_work = hinges / rows * squares.sum::<f64>();
+        let admits_dense_metric = match hinges * n * n <= DENSE_SPEED * sparse_work + SLIGHT_WORK {
+            // So few rows have a factor of their own, which dense bounds would spoil.
+            true if setup.n > SMALL && 2.0 * hinges < n => {
+                !(setup.has_bounds || setup.has_constraints())
+            }
+            true => setup.linear_rows <= 10 * setup.n + 1000,
+            false => false,
+        };
         Self {
             cuts,
-            form: match hinges * n * n <= DENSE_SPEED * sparse_work + SLIGHT_WORK {
-                true if setup.n > SMALL && 2.0 * hinges < n => HingeForm::Cuts,
-                true => HingeForm::DenseRows,
-                false => HingeForm::SparseRows,
-            },
+            admits_dense_metric,
             memory: (3 + cuts) as f64 * (8.0 * stored + 400.0 * rows * cuts.min(1) as f64),
-        }
-    }
-
-    /// Whether a dense metric costs these hinges little. It makes every row dense, and every bound.
-    pub fn admits_dense_metric(&self, setup: &Setup) -> bool {
-        let is_constrained = setup.has_bounds || setup.has_constraints();
-        match self.form {
-            HingeForm::DenseRows => setup.linear_rows <= 10 * setup.n + 1000,
-            HingeForm::Cuts => !is_constrained,
-            HingeForm::SparseRows => false,
         }
     }
 }

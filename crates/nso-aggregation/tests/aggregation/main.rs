@@ -1,6 +1,5 @@
 //! The tests of this crate, in one binary.
 
 mod bundle;
-mod qp;
 mod reference;
 mod three_term;

@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use nso_driver::{
-    Evaluator, Flow, Halt, Iteration, Multipliers, Point, Real, Sampler, Solver, StallWatch,
-    Stationarity, Status, marks_failure,
+    Flow, Halt, Iteration, Multipliers, Point, Real, Sampler, Solver, StallWatch, Stationarity,
+    Status, marks_failure,
 };
 
 use super::refutation::{Refutation, displace};
@@ -86,13 +86,16 @@ impl<T: Real> Judge<T> {
 
     /// Lets the method's `halt` stand, or has the run go on.
     fn judge(&mut self, sampler: &mut dyn Sampler<T>, halt: Halt) -> Flow<()> {
-        let (status, evaluator) = (halt.status(), sampler.evaluator());
+        let (status, accuracy, evaluator) =
+            (halt.status(), sampler.accuracy(), sampler.evaluator());
         if !halt.is_conclusion() && status != Some(Status::Infeasible) {
             Err(halt)
         } else if !evaluator.best_is_feasible() {
             self.search_again(sampler, halt)
-        } else if let Some(proof) = proof(&evaluator) {
-            Err(sampler.accuracy().conclude(proof))
+        } else if let Some(proof) =
+            accuracy.certify_by_least(evaluator.best().1, evaluator.setup().least)
+        {
+            Err(accuracy.conclude(proof))
         } else if status != Some(Status::Stalled) {
             self.judge_success(sampler, halt)
         } else if self.wants_second_opinion(sampler) {
@@ -255,12 +258,6 @@ impl<T: Real> Judge<T> {
         }
         Ok(None)
     }
-}
-
-/// A loss that cannot be negative proves itself once it is negligible.
-fn proof<T: Real>(evaluator: &Evaluator<T>) -> Option<Stationarity> {
-    let excess = evaluator.best().1 - evaluator.setup().loss?.least();
-    (excess <= evaluator.negligible()).then(|| Stationarity::new(0.0, excess))
 }
 
 impl<T: Real> Iteration<T> for Judge<T> {

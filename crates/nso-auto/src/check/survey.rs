@@ -5,6 +5,7 @@
 
 use std::mem::take;
 
+use nso_discrete_gradient::GroupedProbes;
 use nso_driver::{Evaluator, Flow, Real, Sampler, Sweep, marks_failure};
 
 /// A variable's length changes f by about this share of its size.
@@ -21,6 +22,7 @@ const MOST_ROUNDS: usize = 12;
 pub(super) struct Survey<T> {
     variables: Vec<Variable>,
     is_of_violation: bool,
+    grouped: Option<GroupedProbes<T>>,
     moved: Vec<T>,
     values: Vec<f64>,
 }
@@ -54,6 +56,7 @@ impl<T: Real> Survey<T> {
         Self {
             variables: vec![Variable::of_length(0.0); n],
             is_of_violation: false,
+            grouped: None,
             moved: vec![T::zero(); n],
             values: vec![0.0; n],
         }
@@ -62,6 +65,7 @@ impl<T: Real> Survey<T> {
     /// Measures around the best point `x`: f, or the violation if that point is infeasible. All that starts from now on takes the lengths as its guesses.
     pub fn measure(&mut self, evaluator: &mut Evaluator<T>, x: &mut [T]) -> Flow<()> {
         self.is_of_violation = !evaluator.best_is_feasible();
+        self.grouped = GroupedProbes::new(evaluator);
         let f = match self.is_of_violation {
             true => evaluator.violation(x)?,
             false => evaluator.best().1,
@@ -120,11 +124,10 @@ impl<T: Real> Survey<T> {
                 x[j]
             };
         }
-        match self.is_of_violation {
-            true => self.sweep_violation(evaluator, x)?,
-            false => {
-                evaluator.sweep(Sweep::Independent, x, f, &mut self.moved, &mut self.values)?
-            }
+        match &self.grouped {
+            _ if self.is_of_violation => self.sweep_violation(evaluator, x)?,
+            Some(grouped) => grouped.sweep(evaluator, (x, f), &mut self.moved, &mut self.values)?,
+            None => evaluator.sweep(Sweep::Independent, x, f, &mut self.moved, &mut self.values)?,
         }
         let open = self
             .variables

@@ -69,7 +69,7 @@ impl<T: Real> Differences<T> {
         let setup = evaluator.setup();
         match setup.loss {
             _ if has_subgradients => (!setup.has_jacobians).then(|| Self::of_constraints(setup.n)),
-            Some(_) => Some(Self::of_residuals(setup.n, evaluator.part_count())),
+            Some(_) => Some(Self::of_residuals(setup.n, evaluator.best_parts().len())),
             None => Some(Self::new(setup.n)),
         }
     }

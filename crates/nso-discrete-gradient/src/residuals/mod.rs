@@ -7,13 +7,14 @@
 mod long_steps;
 mod sparsity;
 
-use nso_driver::{Evaluator, Flow, Halt, Loss, Parts, Point, Real, Sweep};
+use nso_driver::{Evaluator, Flow, Halt, Loss, Parts, Point, Real, Sampler, Sweep};
 use nso_kernels::{copy, linear, norm_inf, scale};
 
 use crate::output::{Doubt, Output};
 use crate::probes::Probes;
 use crate::source::{Bounds, Source, inward, limits, project};
 use crate::steps::Demand;
+pub use sparsity::GroupedProbes;
 use sparsity::Pattern;
 
 #[derive(Clone, Debug)]
@@ -106,21 +107,22 @@ impl<T: Real> ResidualDifferences<T> {
         (self.probes).quotients(&mut source, Sweep::Independent, &mut self.x, None)?;
 
         let (output, count) = (&self.probes.outputs[0], self.count);
-        // The errors of the residuals are independent, and a maximum has one of them at a time.
-        let is_maximum = evaluator.setup().loss.is_some_and(|loss| loss.is_maximum());
-        let gain = |count: usize| {
-            if is_maximum {
-                1.0
-            } else {
-                (count as f64).sqrt()
-            }
-        };
+        // The errors of the residuals are independent, and each counts by the slope of the loss.
+        let [gain, steepest] = point.parts().map_or([0.0; 2], Parts::sensitivity);
+        evaluator.note_noise(gain * output.scale.gross_noise());
         // A slope errs by the residuals of its column. At a loss of zero, none needs to be right.
-        let is_least =
-            evaluator.setup().loss != Some(Loss::Max) && point.f() <= evaluator.negligible();
-        let longest = self.columns.quotients.iter().map(Vec::len).max();
-        let slope_gain = longest.filter(|_| !is_least).map_or(0.0, gain);
-        evaluator.note_noise(gain(count) * output.scale.gross_noise());
+        let longest = self
+            .columns
+            .quotients
+            .iter()
+            .map(Vec::len)
+            .max()
+            .unwrap_or(0);
+        let slope_gain =
+            match (evaluator.accuracy()).certify_by_least(point.f(), evaluator.setup().least) {
+                Some(_) => 0.0,
+                None => gain.min(steepest * (longest as f64).sqrt()),
+            };
         let entry = |j: usize, k: usize| match output.gradient[j] != T::zero() {
             true => self.columns.quotients[j][k],
             false => 0.0,

@@ -1,7 +1,7 @@
 //! Differences of several variables at once, where they share no residual (Curtis, Powell and Reid).
 
 use nso_driver::{Evaluator, Flow, Real, Sweep};
-use nso_kernels::{Matrix, dot};
+use nso_kernels::{Matrix, distance, dot};
 
 /// Which residuals each variable moves. Its column of quotients has an entry for each of those.
 #[derive(Clone, Debug)]
@@ -126,6 +126,42 @@ impl Pattern {
             })?;
             open = halves;
         }
+        Ok(())
+    }
+}
+
+/// Probes of single variables around the best point of a fit whose sparsity is known, many in one call.
+pub struct GroupedProbes<T> {
+    pattern: Pattern,
+    residuals: Vec<T>,
+}
+
+impl<T: Real> GroupedProbes<T> {
+    /// `None` unless the objective is such a fit.
+    pub fn new(evaluator: &mut Evaluator<T>) -> Option<Self> {
+        Some(Self {
+            pattern: Pattern::new(Some(evaluator.latest_parts()?.sparsity()?)),
+            residuals: evaluator.best_parts().to_vec(),
+        })
+    }
+
+    /// Like an independent [`Evaluator::sweep`] from that point `x`. But each of the `values` exceeds `f` by how
+    /// much its variable has moved the residuals.
+    pub fn sweep(
+        &self,
+        evaluator: &mut Evaluator<T>,
+        (x, f): (&mut [T], f64),
+        moved: &mut [T],
+        values: &mut [f64],
+    ) -> Flow<()> {
+        evaluator.bounds().inspect(|bounds| bounds.project(moved));
+        let mut changes = Vec::new();
+        let note =
+            |j: usize, probed: &[T], before: &[T]| changes.push((j, distance(probed, before)));
+        (self.pattern).sweep(evaluator, (x, f, &self.residuals), (moved, values), note)?;
+        changes
+            .into_iter()
+            .for_each(|(j, change)| values[j] = f + change);
         Ok(())
     }
 }

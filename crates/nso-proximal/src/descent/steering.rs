@@ -54,7 +54,7 @@ impl<T: Real> ProximalLoop<T> {
             curved_misses: self.engine.model.curved_misses(),
             can_be_dense: subproblem.can_be_dense(),
             forgoes_dense: subproblem.forgoes_dense(),
-            has_groups: subproblem.groups().is_some(),
+            has_groups: subproblem.has_groups(),
             memory: subproblem.memory(),
         }
     }

@@ -1,97 +1,111 @@
-//! An objective whose parts are kept apart, each as a group of cuts.
-//!
-//! Every group has a *key*, its cut at the centre, and the keys add up to the objective's cut there.
-//! So the model is that one cut, plus for each group the most by which another of its cuts exceeds
-//! the key:
-//!
-//! ```text
-//! f + ξᵀd + Σ_groups max(0, max_j (aⱼᵀd − bⱼ))
-//! ```
-//!
-//! Each aⱼᵀd − bⱼ is a *hinge*. To the subproblem, a group is a constraint with the price one.
+//! An objective whose parts are kept apart, as a list of groups. The model of f is the sum of theirs.
 
 mod residuals;
 mod terms;
 
-pub(crate) use residuals::Residuals;
-pub(crate) use terms::Terms;
-
-use nso_driver::{Multipliers, Parts, Real};
+use nso_driver::{Multipliers, Parts, Real, Stationarity};
 use nso_kernels::Row;
+use nso_qp::Weight;
 
-use crate::storage::GroupStorage;
+use crate::Lesson;
+use residuals::Residuals;
+use terms::Terms;
 
-/// aᵀd − b. The hinges of one group come in a row.
-#[derive(Clone, Copy)]
-pub(crate) struct Hinge<'a, T> {
-    pub group: usize,
-    /// a, as the sum of two multiples of rows.
-    pub slope: [(f64, Row<'a, T>); 2],
-    /// b.
-    pub limit: f64,
-}
-
-pub(crate) enum Groups<T> {
-    Residuals(Residuals),
-    Terms(Terms<T>),
-}
-
-impl<T: Real> Groups<T> {
-    pub fn new(parts: &Parts<T>, storage: &GroupStorage) -> Self {
-        match parts.loss() {
-            Some(loss) => Self::Residuals(Residuals::new(loss, parts.values().len())),
-            None => Self::Terms(Terms::new(parts, storage.cuts)),
-        }
-    }
+/// What a part of the objective owes the engine. Each method gets the parts of the whole objective, at the centre
+/// or at the `ends` of a step, and finds its own among them.
+pub(crate) trait Group<T: Real> {
+    /// Whether the centre alone gives it every piece of its function nearby, so that it keeps no cuts.
+    fn has_all_pieces(&self) -> bool;
 
     /// Drops every cut, for a new `centre`.
-    pub fn start_afresh(&mut self, centre: &Parts<T>) {
-        if let Self::Terms(terms) = self {
-            terms.start_afresh(centre);
-        }
+    fn start_afresh(&mut self, _centre: &Parts<T>) {}
+
+    /// Keeps only the cuts of the centre.
+    fn forget_cuts(&mut self) {}
+
+    /// Gives the subproblem its model, as a function of the step. It must give the same until it learns.
+    fn pose(&self, centre: &Parts<T>, rows: &mut dyn Rows<T>);
+
+    /// Takes the `weights` of those rows in a solution.
+    fn weigh(&mut self, centre: &Parts<T>, weights: &[f64]);
+
+    /// The share of its weight that lies on cuts of the centre.
+    fn weight_at_centre(&self) -> f64 {
+        1.0
     }
 
-    /// Keeps of each term only its key.
-    pub fn forget_cuts(&mut self) {
-        if let Self::Terms(terms) = self {
-            terms.forget_cuts();
-        }
+    /// How far its model lies below its value at the centre, at the end of a `step`.
+    fn fall(&self, centre: &Parts<T>, step: &[f64]) -> f64;
+
+    /// Learns from a step, and says what its model has missed.
+    fn learn(&mut self, ends: [&Parts<T>; 2], step: &Step) -> Lesson;
+
+    /// Adds how its slope has changed, for the metric: `from_aggregate` of its cuts, or else from the centre.
+    fn add_slope_change(&self, ends: [&Parts<T>; 2], from_aggregate: bool, change: &mut [f64]);
+
+    /// The second-order correction: moves its model by its error along a `step` that has failed. Returns by how
+    /// much that raises the Lagrangian, unless it has no correction.
+    fn correct(&mut self, _ends: [&Parts<T>; 2], _step: &[f64]) -> Option<f64> {
+        None
     }
 
-    /// Shows each hinge at this `centre` to `visit`.
-    pub fn hinges<'a>(&'a self, centre: &'a Parts<T>, visit: impl FnMut(Hinge<'a, T>)) {
-        match self {
-            Self::Residuals(residuals) => residuals.hinges(centre).for_each(visit),
-            Self::Terms(terms) => terms.hinges().for_each(visit),
-        }
+    /// By how much that has lowered its model at the centre.
+    fn correction(&self) -> f64 {
+        0.0
     }
 
-    /// Takes the `weights` of the hinges in a solution of the subproblem.
-    pub fn weigh(&mut self, centre: &Parts<T>, weights: &[f64]) {
-        match self {
-            Self::Residuals(residuals) => residuals.weigh(centre, weights),
-            Self::Terms(terms) => terms.weigh(weights),
-        }
-    }
+    /// Takes the correction back.
+    fn uncorrect(&mut self) {}
 
-    /// Adds what the kept weights tell the caller to the multipliers of the `constraints`.
-    pub fn report(&self, constraints: Multipliers) -> Multipliers {
-        match self {
-            Self::Residuals(residuals) => constraints.with_residuals(residuals.kept.clone()),
-            Self::Terms(terms) => constraints.with_solutions(terms.solutions()),
-        }
-    }
+    /// Adds how steep it could be along each variable at a point, if none of its pieces cancelled another.
+    fn add_steepness(&self, parts: &Parts<T>, slopes: &mut [T]);
 
-    /// By how much the groups rise above their keys along a `step`.
-    pub fn rise(&self, centre: &Parts<T>, step: &[f64]) -> f64 {
-        let (mut total, mut group, mut highest) = (0.0, 0, 0.0_f64);
-        self.hinges(centre, |hinge| {
-            if std::mem::replace(&mut group, hinge.group) != hinge.group {
-                total += std::mem::take(&mut highest);
-            }
-            let [first, second] = hinge.slope.map(|(factor, row)| factor * row.dot(step));
-            highest = highest.max(first + second - hinge.limit);
-        });
-        total + highest
+    /// The least value that it can have, or −∞.
+    fn least(&self) -> f64;
+
+    /// Keeps the last weights for the report. They leave this `flaw` in the certificate of a centre of this `size`.
+    fn keep_weights(&mut self, flaw: Stationarity, size: f64);
+
+    /// Adds what those tell the caller.
+    fn report(&self, multipliers: Multipliers) -> Multipliers;
+}
+
+/// A sum of two multiples of rows.
+pub(crate) type Slope<'a, T> = [(f64, Row<'a, T>); 2];
+
+pub(crate) fn times<T: Real>(factor: f64, row: Row<T>) -> Slope<T> {
+    [(factor, row), (0.0, Row::dense(&[]))]
+}
+
+/// Takes a model, in the terms of [`nso_qp::Program`].
+pub(crate) trait Rows<T: Real> {
+    /// Adds a linear function of the step.
+    fn add_linear(&mut self, factor: f64, slope: Row<T>);
+
+    fn push(&mut self, slope: Slope<T>, offset: f64, weight: Weight);
+
+    /// Ties the weights of the last so many rows.
+    fn tie_sum(&mut self, _count: usize, _total: f64) {}
+
+    fn tie_ball(&mut self, _count: usize, _radius: f64) {}
+}
+
+/// The way from the centre to a trial point.
+pub(crate) struct Step<'a> {
+    pub vector: &'a [f64],
+    /// In the frame.
+    pub length: f64,
+    pub is_serious: bool,
+    /// An error within this says nothing about concavity.
+    pub noise: f64,
+}
+
+pub(crate) type Groups<T> = Vec<Box<dyn Group<T>>>;
+
+/// The groups of an objective with these `parts`, with room for so many `cuts` of each term.
+pub(crate) fn groups_of<T: Real>(parts: &Parts<T>, cuts: usize) -> Groups<T> {
+    match parts.loss() {
+        Some(loss) => vec![Box::new(Residuals::new(loss, parts.values().len()))],
+        None => vec![Box::new(Terms::new(parts, cuts))],
     }
 }

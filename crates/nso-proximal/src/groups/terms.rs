@@ -6,14 +6,18 @@
 use std::ops::Range;
 
 use nso_aggregation::{Cut, CutTable, Locality, Merge, Role};
-use nso_driver::{Parts, Real, Stationarity};
+use nso_driver::{Multipliers, Parts, Real, Stationarity};
 use nso_kernels::{Matrix, Row, axpby, axpy};
+use nso_qp::Weight;
 
-use super::Hinge;
+use super::{Group, Rows, Step, times};
 use crate::Lesson;
 
-pub(crate) struct Terms<T> {
-    groups: Vec<Group<T>>,
+/// Among the solutions of a dual, a violation counts so many times its worth at the present prices.
+const FEASIBILITY_FIRST: f64 = 1e3;
+
+pub(super) struct Terms<T> {
+    groups: Vec<Term<T>>,
     /// The weighted means of all solutions, one after another, and the length of each term's.
     means: Vec<f64>,
     lengths: Vec<usize>,
@@ -24,7 +28,8 @@ pub(crate) struct Terms<T> {
     blended: Matrix<T>,
 }
 
-struct Group<T> {
+/// One term, or several neighbours as one. Its *key* is its cut at the centre.
+struct Term<T> {
     terms: Range<usize>,
     table: CutTable,
     /// By slot, as far as slots have been used.
@@ -41,7 +46,7 @@ struct Slot<T> {
 impl<T: Real> Terms<T> {
     /// With room for so many `cuts` of each group.
     pub fn new(parts: &Parts<T>, cuts: usize) -> Self {
-        let group = |k: usize| Group {
+        let group = |k: usize| Term {
             terms: parts.group(k),
             table: CutTable::new(cuts),
             slots: Vec::new(),
@@ -61,8 +66,14 @@ impl<T: Real> Terms<T> {
             blended: Matrix::new(parts.slopes().width()),
         }
     }
+}
 
-    pub fn start_afresh(&mut self, centre: &Parts<T>) {
+impl<T: Real> Group<T> for Terms<T> {
+    fn has_all_pieces(&self) -> bool {
+        false
+    }
+
+    fn start_afresh(&mut self, centre: &Parts<T>) {
         for (k, group) in self.groups.iter_mut().enumerate() {
             group.table.retain(|_| false);
             *group.table.locality_mut() = Locality::measured(0).presuming_convexity();
@@ -72,7 +83,7 @@ impl<T: Real> Terms<T> {
         }
     }
 
-    pub fn forget_cuts(&mut self) {
+    fn forget_cuts(&mut self) {
         for group in &mut self.groups {
             for slot in (0..group.slots.len()).filter(|&slot| slot != group.key) {
                 group.table.qp_mut().remove(slot);
@@ -81,47 +92,94 @@ impl<T: Real> Terms<T> {
         }
     }
 
-    pub fn hinges(&self) -> impl Iterator<Item = Hinge<'_, T>> {
-        self.groups.iter().enumerate().flat_map(|(k, group)| {
-            let others = group.table.cuts().filter(|&(slot, _)| slot != group.key);
-            others.map(move |(slot, _)| Hinge {
-                group: k,
-                slope: [(1.0, group.slope(slot)), (-1.0, group.slope(group.key))],
-                limit: group.table.offset(slot),
-            })
-        })
+    /// Each cut counts from its key, so that those which are nearly parallel keep their digits.
+    fn pose(&self, _: &Parts<T>, rows: &mut dyn Rows<T>) {
+        for term in &self.groups {
+            let (key, count) = (term.slope(term.key), term.others().count());
+            let weight = Weight::between(0.0, if count > 1 { f64::INFINITY } else { 1.0 });
+            rows.add_linear(1.0, key);
+            for slot in term.others() {
+                rows.push(
+                    [(1.0, term.slope(slot)), (-1.0, key)],
+                    -term.table.offset(slot),
+                    weight,
+                );
+            }
+            if count > 1 {
+                rows.push(times(0.0, Row::dense(&[])), 0.0, weight);
+                rows.tie_sum(count + 1, 1.0);
+            }
+        }
     }
 
-    pub fn weigh(&mut self, weights: &[f64]) {
-        let mut weights = weights.iter();
-        for Group {
+    fn weigh(&mut self, _: &Parts<T>, weights: &[f64]) {
+        let mut weights = weights.iter().copied();
+        for Term {
             table, slots, key, ..
         } in &mut self.groups
         {
-            let mut rest = 1.0;
+            let (mut count, mut rest) = (0, 1.0);
             for slot in (0..slots.len()).filter(|slot| slot != key) {
                 if table.qp().kind(slot).is_some() {
-                    let weight = weights.next().copied().unwrap_or(0.0);
+                    let weight = weights.next().unwrap_or(0.0);
                     table.qp_mut().set_weight(slot, weight);
-                    rest -= weight;
+                    (count, rest) = (count + 1, rest - weight);
                 }
             }
-            let is_rounding = rest <= f64::EPSILON * slots.len() as f64;
-            table
-                .qp_mut()
-                .set_weight(*key, if is_rounding { 0.0 } else { rest });
+            let of_key = (count > 1).then(|| weights.next()).flatten();
+            table.qp_mut().set_weight(*key, of_key.unwrap_or(rest));
             table.note_use();
         }
     }
 
-    /// The mean weight of the keys.
-    pub fn weight_at_centre(&self) -> f64 {
-        let weights = (self.groups.iter()).map(|group| group.table.qp().weights()[group.key]);
+    fn weight_at_centre(&self) -> f64 {
+        let weights = (self.groups.iter()).map(|term| term.table.qp().weights()[term.key]);
         weights.sum::<f64>() / self.groups.len() as f64
     }
 
-    /// Takes the means under the present weights, unless earlier weights left a smaller `flaw` within this `reach`.
-    pub fn keep_solutions(&mut self, flaw: Stationarity, reach: f64) {
+    fn fall(&self, _: &Parts<T>, step: &[f64]) -> f64 {
+        let of_term = |term: &Term<T>| {
+            let falls = term
+                .table
+                .cuts()
+                .map(|(slot, _)| term.table.offset(slot) - term.slope(slot).dot(step));
+            falls.fold(f64::INFINITY, f64::min)
+        };
+        self.groups.iter().map(of_term).sum()
+    }
+
+    fn add_slope_change(
+        &self,
+        [centre, trial]: [&Parts<T>; 2],
+        from_aggregate: bool,
+        change: &mut [f64],
+    ) {
+        for (k, term) in self.groups.iter().enumerate() {
+            trial.slopes().row(k).add_to(1.0, change);
+            match from_aggregate {
+                true => (term.table.active())
+                    .for_each(|(slot, _, weight)| term.slope(slot).add_to(-weight, change)),
+                false => centre.slopes().row(k).add_to(-1.0, change),
+            }
+        }
+    }
+
+    /// Terms that cancel do so at every point near by, so their sum is what counts.
+    fn add_steepness(&self, parts: &Parts<T>, slopes: &mut [T]) {
+        parts
+            .slopes()
+            .rows()
+            .for_each(|row| row.add_to(1.0, slopes));
+    }
+
+    fn least(&self) -> f64 {
+        f64::NEG_INFINITY
+    }
+
+    /// Takes the means of the solutions, unless earlier weights were better. In a dual, p is the violation of
+    /// the coupling rows and α the duality gap.
+    fn keep_weights(&mut self, flaw: Stationarity, size: f64) {
+        let reach = FEASIBILITY_FIRST * size.max(1.0);
         if flaw.possible_gain(reach) > self.flaw.possible_gain(reach) {
             return;
         }
@@ -137,21 +195,20 @@ impl<T: Real> Terms<T> {
         }
     }
 
-    pub fn solutions(&self) -> Vec<Vec<f64>> {
+    fn report(&self, multipliers: Multipliers) -> Multipliers {
         let mut means = self.means.iter().copied();
         let of_term = |&length: &usize| means.by_ref().take(length).collect();
-        self.lengths.iter().map(of_term).collect()
+        multipliers.with_solutions(self.lengths.iter().map(of_term).collect())
     }
 
-    /// Adds the cuts of the `trial` point, at the end of a `step` of this `length`. After a serious
-    /// step they become the keys. An error within the `noise` says nothing about concavity.
-    pub fn update(
-        &mut self,
-        [centre, trial]: [&Parts<T>; 2],
-        (step, length): (&[f64], f64),
-        is_serious: bool,
-        noise: f64,
-    ) -> Lesson {
+    /// Adds the cuts of the trial point. After a serious step they become the keys.
+    fn learn(&mut self, [centre, trial]: [&Parts<T>; 2], step: &Step) -> Lesson {
+        let Step {
+            vector: step,
+            length,
+            is_serious,
+            noise,
+        } = *step;
         let (mut error, mut locality) = (0.0, 0.0);
         for (k, group) in self.groups.iter_mut().enumerate() {
             let rises =
@@ -173,7 +230,7 @@ impl<T: Real> Terms<T> {
                 group.table.enter(slot, cut, &self.zeros);
             }
             if is_serious {
-                let Group { table, slots, .. } = group;
+                let Term { table, slots, .. } = group;
                 table.move_centre(Some(slot), length, |slot, _| {
                     rise - slots[slot].slope.row(0).dot(step)
                 });
@@ -185,9 +242,14 @@ impl<T: Real> Terms<T> {
     }
 }
 
-impl<T: Real> Group<T> {
+impl<T: Real> Term<T> {
     fn slope(&self, slot: usize) -> Row<'_, T> {
         self.slots[slot].slope.row(0)
+    }
+
+    /// The slots of its cuts but the key.
+    fn others(&self) -> impl Iterator<Item = usize> {
+        (self.table.cuts().map(|(slot, _)| slot)).filter(|&slot| slot != self.key)
     }
 
     /// Copies the slope and the solutions of group `k` of the `parts`.

@@ -21,10 +21,13 @@ impl<T: Real> CuttingPlanes<T> {
 
     /// Starts the frame again from the lengths that the driver guesses now.
     pub fn renew_frame(&mut self, evaluator: &Evaluator<T>) {
-        let (is_fit, frame) = (self.is_fit(), self.subproblem.frame_mut());
+        let (has_all_pieces, frame) = (
+            self.subproblem.has_all_pieces(),
+            self.subproblem.frame_mut(),
+        );
         evaluator.guess_lengths(frame);
         frame.forget();
-        if is_fit {
+        if has_all_pieces {
             // No column of a Jacobian is small by cancellation.
             frame.trust_at_once();
         }
@@ -46,7 +49,11 @@ impl<T: Real> CuttingPlanes<T> {
             _ => f64::INFINITY,
         };
         // Groups see the kinks on the way, and so can be trusted over all of the size of x.
-        let share = self.subproblem.groups().map_or(FIRST_STEP, |_| 1.0);
+        let share = if self.subproblem.has_groups() {
+            1.0
+        } else {
+            FIRST_STEP
+        };
         (share * size.max(1.0)).min(plausible) / slope
     }
 
@@ -146,7 +153,7 @@ impl<T: Real> CuttingPlanes<T> {
     /// Writes to `slopes` how steep the Lagrangian could be along each variable, at the centre or else the trial
     /// point, if no row or residual cancelled or hid another. Returns `false` if the subgradient says as much.
     fn spread_slope(&mut self, evaluator: &Evaluator<T>, is_at_centre: bool) -> bool {
-        let (is_fit, sides) = (self.is_fit(), self.subproblem.sides());
+        let (has_all_pieces, sides) = (self.subproblem.has_all_pieces(), self.subproblem.sides());
         let point = if is_at_centre {
             &self.centre
         } else {
@@ -155,17 +162,9 @@ impl<T: Real> CuttingPlanes<T> {
         let multiplier = |i: usize| (self.multipliers[2 * i] - self.multipliers[2 * i + 1]).abs();
         let binding = || sides.heeded.clone().filter(|&i| multiplier(i) > 0.0);
         let slopes = &mut self.slopes;
-        if let Some(parts) = point.parts().filter(|_| is_fit) {
-            let is_maximum = parts.loss().is_some_and(|loss| loss.is_maximum());
+        if let Some(parts) = point.parts().filter(|_| has_all_pieces) {
             slopes.fill(T::zero());
-            for (j, entry) in parts.slopes().rows().flat_map(|row| row.iter()) {
-                let steepness = T::of(entry.abs());
-                slopes[j] = if is_maximum {
-                    slopes[j].max(steepness)
-                } else {
-                    slopes[j] + steepness
-                };
-            }
+            (self.subproblem.groups().iter()).for_each(|group| group.add_steepness(parts, slopes));
         } else if binding().next().is_some() {
             slopes.copy_from_slice(point.g());
         } else {

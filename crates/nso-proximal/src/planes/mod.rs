@@ -19,7 +19,6 @@ use nso_driver::{
 use nso_kernels::{Row, axpby, axpy, distance, dot};
 
 use crate::control::FEW_ROUNDINGS;
-use crate::groups::Groups;
 use crate::subproblem::{Goal, Sides, Subproblem};
 use crate::{Lesson, Model, Proposal, Proximal};
 
@@ -120,10 +119,10 @@ impl<T: Real> CuttingPlanes<T> {
             nonlinear: Nonlinear::new(subproblem.sides(), n),
             walls: Walls::new(start.x(), subproblem.wall_slots()),
             multipliers: subproblem.sides().multiplier.clone(),
-            step: vec![0.0; subproblem.groups().map_or(0, |_| n)],
+            step: vec![0.0; if subproblem.has_groups() { n } else { 0 }],
             slopes: vec![
                 T::zero();
-                if subproblem.groups().is_some() || subproblem.sides().rows > 0 {
+                if subproblem.has_groups() || subproblem.sides().rows > 0 {
                     n
                 } else {
                     0
@@ -217,11 +216,10 @@ impl<T: Real> CuttingPlanes<T> {
     }
 
     pub fn multipliers(&self) -> Option<Multipliers> {
-        let of_sides = || self.subproblem.sides().report(&self.multipliers);
-        match self.subproblem.groups() {
-            Some(groups) => Some(groups.report(of_sides())),
-            None => (!self.multipliers.is_empty()).then(of_sides),
-        }
+        let groups = self.subproblem.groups();
+        let of_sides = (groups.len() + self.multipliers.len() > 0)
+            .then(|| self.sides().report(&self.multipliers))?;
+        Some(groups.iter().fold(of_sides, |all, group| group.report(all)))
     }
 
     /// Whether nonlinear constraints enter the merit.
@@ -292,7 +290,7 @@ impl<T: Real> Model<T> for CuttingPlanes<T> {
     }
 
     fn solve(&mut self, evaluator: &Evaluator<T>, t: f64) -> Flow<f64> {
-        self.unshift_residuals();
+        (self.subproblem.groups_mut().iter_mut()).for_each(|group| group.uncorrect());
         if !self.is_penalized() {
             return self.subproblem.solve(evaluator, &self.centre, t);
         }
@@ -331,7 +329,7 @@ impl<T: Real> Model<T> for CuttingPlanes<T> {
             is_finite = !self.attempt.proposal.descent.is_nan() && self.measure_trial(sampler)?;
         }
         self.note_overflow();
-        if !is_finite || !self.is_fit() && self.has_jumped(&sampler.accuracy()) {
+        if !is_finite || !self.subproblem.has_all_pieces() && self.has_jumped(&sampler.accuracy()) {
             return Ok(f64::NEG_INFINITY);
         }
         self.attempt.gain = self.centre.f() - self.trial.f();
@@ -357,7 +355,7 @@ impl<T: Real> Model<T> for CuttingPlanes<T> {
                 proposal.descent,
             );
         let Some(least_descent) = self
-            .shift_residuals()
+            .correct_groups()
             .or(shifts_sides.then_some(f64::NEG_INFINITY))
         else {
             return Ok(false);
@@ -412,7 +410,7 @@ impl<T: Real> Model<T> for CuttingPlanes<T> {
         self.count_curved_miss();
         if self.defers_slopes(sampler) {
             if !is_serious {
-                return Ok(Some(self.lesson_of_fit(false)));
+                return Ok(Some(self.lesson_without_cuts(false)));
             } else if !sampler.subgradient(&mut self.trial)? {
                 return Ok(None);
             }
@@ -471,7 +469,7 @@ impl<T: Real> Model<T> for CuttingPlanes<T> {
 
     fn forget_cuts(&mut self) {
         self.subproblem.keep_cuts(|cut| cut.distance() == 0.0);
-        self.subproblem.groups_mut().map(Groups::forget_cuts);
+        (self.subproblem.groups_mut().iter_mut()).for_each(|group| group.forget_cuts());
         self.subproblem.forget_walls();
         self.cuts = Cuts::Forgotten;
         self.subproblem.allow_dense(true);
@@ -479,7 +477,7 @@ impl<T: Real> Model<T> for CuttingPlanes<T> {
 
     fn forget_metric(&mut self, may_turn_dense: bool) {
         self.subproblem.forget_metric(may_turn_dense);
-        self.fit_metric_to_residuals();
+        self.fit_metric_to_lengths();
     }
 
     fn reframe(&mut self, is_ending: bool) -> bool {
@@ -495,14 +493,14 @@ impl<T: Real> Model<T> for CuttingPlanes<T> {
         if self.centre_penalty() == 0.0 && self.centre.g().iter().all(|g| g.is_zero()) {
             return Stationarity::new(0.0, 0.0).in_frame(0.0);
         }
-        (self.certificate_of_exact_fit(accuracy))
+        (self.certificate_by_least(accuracy))
             .unwrap_or_else(|| self.certificate_in_frame(proposal, accuracy))
     }
 
     fn needs_long_steps(&self, accuracy: &Accuracy) -> bool {
-        match self.subproblem.groups() {
-            Some(groups) => matches!(groups, Groups::Terms(_)),
-            None => {
+        match self.subproblem.has_groups() {
+            true => !self.subproblem.has_all_pieces(),
+            false => {
                 self.attempt.proposal.has_dense_metric
                     && self.is_steep(accuracy, Accuracy::FARTHEST_REACH)
             }

@@ -5,7 +5,6 @@ use nso_kernels::{distance, lane_sum, norm};
 
 use super::CuttingPlanes;
 use super::bend::Bend;
-use crate::groups::Groups;
 use crate::subproblem::StepShape;
 
 /// A convex function rises by less than its slopes predict. So many times more is a jump.
@@ -54,7 +53,9 @@ impl<T: Real> CuttingPlanes<T> {
 
     /// Only a dense metric asks.
     pub(super) fn step_shape(&self) -> StepShape {
-        match self.subproblem.is_dense() && (self.is_fit() || self.is_smooth_step()) {
+        match self.subproblem.is_dense()
+            && (self.subproblem.has_all_pieces() || self.is_smooth_step())
+        {
             true => StepShape::Smooth,
             false => StepShape::Kinked,
         }
@@ -78,10 +79,14 @@ impl<T: Real> CuttingPlanes<T> {
         let lagrangian = (self.nonlinear).with_constraints(self.subproblem.sides(), objective);
         let at_centre =
             (self.subproblem.bundle().table().active()).filter(|(_, cut, _)| cut.is_at_centre());
-        lagrangian.is_smooth_within(match self.subproblem.groups() {
-            Some(Groups::Terms(terms)) => terms.weight_at_centre(),
-            _ if self.subproblem.is_held() => 1.0,
-            _ => at_centre.map(|(.., weight)| weight).sum(),
+        lagrangian.is_smooth_within(match self.subproblem.is_held() {
+            true => (self
+                .subproblem
+                .groups()
+                .iter()
+                .map(|group| group.weight_at_centre()))
+            .fold(1.0, f64::min),
+            false => at_centre.map(|(.., weight)| weight).sum(),
         })
     }
 }

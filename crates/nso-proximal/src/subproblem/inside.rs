@@ -1,103 +1,383 @@
-//! The subproblem's way to the interior point method, which is the only one for groups of cuts.
+//! The subproblem by the interior point method: for groups, and for more binding rows than the bundle has slots.
 
-use nso_aggregation::Role;
+use std::ops::Range;
+
+use nso_aggregation::{Cut, Role};
 use nso_driver::{Evaluator, Flow, Point, Real};
-use nso_kernels::linear;
+use nso_kernels::{Row, axpy, dot, linear, norm};
+use nso_qp::{InteriorPoint, InteriorStatus, Program, SlotKind, Weight};
 
+use super::loading::{Aggregator, Loader};
 use super::{Goal, Solution, Subproblem, sign};
-use crate::groups::Groups;
-use crate::interior::Problem;
-use crate::storage::GroupStorage;
+use crate::groups::{Group, Rows, times};
 
-/// The groups of an objective whose parts are kept apart.
-pub(crate) struct Apart<T> {
-    pub groups: Groups<T>,
-    pub storage: GroupStorage,
+/// The duality gap that is left, as a share of the predicted descent. A bundle method is content
+/// with far less than an exact step.
+const GAP: f64 = 1e-4;
+/// A model of groups can be exact, and its step should then be. A few more iterations pay for that.
+const EXACT_GAP: f64 = 1e-8;
+/// Nor need the gap be less than this share of a negligible amount.
+const LEAST_GAP: f64 = 1e-6;
+/// t is lowered until rounding hides no more than this share of one.
+const RESOLUTION: f64 = 1e-4;
+/// A solve that has fallen short still gives a step if its gap is within this share of the descent, or of a
+/// negligible amount.
+const USABLE_GAP: f64 = 0.3;
 
-    /// Of each hinge, in the last solution.
-    pub weights: Vec<f64>,
-    /// The t of that solution, if it had to be lowered.
+/// What a row of the program stands for, if it is no group's.
+#[derive(Clone, Copy, Debug)]
+enum Origin {
+    Slot(usize),
+    Side(usize),
+    /// The rest of a price.
+    Nothing,
+}
+
+pub(super) struct Inside {
+    program: Program,
+    solver: InteriorPoint,
+    scale: Vec<f64>,
+    /// The rows of each group, and the origins of those after them.
+    ranges: Vec<Range<usize>>,
+    origins: Vec<Origin>,
+    /// The t of the last solution, if it had to be lowered.
     pub most_t: f64,
 }
 
+impl Inside {
+    /// For a solver that may take so many `bytes`. It allocates little yet: most runs never need it.
+    pub fn new(n: usize, bytes: f64) -> Self {
+        Self {
+            program: Program::new(n),
+            solver: InteriorPoint::new(bytes as usize),
+            scale: Vec::new(),
+            ranges: Vec::new(),
+            origins: Vec::new(),
+            most_t: f64::INFINITY,
+        }
+    }
+}
+
+fn is_fixed<T: Real>(evaluator: &Evaluator<T>, j: usize) -> bool {
+    (evaluator.bounds()).is_some_and(|bounds| bounds.lower()[j] == bounds.upper()[j])
+}
+
 impl<T: Real> Subproblem<T> {
-    /// The groups, if they count.
-    pub fn groups(&self) -> Option<&Groups<T>> {
-        let apart = self.apart.as_ref().filter(|_| self.goal == Goal::Objective);
-        apart.map(|apart| &apart.groups)
+    /// The groups that count: none while the steps only serve the constraints.
+    pub fn groups(&self) -> &[Box<dyn Group<T>>] {
+        if self.goal == Goal::Objective {
+            &self.groups
+        } else {
+            &[]
+        }
     }
 
-    pub fn groups_mut(&mut self) -> Option<&mut Groups<T>> {
-        let apart = self.apart.as_mut().filter(|_| self.goal == Goal::Objective);
-        apart.map(|apart| &mut apart.groups)
+    pub fn groups_mut(&mut self) -> &mut [Box<dyn Group<T>>] {
+        if self.goal == Goal::Objective {
+            &mut self.groups
+        } else {
+            &mut []
+        }
     }
 
-    /// Sets the step, the aggregate and all weights. `None` if no step satisfies the hard sides.
+    pub fn has_groups(&self) -> bool {
+        !self.groups().is_empty()
+    }
+
+    /// Whether they have every piece of f near the centre, so that the model learns no cuts.
+    pub fn has_all_pieces(&self) -> bool {
+        self.has_groups() && self.groups().iter().all(|group| group.has_all_pieces())
+    }
+
+    /// Sets the step, the aggregate and all weights. `None` if no step satisfies the hard sides, or none was found.
     pub(super) fn solve_from_inside(
         &mut self,
         evaluator: &Evaluator<T>,
         centre: &Point<T>,
-        t: f64,
+        wanted: f64,
     ) -> Flow<Option<Solution>> {
         // The method has every side's linearization already, and the groups stand for the other cuts.
-        let (has_groups, sides) = (self.groups().is_some(), &self.sides);
+        let (has_groups, sides) = (self.has_groups(), &self.sides);
         self.bundle.retain(|cut| match cut.role() {
             Role::Objective => !has_groups || cut.is_at_centre(),
             Role::HalfSpace => sides.wall(cut).is_some(),
             _ => !cut.is_at_centre(),
         });
         self.share_slacks(evaluator, centre);
-        let apart = self.apart.as_ref().filter(|_| self.goal == Goal::Objective);
-        let mut problem = Problem {
-            bundle: &self.bundle,
-            sides: &self.sides,
-            groups: apart.map(|apart| (&apart.groups, &apart.storage)),
-            evaluator,
-            centre,
-            metric: &self.metric,
-            t,
-        };
-        if !self.interior.solve(&mut problem)? {
-            return Ok(None);
+
+        let (negligible, mut t) = (evaluator.negligible(), wanted);
+        self.load(evaluator, centre, t);
+        let excess =
+            self.inside.solver.resolution(&self.inside.program) / (RESOLUTION * negligible);
+        if has_groups && excess > 1.0 && excess.is_finite() {
+            t /= excess;
+            self.load(evaluator, centre, t);
         }
-        let (program, is_capped, t) = (&self.interior.program, problem.t < t, problem.t);
-        let solution = program.certify(&problem, &mut self.aggregate);
-        program.weigh(&mut self.bundle, &mut self.sides, solution);
-        if self.metric.is_dense() {
-            linear(
-                -t.sqrt().recip(),
-                &program.z,
-                0.0,
-                &program.z,
-                &mut self.aggregate_image,
+        let Inside {
+            program, solver, ..
+        } = &mut self.inside;
+        evaluator.claim_memory(evaluator.method(), self.memory + program.memory())?;
+        let goal = if has_groups {
+            [EXACT_GAP, LEAST_GAP * negligible]
+        } else {
+            [GAP, 0.0]
+        };
+        let status = solver.solve(program, goal, &|| evaluator.check().is_err());
+        evaluator.check()?;
+        if status != InteriorStatus::Solved {
+            tracing::debug!(
+                ?status,
+                gap = solver.gap(),
+                t,
+                "the subproblem was not solved"
             );
+            let descent = dot(solver.point(), solver.point()) + solver.error().abs();
+            if solver.gap().is_nan() || solver.gap() > USABLE_GAP * descent.max(negligible) {
+                return Ok(None);
+            }
+        }
+
+        self.inside.most_t = if t < wanted { t } else { f64::INFINITY };
+        self.weigh(centre);
+        self.unload_step(evaluator, centre, t);
+        Ok(Some(self.certify(evaluator, centre)))
+    }
+
+    fn load(&mut self, evaluator: &Evaluator<T>, centre: &Point<T>, t: f64) {
+        let groups = if self.goal == Goal::Objective {
+            &self.groups[..]
+        } else {
+            &[]
+        };
+        let Self {
+            inside,
+            metric,
+            bundle,
+            sides,
+            scratch: [linear, image],
+            ..
+        } = self;
+        let Inside {
+            program,
+            scale,
+            ranges,
+            origins,
+            ..
+        } = inside;
+        let length = |(j, d): (usize, &f64)| match metric.is_dense() {
+            true => t.sqrt(),
+            false if is_fixed(evaluator, j) => 0.0,
+            false => (t * d).sqrt(),
+        };
+        scale.clear();
+        scale.extend(metric.diagonal().iter().enumerate().map(length));
+        program.clear();
+        linear.fill(0.0);
+        let mut loader = Loader {
+            program,
+            metric,
+            scale,
+            linear,
+            image,
+        };
+
+        ranges.clear();
+        for (group, parts) in groups.iter().zip(std::iter::from_fn(|| centre.parts())) {
+            let first = loader.program.height();
+            group.pose(parts, &mut loader);
+            ranges.push(first..loader.program.height());
+        }
+        origins.clear();
+        let push_cuts = |loader: &mut Loader,
+                         origins: &mut Vec<Origin>,
+                         is_wanted: &dyn Fn(Cut) -> bool,
+                         weight| {
+            for (slot, _) in bundle.cuts().filter(|&(_, cut)| is_wanted(cut)) {
+                loader.push(
+                    times(1.0, Row::dense(bundle.slope(slot))),
+                    -bundle.table().offset(slot),
+                    weight,
+                );
+                origins.push(Origin::Slot(slot));
+            }
+        };
+        if groups.is_empty() {
+            push_cuts(
+                &mut loader,
+                origins,
+                &|cut| cut.role() == Role::Objective,
+                Weight::between(0.0, f64::INFINITY),
+            );
+            loader.program.tie_sum(0, 1.0);
+        }
+        push_cuts(
+            &mut loader,
+            origins,
+            &|cut| cut.role() == Role::HalfSpace,
+            Weight::inequality(0.0),
+        );
+
+        let first_origin = loader.program.height() - origins.len();
+        for (side, offset, weight) in sides.heeded.clone().flat_map(|i| sides.posed(i)) {
+            let first = loader.program.height();
+            loader.push(
+                times(sign(side), sides.gradient(evaluator, centre, side / 2)),
+                offset,
+                weight,
+            );
+            origins.push(Origin::Side(side));
+            if let Some(&price) = sides.penalty.get(side) {
+                let is_own = |cut: Cut| cut.role() == Role::Constraint && cut.source() == side;
+                push_cuts(
+                    &mut loader,
+                    origins,
+                    &is_own,
+                    Weight::inequality(sides.tolerance[side / 2]),
+                );
+                loader
+                    .program
+                    .tie_price(first, price.max(f64::MIN_POSITIVE));
+                origins.resize(loader.program.height() - first_origin, Origin::Nothing);
+            }
+        }
+        for side in 2 * sides.rows..sides.multiplier.len() {
+            let (j, slack) = (
+                side / 2 - sides.rows,
+                sides.slack_of(evaluator, centre.x(), side),
+            );
+            // A trial point is moved into the bounds, which must not spoil the rows.
+            let tolerance = |length: f64| 1e-12 * (slack + centre.x()[j].wide().abs()).max(length);
+            match is_fixed(evaluator, j) {
+                true if metric.is_dense() && sign(side) > 0.0 => {
+                    loader.push_bound((j, 1.0), 0.0, |length| Weight::equality(tolerance(length)));
+                }
+                false if slack.is_finite() => {
+                    loader.push_bound((j, sign(side)), -slack, |length| {
+                        Weight::inequality(tolerance(length))
+                    });
+                }
+                _ => continue,
+            }
+            origins.push(Origin::Side(side));
+        }
+        loader.finish();
+    }
+
+    /// Gives the groups, the cuts and the sides the weights of their rows that are active.
+    fn weigh(&mut self, centre: &Point<T>) {
+        let (
+            Inside {
+                ranges,
+                origins,
+                solver,
+                ..
+            },
+            table,
+        ) = (&self.inside, self.bundle.table_mut());
+        let weights = solver.active_weights();
+        if let Some(parts) = centre.parts() {
+            (self.groups.iter_mut().zip(ranges))
+                .for_each(|(group, rows)| group.weigh(parts, &weights[rows.clone()]));
+        }
+        for slot in 0..table.qp().capacity() {
+            let stands_for_groups = table.qp().kind(slot) == Some(SlotKind::Cut);
+            table
+                .qp_mut()
+                .set_weight(slot, f64::from(stands_for_groups));
+        }
+        self.sides.multiplier.fill(0.0);
+        for (&origin, &weight) in origins
+            .iter()
+            .zip(&weights[weights.len() - origins.len()..])
+        {
+            match origin {
+                Origin::Slot(slot) => table.qp_mut().set_weight(slot, weight),
+                Origin::Side(side) => {
+                    self.sides.multiplier[side + usize::from(weight < 0.0)] += weight.abs()
+                }
+                Origin::Nothing => {}
+            }
+        }
+        table.note_use();
+        for (_, cut, weight) in table
+            .active()
+            .filter(|(_, cut, _)| cut.role() == Role::Constraint)
+        {
+            self.sides.multiplier[cut.source()] += weight;
+        }
+    }
+
+    fn unload_step(&mut self, evaluator: &Evaluator<T>, centre: &Point<T>, t: f64) {
+        let z = self.inside.solver.point();
+        if self.metric.is_dense() {
+            linear(-t.sqrt().recip(), z, 0.0, z, &mut self.aggregate_image);
             self.metric.step(t, &self.aggregate_image, &mut self.step);
         } else {
-            for ((step, z), scale) in self.step.iter_mut().zip(&program.z).zip(&program.scale) {
+            for ((step, z), scale) in self.step.iter_mut().zip(z).zip(&self.inside.scale) {
                 *step = scale * z;
             }
         }
-        if let Some((apart, parts)) = self
-            .apart
-            .as_mut()
-            .filter(|_| has_groups)
-            .zip(centre.parts())
-        {
-            apart.most_t = if is_capped { t } else { f64::INFINITY };
-            program.weigh_hinges(&mut apart.weights);
-            apart.groups.weigh(parts, &apart.weights);
-            self.touch_bounds(evaluator, centre);
-        }
-        Ok(Some(solution))
-    }
-
-    /// The method stays a little inside a bound that binds. Unless rows could suffer, the step goes to it.
-    fn touch_bounds(&mut self, evaluator: &Evaluator<T>, centre: &Point<T>) {
-        let sides = &self.sides;
-        for side in (0..sides.multiplier.len())
-            .filter(|&side| sides.rows == 0 && sides.multiplier[side] > 0.0)
+        // The method stays a little inside a bound that binds. Unless rows could suffer, the step goes to it.
+        let (sides, may_touch) = (&self.sides, self.has_groups() && self.sides.rows == 0);
+        for side in
+            (0..sides.multiplier.len()).filter(|&side| may_touch && sides.multiplier[side] > 0.0)
         {
             self.step[side / 2] = sign(side) * sides.slack_of(evaluator, centre.x(), side);
+        }
+    }
+
+    /// Writes the aggregate p, and returns its numbers. They count every weight, however small.
+    fn certify(&mut self, evaluator: &Evaluator<T>, centre: &Point<T>) -> Solution {
+        let (
+            Inside {
+                ranges,
+                origins,
+                solver,
+                ..
+            },
+            aggregate,
+        ) = (&self.inside, &mut self.aggregate);
+        let (weights, groups) = (solver.weights(), &self.groups[..ranges.len()]);
+        aggregate.fill(0.0);
+        if let Some(parts) = centre.parts() {
+            let mut aggregator = Aggregator {
+                weights: weights.iter(),
+                aggregate,
+            };
+            groups
+                .iter()
+                .for_each(|group| group.pose(parts, &mut aggregator));
+        }
+        for (&origin, &weight) in origins
+            .iter()
+            .zip(&weights[weights.len() - origins.len()..])
+        {
+            match origin {
+                Origin::Slot(slot) => axpy(weight, self.bundle.slope(slot), aggregate),
+                Origin::Side(side) => match self.sides.variable(side) {
+                    Some(j) => aggregate[j] += sign(side) * weight,
+                    None => (self.sides.gradient(evaluator, centre, side / 2))
+                        .add_to(sign(side) * weight, aggregate),
+                },
+                Origin::Nothing => {}
+            }
+        }
+        for j in (0..aggregate.len()).filter(|&j| is_fixed(evaluator, j)) {
+            aggregate[j] = 0.0;
+        }
+
+        // The program counts its error from the model's value at the centre, which may lie below f.
+        let of_objective = (self.bundle.cuts()).filter(|(_, cut)| cut.role() == Role::Objective);
+        let below = match groups {
+            [] => of_objective
+                .map(|(slot, _)| self.bundle.table().offset(slot))
+                .fold(f64::INFINITY, f64::min),
+            _ => groups.iter().map(|group| group.correction()).sum(),
+        };
+        Solution {
+            curvature: dot(solver.point(), solver.point()),
+            norm: norm(aggregate),
+            error: solver.error() + below,
         }
     }
 }

@@ -7,9 +7,8 @@ use nso_driver::{Point, Real};
 use nso_kernels::{axpy, copy, linear, norm_inf};
 
 use super::constrained::Constrained;
-use super::{Goal, Subproblem, transform};
+use super::{Subproblem, transform};
 use crate::MetricForm;
-use crate::groups::Groups;
 
 /// One equilibration lowers the dominant squares by this factor, and so gains two digits.
 const TRIM: f64 = 0.01;
@@ -116,33 +115,24 @@ impl<T: Real> Subproblem<T> {
     /// Notes how the subgradient of the Lagrangian has changed, `from_aggregate` or
     /// else from the centre's.
     fn lagrangian_change(&mut self, [centre, trial]: [&Point<T>; 2], from_aggregate: bool) {
-        let apart = self.apart.as_ref().filter(|_| self.goal == Goal::Objective);
-        let (apart, change) = (
-            apart.zip(centre.parts().zip(trial.parts())),
-            &mut self.change.plain,
-        );
-        if let Some((apart, (centre, trial))) = apart
-            && let Groups::Residuals(residuals) = &apart.groups
-        {
-            change.fill(0.0);
-            residuals.add_change([centre, trial], change);
-        } else if from_aggregate {
-            copy(trial.g(), change);
-            if let Some((apart, (centre, _))) = apart {
-                let mut weights = apart.weights.iter();
-                apart.groups.hinges(centre, |hinge| {
-                    let weight = weights.next().copied().unwrap_or(0.0);
-                    (hinge.slope.iter())
-                        .for_each(|(factor, row)| row.add_to(-weight * factor, change));
-                });
+        let parts = centre
+            .parts()
+            .zip(trial.parts())
+            .filter(|_| self.has_groups());
+        let change = &mut self.change.plain;
+        match parts {
+            Some(ends) => {
+                change.fill(0.0);
+                (self.groups.iter())
+                    .for_each(|group| group.add_slope_change(ends.into(), from_aggregate, change));
             }
-            for (slot, cut, weight) in self.bundle.table().active() {
-                if cut.role() != Role::HalfSpace {
-                    axpy(-weight, self.bundle.slope(slot), change);
-                }
+            None if from_aggregate => copy(trial.g(), change),
+            None => linear(1.0, trial.g(), -1.0, centre.g(), change),
+        }
+        for (slot, cut, weight) in self.bundle.table().active().filter(|_| from_aggregate) {
+            if cut.role() == Role::Constraint || cut.role() == Role::Objective && parts.is_none() {
+                axpy(-weight, self.bundle.slope(slot), change);
             }
-        } else {
-            linear(1.0, trial.g(), -1.0, centre.g(), change);
         }
         let multipliers = (0..self.sides.nonlinear_rows).map(|i| (i, self.sides.row_multiplier(i)));
         for (i, multiplier) in multipliers.filter(|&(_, multiplier)| multiplier != 0.0) {
@@ -163,13 +153,12 @@ impl<T: Real> Subproblem<T> {
     /// changed places since. t has been multiplied by `growth`.
     pub fn learn(&mut self, ends: [&Point<T>; 2], growth: f64) {
         if self.is_dense() {
-            let change = match self.groups() {
-                Some(Groups::Residuals(_)) => {
-                    self.metric
-                        .stiffen(&self.aggregate_image, &self.change.image, growth)
-                }
+            let change = match self.has_all_pieces() {
+                true => self
+                    .metric
+                    .stiffen(&self.aggregate_image, &self.change.image, growth),
 
-                _ => (self.metric).learn(
+                false => (self.metric).learn(
                     &self.aggregate_image,
                     &self.change.image,
                     growth,

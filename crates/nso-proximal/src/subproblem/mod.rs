@@ -6,6 +6,7 @@
 mod constrained;
 mod inside;
 mod learning;
+mod loading;
 mod sides;
 mod walls;
 mod working_set;
@@ -17,12 +18,11 @@ use nso_driver::{Evaluator, Flow, Frame, Point, Real, Stationarity};
 use nso_kernels::{Row, dot, lane_sum, linear, norm};
 use nso_metric::LearnedMetric;
 
-use crate::groups::Groups;
-use crate::interior::Interior;
+use crate::groups::{Groups, groups_of};
 use crate::storage::{GroupStorage, Storage};
 use crate::{MetricForm, Proposal, Proximal};
 use constrained::Constrained;
-use inside::Apart;
+use inside::Inside;
 use learning::SlopeChange;
 pub(crate) use learning::StepShape;
 
@@ -40,8 +40,8 @@ pub(crate) struct Subproblem<T> {
     goal: Goal,
     /// All that only bounds and constraints need.
     constrained: Option<Constrained>,
-    apart: Option<Apart<T>>,
-    interior: Interior,
+    groups: Groups<T>,
+    inside: Inside,
     /// The step d, once it has been computed. Without constraints, a diagonal metric needs none.
     step: Vec<f64>,
     /// Its numbers, if it has been computed.
@@ -91,7 +91,7 @@ impl<T: Real> Subproblem<T> {
         let mut method = *method;
         if let Some(of_groups) = &of_groups {
             setup.max_memory /= 8;
-            if !of_groups.admits_dense_metric(&setup) && method.metric == MetricForm::Dense {
+            if !of_groups.admits_dense_metric && method.metric == MetricForm::Dense {
                 method.metric = MetricForm::Diagonal;
             }
         }
@@ -123,14 +123,10 @@ impl<T: Real> Subproblem<T> {
         let vector = |is_needed: bool| vec![0.0; if is_needed { n } else { 0 }];
         Self {
             constrained: is_constrained.then(|| Constrained::new(&bundle, &sides, &storage)),
-            apart: parts.zip(of_groups).map(|(parts, storage)| Apart {
-                groups: Groups::new(parts, &storage),
-                storage,
-
-                weights: Vec::new(),
-                most_t: f64::INFINITY,
+            groups: (parts.zip(of_groups)).map_or(Vec::new(), |(parts, storage)| {
+                groups_of(parts, storage.cuts)
             }),
-            interior: Interior::new(n, bytes),
+            inside: Inside::new(n, evaluator.setup().max_memory as f64 - bytes),
             bundle,
             sides,
             frame,
@@ -148,7 +144,7 @@ impl<T: Real> Subproblem<T> {
                 image: vector(may_be_dense),
                 shape: StepShape::Kinked,
             },
-            scratch: [vector(is_general), vector(may_be_dense)],
+            scratch: [vector(is_general), vector(is_general)],
         }
     }
 
@@ -227,7 +223,7 @@ impl<T: Real> Subproblem<T> {
     pub fn solve(&mut self, evaluator: &Evaluator<T>, centre: &Point<T>, t: f64) -> Flow<f64> {
         self.turn_dense_if_due();
         self.solution = None;
-        if self.groups().is_some() {
+        if self.has_groups() {
             let found = self.solve_from_inside(evaluator, centre, t)?;
             if found.is_none() {
                 self.forget_walls();
@@ -263,7 +259,7 @@ impl<T: Real> Subproblem<T> {
 
     /// Whether a bound, a constraint or a hinge may have weight.
     pub fn is_held(&self) -> bool {
-        self.groups().is_some()
+        self.has_groups()
             || (self.constrained.as_ref()).is_some_and(|constrained| constrained.binding > 0)
     }
 
@@ -293,9 +289,9 @@ impl<T: Real> Subproblem<T> {
         );
         proposal.has_room = self.bundle.table().has_room();
         proposal.has_dense_metric = self.is_dense();
-        if let Some(apart) = self.apart.as_ref().filter(|_| self.goal == Goal::Objective) {
-            (proposal.has_groups, proposal.most_t) = (true, apart.most_t);
-            proposal.has_all_pieces = matches!(apart.groups, Groups::Residuals(_));
+        if self.has_groups() {
+            (proposal.has_groups, proposal.most_t) = (true, self.inside.most_t);
+            proposal.has_all_pieces = self.has_all_pieces();
         }
         proposal
     }
@@ -305,7 +301,7 @@ impl<T: Real> Subproblem<T> {
         let plain = proposal.stationarity.subgradient_norm();
         match self.frame.units().filter(|_| plain.is_finite()) {
             None => plain,
-            Some(_) if self.is_dense() || self.groups().is_some() => {
+            Some(_) if self.is_dense() || self.has_groups() => {
                 self.frame.slope_norm(&self.aggregate)
             }
             Some(units) => {
@@ -317,19 +313,24 @@ impl<T: Real> Subproblem<T> {
 
     /// How far the model of the objective falls along a `step` that the last solve gave.
     pub fn objective_fall(&self, centre: &Point<T>, step: &[f64]) -> f64 {
+        if let Some(parts) = centre.parts().filter(|_| self.has_groups()) {
+            return self
+                .groups
+                .iter()
+                .map(|group| group.fall(parts, step))
+                .sum();
+        }
         let table = self.bundle.table();
         let cuts = table
             .active()
             .filter(|(_, cut, _)| cut.role() == Role::Objective);
         let falls = cuts.map(|(slot, ..)| table.offset(slot) - dot(self.bundle.slope(slot), step));
-        let groups = self.groups().zip(centre.parts());
         falls.fold(f64::INFINITY, f64::min)
-            - groups.map_or(0.0, |(groups, parts)| groups.rise(parts, step))
     }
 
     /// An upper bound on the descent for a step size `growth` times that of the last solve.
     pub fn most_descent(&self, growth: f64) -> Option<f64> {
-        let solution = self.solution.filter(|_| self.groups().is_some())?;
+        let solution = self.solution.filter(|_| self.has_groups())?;
         Some(growth * solution.curvature + 2.0 * solution.error)
     }
 

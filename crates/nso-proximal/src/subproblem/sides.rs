@@ -6,6 +6,7 @@
 use nso_aggregation::{Cut, Role};
 use nso_driver::{Evaluator, Multipliers, Point, Real, Setup};
 use nso_kernels::Row;
+use nso_qp::Weight;
 
 /// Nonlinear limits are wider by this share of their tolerance. Otherwise a row whose gradient
 /// vanishes at its limit would turn a violation of 1e-40 into a step and a multiplier.
@@ -202,6 +203,41 @@ impl Sides {
             inside if is_nonlinear => slack + least * inside,
             _ => slack,
         }
+    }
+
+    /// Row `i` for the interior point method: its finite sides, or its upper one as an equality, each with the
+    /// offset and the weights of its row there.
+    pub fn posed(&self, i: usize) -> impl Iterator<Item = (usize, f64, Weight)> {
+        let (upper, lower, tolerance) = (2 * i, 2 * i + 1, self.tolerance[i]);
+        let is_hard = |side: usize| {
+            self.penalty
+                .get(side)
+                .is_none_or(|price| price.is_infinite())
+        };
+        let is_equality = self.slack[upper] + self.slack[lower] <= 0.5 * tolerance
+            && is_hard(upper)
+            && is_hard(lower);
+        let inequality = |side: usize| {
+            (
+                side,
+                -self.room(side),
+                Weight::inequality(TOLERATED * tolerance),
+            )
+        };
+        let sides = match is_equality {
+            true => {
+                let offset = 0.5 * (self.room(lower) - self.room(upper));
+                [
+                    Some((upper, offset, Weight::equality(TOLERATED * tolerance))),
+                    None,
+                ]
+            }
+            false => [upper, lower].map(|side| Some(inequality(side))),
+        };
+        sides
+            .into_iter()
+            .flatten()
+            .filter(|(_, offset, _)| offset.is_finite())
     }
 
     /// Whether the last step has gone up to a side that the centre `x` is clear of.

@@ -2,10 +2,12 @@
 //!
 //! That matrix is quasi-definite, and so has such a factor in any order (Vanderbei, *Symmetric
 //! quasidefinite matrices*). The order is chosen for sparsity alone, which puts dense rows and
-//! dense columns last.
+//! dense columns last. Only the level of a sum has no pivot of its own, and must wait for its rows.
 
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::cholesky::ldlt::factor::LdltRegularization;
+use faer::perm::PermRef;
+use faer::sparse::linalg::amd;
 use faer::sparse::linalg::cholesky::{
     LdltRef, SymbolicCholesky, SymmetricOrdering, factorize_symbolic_cholesky,
 };
@@ -21,12 +23,14 @@ pub(super) struct Ldl {
     matrix: Upper,
     symbolic: SymbolicCholesky<usize>,
     signs: Vec<i8>,
+    /// Which blocks the order takes for sums.
+    sums: Vec<bool>,
     entries: Vec<f64>,
     scratch: MemBuffer,
 }
 
 /// The upper triangle by columns, each of which ends with its diagonal entry. The variables come
-/// first, then the rows, and then for each block a variable with the diagonal 1/ρ.
+/// first, then the rows, and then for each block its level, with the stiffness as its diagonal.
 #[derive(Default)]
 struct Upper {
     starts: Vec<usize>,
@@ -40,8 +44,8 @@ impl Upper {
         matrix.starts.push(0);
         (0..n).for_each(|_| matrix.push(std::iter::empty()));
         kkt.rows.rows().for_each(|row| matrix.push(row.iter()));
-        for block in &kkt.blocks {
-            matrix.push(block.rows.clone().map(|i| (n + i, -1.0)));
+        for block in &kkt.compliance.blocks {
+            matrix.push(block.rows.clone().map(|i| (n + i, 0.0)));
         }
         matrix
     }
@@ -69,14 +73,15 @@ impl Ldl {
     /// The same, with no new analysis if only the entries have changed.
     pub fn reload(mut self: Box<Self>, kkt: &Kkt, most: usize) -> Option<Box<Self>> {
         let old = std::mem::replace(&mut self.matrix, Upper::of(kkt));
-        match old.indices == self.matrix.indices {
+        match old.indices == self.matrix.indices && self.sums == sums(kkt) {
             true => Some(self),
             false => Self::of(self.matrix, kkt, most),
         }
     }
 
     fn of(matrix: Upper, kkt: &Kkt, most: usize) -> Option<Box<Self>> {
-        let order = SymmetricOrdering::Amd;
+        let [forward, inverse] = order(&matrix, kkt)?;
+        let order = SymmetricOrdering::Custom(PermRef::new_checked(&forward, &inverse, kkt.size()));
         let symbolic =
             factorize_symbolic_cholesky(matrix.pattern(), Side::Upper, order, Default::default());
         let symbolic = symbolic
@@ -85,10 +90,11 @@ impl Ldl {
         let to_factorize =
             symbolic.factorize_numeric_ldlt_scratch::<f64>(Par::Seq, Default::default());
         let to_solve = symbolic.solve_in_place_scratch::<f64>(BATCH, Par::Seq);
-        let rows = kkt.variables()..kkt.size() - kkt.blocks.len();
+        let rows = kkt.variables()..kkt.variables() + kkt.rows.height();
         let sign = |index: usize| if rows.contains(&index) { -1 } else { 1 };
         Some(Box::new(Self {
             signs: (0..kkt.size()).map(sign).collect(),
+            sums: sums(kkt),
             entries: vec![0.0; symbolic.len_val()],
             scratch: MemBuffer::new(to_factorize.or(to_solve)),
             symbolic,
@@ -98,9 +104,15 @@ impl Ldl {
 
     /// Returns whether the factor exists.
     pub fn factorize(&mut self, kkt: &Kkt) -> bool {
+        let compliance = &kkt.compliance;
+        let levels = &self.matrix.starts[kkt.variables() + kkt.rows.height()..];
+        for (block, &start) in compliance.blocks.iter().zip(levels) {
+            let direction = &compliance.direction[block.rows.clone()];
+            self.matrix.entries[start..][..direction.len()].copy_from_slice(direction);
+        }
         let diagonal = (kkt.diagonal.iter().copied())
-            .chain(kkt.compliance.iter().map(|compliance| -compliance))
-            .chain(kkt.blocks.iter().map(|block| block.shared.recip()));
+            .chain(compliance.diagonal.iter().map(|entry| -entry))
+            .chain(compliance.blocks.iter().map(|block| block.stiffness));
         for (end, entry) in self.matrix.starts[1..].iter().zip(diagonal) {
             self.matrix.entries[end - 1] = entry;
         }
@@ -144,4 +156,33 @@ impl Ldl {
             );
         }
     }
+}
+
+fn sums(kkt: &Kkt) -> Vec<bool> {
+    (kkt.compliance.blocks.iter())
+        .map(|block| block.stiffness == 0.0)
+        .collect()
+}
+
+/// The approximate minimum degree order with the level of each sum after its rows, and the inverse of that.
+fn order(matrix: &Upper, kkt: &Kkt) -> Option<[Vec<usize>; 2]> {
+    let (n, size) = (kkt.variables(), kkt.size());
+    let (mut forward, mut places) = (vec![0; size], vec![0; size]);
+    let mut scratch = MemBuffer::new(amd::order_scratch::<usize>(size, matrix.entries.len()));
+    amd::order(
+        &mut forward,
+        &mut places,
+        matrix.pattern(),
+        Default::default(),
+        MemStack::new(&mut scratch),
+    )
+    .ok()?;
+
+    let levels = (n + kkt.rows.height()..).zip(&kkt.compliance.blocks);
+    for (level, block) in levels.filter(|(_, block)| block.stiffness == 0.0) {
+        places[level] = (block.rows.clone().map(|i| places[n + i])).fold(places[level], usize::max);
+    }
+    forward.sort_by_key(|&index| (places[index], index));
+    (forward.iter().enumerate()).for_each(|(place, &index)| places[index] = place);
+    Some([forward, places])
 }

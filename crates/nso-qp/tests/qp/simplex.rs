@@ -1,9 +1,9 @@
 //! The simplex QP against Clarabel, closed forms and its own optimality conditions.
 
-use nso_aggregation::{QpStatus, SimplexQp, SlotKind};
 use nso_kernels::{SplitMix64, axpy, dot, norm};
+use nso_qp::{QpStatus, SimplexQp, SlotKind};
 
-use crate::reference::{Cuts, penalized_step, random_vector};
+use crate::reference::{Affine, Kind, Primal, random_vector};
 
 /// A QP beside the vectors that it describes.
 struct Case {
@@ -62,20 +62,30 @@ impl Case {
     fn assert_agrees_under(&mut self, penalties: &[f64]) {
         (penalties.iter().enumerate()).for_each(|(k, &sigma)| self.qp.set_penalty(k, sigma));
         let p = self.solve();
-        let data = |kind| -> Cuts {
-            self.slots(kind)
-                .map(|j| (self.vectors[j].clone(), self.linear[j]))
-                .collect()
+        let rows = |kind| -> Vec<Affine> {
+            (self
+                .slots(kind)
+                .map(|j| (self.vectors[j].clone(), -self.linear[j])))
+            .collect()
         };
-        let penalized: Vec<_> = (penalties.iter().enumerate())
-            .map(|(k, &sigma)| (sigma, data(SlotKind::Penalized(k))))
+        let penalized = (penalties.iter().enumerate()).map(|(k, &sigma)| match sigma.is_finite() {
+            true => (Kind::Penalty(sigma), rows(SlotKind::Penalized(k))),
+            false => (Kind::Inequalities, rows(SlotKind::Penalized(k))),
+        });
+        let plain = [
+            (Kind::Maximum, rows(SlotKind::Cut)),
+            (Kind::Inequalities, rows(SlotKind::Inequality)),
+        ];
+        let terms = penalized
+            .chain(plain)
+            .filter(|(_, rows)| !rows.is_empty())
             .collect();
-        let (_, primal) = penalized_step(
-            &vec![1.0; p.len()],
-            &data(SlotKind::Cut),
-            &data(SlotKind::Inequality),
-            &penalized,
-        );
+        let (_, primal) = Primal {
+            slope: vec![0.0; p.len()],
+            terms,
+        }
+        .solve()
+        .unwrap();
         let dual = 0.5 * dot(&p, &p) + dot(self.qp.weights(), &self.linear);
         assert!((dual + primal).abs() < 1e-8, "{dual} against {}", -primal);
     }

@@ -5,7 +5,8 @@
 
 use nso_kernels::{axpy, dot, norm, vectorized};
 
-use super::kkt::{Block, Kkt};
+use super::kkt::Kkt;
+use super::{Block, Compliance};
 
 /// The rows in a tile. A column of it fills eight AVX2 registers.
 const HEIGHT: usize = 32;
@@ -42,6 +43,10 @@ impl Qr {
         }
     }
 
+    pub fn variables(&self) -> usize {
+        self.tile.len()
+    }
+
     /// Returns whether the factor is complete and finite.
     pub fn factorize(&mut self, kkt: &Kkt, interrupt: &dyn Fn() -> bool) -> bool {
         let n = kkt.variables();
@@ -51,24 +56,28 @@ impl Qr {
         for (j, entry) in kkt.diagonal.iter().enumerate() {
             self.triangle[j * n + j] = entry.sqrt();
         }
-        let mut work = 0;
-        for Block { rows, shared } in kkt.partition() {
-            // A block adds the scatter of its rows about their weighted mean, with a zero row of
-            // weight 1/ρ among them. West's update of a covariance gives that one row at a time.
-            let mut total = shared.recip();
+        let Compliance {
+            diagonal,
+            direction,
+            ..
+        } = &kkt.compliance;
+        let between_looks = UNWATCHED_WORK / (n * n) + 1;
+        for Block { rows, stiffness } in kkt.compliance.partition() {
+            // A block adds the scatter of its rows about their weighted mean, with a zero row of the weight
+            // `stiffness` among them. West's update of a covariance gives that one row at a time.
+            let mut total = stiffness;
             self.mean.fill(0.0);
             for i in rows {
-                let weight = kkt.compliance[i].recip();
-                let factor = (kkt.compliance[i] + total.recip()).sqrt().recip();
-                total += weight;
+                let (along, weight) = (direction[i], direction[i] / diagonal[i]);
+                let factor = (diagonal[i] + along * along / total).sqrt().recip();
+                total += along * weight;
                 self.row.fill(0.0);
                 kkt.rows
                     .row(i)
                     .iter()
                     .for_each(|(j, entry)| self.row[j] = entry);
-                self.push(factor, weight / total);
-                work += n * n;
-                if work > UNWATCHED_WORK && std::mem::take(&mut work) > 0 && interrupt() {
+                self.push([factor, along, weight / total]);
+                if (i + 1).is_multiple_of(between_looks) && interrupt() {
                     return false;
                 }
             }
@@ -77,11 +86,12 @@ impl Qr {
         (0..n).all(|j| self.triangle[j * n + j].is_normal())
     }
 
-    /// Puts `factor` times the row less the mean into the tile. The row has this `share` in the new mean.
-    fn push(&mut self, factor: f64, share: f64) {
+    /// Puts `factor` times the row less `along` means into the tile. The row has this `share` in the new mean.
+    fn push(&mut self, [factor, along, share]: [f64; 3]) {
         for ((column, entry), mean) in self.tile.iter_mut().zip(&self.row).zip(&mut self.mean) {
-            column[self.waiting] = factor * (entry - *mean);
-            *mean += share * (entry - *mean);
+            let offset = entry - along * *mean;
+            column[self.waiting] = factor * offset;
+            *mean += share * offset;
         }
         self.waiting += 1;
         if self.waiting == HEIGHT {
@@ -107,7 +117,7 @@ impl Qr {
         let (x, y) = column.split_at_mut(kkt.variables());
         let y = &mut y[..kkt.rows.height()];
         y.iter_mut().for_each(|entry| *entry = -*entry);
-        divide_by_compliance(kkt, y);
+        kkt.compliance.divide(y);
         self.mean.copy_from_slice(x);
         x.fill(0.0);
         let mut pivots = self.triangle.iter().step_by(x.len() + 1);
@@ -128,7 +138,7 @@ impl Qr {
             axpy(1.0, &self.row, x);
             self.by_row.resize(y.len(), 0.0);
             kkt.rows.products(&self.row, &mut self.by_row);
-            divide_by_compliance(kkt, &mut self.by_row);
+            kkt.compliance.divide(&mut self.by_row);
             axpy(1.0, &self.by_row, y);
         }
     }
@@ -181,32 +191,4 @@ fn column_dot(a: &[f64; HEIGHT], b: &[f64; HEIGHT]) -> f64 {
         }
     }
     ((sums[0] + sums[4]) + (sums[2] + sums[6])) + ((sums[1] + sums[5]) + (sums[3] + sums[7]))
-}
-
-/// v ← C⁻¹v. In a block that takes each entry less the weighted mean, which is close to the entry of
-/// the heaviest row. So the differences count from that one.
-fn divide_by_compliance(kkt: &Kkt, v: &mut [f64]) {
-    for Block { rows, shared } in kkt.partition() {
-        let (v, compliance) = (&mut v[rows.clone()], &kkt.compliance[rows]);
-        if shared == 0.0 {
-            v[0] /= compliance[0];
-            continue;
-        }
-        let entries = || {
-            v.iter()
-                .copied()
-                .zip(compliance.iter().copied())
-                .chain([(0.0, shared)])
-        };
-        let (origin, _) =
-            entries().fold((0.0, f64::INFINITY), |a, b| if b.1 < a.1 { b } else { a });
-        let total: f64 = entries().map(|(_, c)| c.recip()).sum();
-        let mean = entries()
-            .map(|(entry, c)| (entry - origin) / c)
-            .sum::<f64>()
-            / total;
-        for (entry, c) in v.iter_mut().zip(compliance) {
-            *entry = (*entry - origin - mean) / c;
-        }
-    }
 }
