@@ -1,131 +1,11 @@
-//! Runs that produce no status.
+//! A run that has failed.
 
 use std::fmt::{self, Display};
 
 use nso_kernels::Real;
-use nso_oracle::Failure;
 
-use crate::Report;
-
-/// An option or dimension that breaks its rule.
-#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
-#[error("{name} is {value}, but it must be {rule}")]
-pub struct Invalid {
-    name: String,
-    value: String,
-    rule: String,
-}
-
-impl Invalid {
-    /// `rule` completes the sentence "it must be …".
-    pub fn new(name: impl Display, value: impl Display, rule: impl Display) -> Self {
-        Self {
-            name: name.to_string(),
-            value: value.to_string(),
-            rule: rule.to_string(),
-        }
-    }
-
-    /// An error unless `holds`.
-    pub fn unless(holds: bool, name: &str, value: impl Display, rule: &str) -> Result<(), Self> {
-        if holds {
-            Ok(())
-        } else {
-            Err(Self::new(name, value, rule))
-        }
-    }
-
-    /// An error unless 0 < `value` < ∞.
-    pub fn unless_positive(name: &str, value: f64) -> Result<(), Self> {
-        Self::unless(
-            value > 0.0 && value.is_finite(),
-            name,
-            value,
-            "positive and finite",
-        )
-    }
-
-    /// An error unless 0 ≤ `value` < ∞.
-    pub fn unless_nonnegative(name: &str, value: f64) -> Result<(), Self> {
-        Self::unless(
-            value >= 0.0 && value.is_finite(),
-            name,
-            value,
-            "finite and not negative",
-        )
-    }
-
-    /// An error unless `low` < `value` < `high`.
-    pub fn unless_between(name: &str, value: f64, low: f64, high: f64) -> Result<(), Self> {
-        if low < value && value < high {
-            return Ok(());
-        }
-        Err(Self::new(
-            name,
-            value,
-            format_args!("above {low} and below {high}"),
-        ))
-    }
-
-    /// The name of the option.
-    pub fn name(&self) -> &str {
-        &self.name
-    }
-}
-
-/// What went wrong.
-#[derive(Debug, thiserror::Error)]
-#[non_exhaustive]
-pub enum ErrorKind {
-    /// An option or dimension breaks its rule.
-    #[error(transparent)]
-    Invalid(#[from] Invalid),
-    /// The method cannot take this kind of problem.
-    #[error("{0}")]
-    Unsupported(String),
-    /// The method would need more than [`Task::max_memory`](crate::Task::max_memory) allows.
-    #[error(
-        "{method} needs {:.3} GB for {n} variables, but max_memory is {:.3} GB; {}",
-        needed / 1e9, limit / 1e9, remedy(method)
-    )]
-    #[non_exhaustive]
-    TooLarge {
-        /// The method's name.
-        method: &'static str,
-        /// The number of variables.
-        n: usize,
-        /// The bytes needed.
-        needed: f64,
-        /// The bytes allowed.
-        limit: f64,
-    },
-    /// The value or subgradient at the start point is NaN or infinite.
-    #[error("{0}")]
-    BadStart(String),
-    /// The objective or a constraint returned its own error; [`Error::constraint`] says which.
-    #[error("the objective failed: {0}")]
-    Objective(Failure),
-    /// The checkpoint belongs to another problem, or cannot be read or written.
-    #[error(transparent)]
-    Checkpoint(crate::CheckpointError),
-}
-
-fn remedy(method: &str) -> &'static str {
-    match method {
-        "auto" => "raise the limit",
-        _ => "use auto or lmbm, whose memory grows only with n, or raise the limit",
-    }
-}
-
-/// The cause in words, with the `constraint` function to blame.
-pub(crate) fn describe(kind: &ErrorKind, constraint: Option<usize>) -> String {
-    match (kind, constraint) {
-        (ErrorKind::Objective(failure), Some(k)) => {
-            format!("nonlinear constraint {k} failed: {failure}")
-        }
-        _ => kind.to_string(),
-    }
-}
+use crate::error_kind::describe;
+use crate::{CheckpointError, ErrorKind, Invalid, Report};
 
 /// A failed run, with the best point that it had found.
 #[derive(Debug)]
@@ -180,6 +60,12 @@ impl<T: Real> Error<T> {
 impl<T: Real> From<Invalid> for Error<T> {
     fn from(invalid: Invalid) -> Self {
         Self::new(invalid.into(), None)
+    }
+}
+
+impl<T: Real> From<CheckpointError> for Error<T> {
+    fn from(error: CheckpointError) -> Self {
+        Self::new(ErrorKind::Checkpoint(error), None)
     }
 }
 

@@ -6,7 +6,8 @@ use std::time::Duration;
 use ndarray::{Array1, ArrayView1};
 use nso_kernels::{Real, distance};
 
-use crate::ledger::{Counts, Ledger};
+use crate::counts::Counts;
+use crate::ledger::Ledger;
 use crate::{Iteration, Multipliers, Stationarity, Status};
 
 /// The result of a run.

@@ -1,16 +1,17 @@
 //! The loop around a method.
 
 use nso_kernels::{Real, Threads, all_finite};
-use nso_oracle::Objective;
+use nso_oracle::{Objective, Parts};
 
+use crate::active::active;
 use crate::constraints::{Boxed, Functions};
-use crate::error::describe;
+use crate::error_kind::describe;
 use crate::halt::Cause;
 use crate::ledger::Ledger;
 use crate::task::Observer;
 use crate::{
     Error, ErrorKind, Evaluator, Flow, Halt, Iteration, Multipliers, Point, Progress, Report,
-    Sampler, Solver, Stationarity, Status, Task, parts,
+    Sampler, Solver, Stationarity, Status, Task,
 };
 
 const SUSPECT_SUBGRADIENT: &str = "The subgradient contradicts the values near the best point, \
@@ -205,7 +206,7 @@ impl<'a, T: Real> Run<'a, T> {
         } = self.problem.ledger;
         let multipliers = self.iteration.and_then(|method| method.multipliers());
         let of_residuals = multipliers.as_ref().map_or(&[][..], Multipliers::residuals);
-        let active = |loss| parts::active(loss, &best.parts, of_residuals, negligible);
+        let on_kinks = |loss| active(loss, &best.parts, of_residuals, negligible);
         tracing::info!(%status, f = best.f, evaluations = counts.evaluations(), "end");
         Report {
             x: best.x.into(),
@@ -217,7 +218,7 @@ impl<'a, T: Real> Run<'a, T> {
             stationarity,
             noise,
             counts,
-            active_residuals: setup.loss.map(active).unwrap_or_default(),
+            active_residuals: setup.loss.map(on_kinks).unwrap_or_default(),
             residuals: setup.loss.map(|_| best.parts).unwrap_or_default(),
             multipliers,
             elapsed: started.elapsed(),
@@ -232,7 +233,7 @@ fn evaluate_start<T: Real>(evaluator: &mut Evaluator<T>, x: Vec<T>) -> Flow<Poin
     // NaN exposes entries that the objective never writes.
     start.g.fill(T::nan());
     let is_finite = evaluator.value(&mut start)?;
-    if let Some(part) = start.parts().and_then(parts::not_finite) {
+    if let Some(part) = start.parts().and_then(Parts::not_finite) {
         return bad(format!(
             "{part} is NaN or infinite at the start point; start where it is finite"
         ));

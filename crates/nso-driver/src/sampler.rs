@@ -2,6 +2,8 @@
 
 use nso_kernels::{Real, dot};
 
+use crate::ledger::Call;
+use crate::point::Knowledge;
 use crate::{Accuracy, Evaluator, Flow, Point};
 
 /// A method's source of values and subgradients.
@@ -62,4 +64,61 @@ pub enum Ending {
     Stall,
     /// It has only tested the point of another method, which is not to be improved in other ways.
     Test,
+}
+
+impl<T: Real> Sampler<T> for Evaluator<'_, T> {
+    fn value(&mut self, point: &mut Point<T>) -> Flow<bool> {
+        if !self.ledger.uses_subgradients {
+            let f = self.probe(point.x_mut())?;
+            point.copy_parts(self.latest_parts());
+            return Ok(point.set_value(f) && self.constraint_values(point)?);
+        }
+        if !self.admit(point.x_mut()) {
+            return Ok(false);
+        }
+        let user = || self.objective.evaluate(&point.x, &mut point.g);
+        let f = self.ledger.call(Call::Subgradient, user)?.wide();
+        point.copy_parts(self.latest_parts());
+        if point.set_value(f) {
+            point.subgradient = Knowledge::Unchecked;
+        }
+        Ok(self.record(&point.x, f)?.is_finite() && self.constraint_values(point)?)
+    }
+
+    fn subgradient(&mut self, point: &mut Point<T>) -> Flow<bool> {
+        let is_finite = match point.subgradient {
+            Knowledge::Missing => false,
+            Knowledge::Unchecked => point.confirm_subgradient(),
+            Knowledge::Finite => true,
+        };
+        Ok(is_finite && self.jacobian(point)?)
+    }
+
+    fn slope(&mut self, point: &mut Point<T>, direction: &[T]) -> Flow<Option<f64>> {
+        if point.subgradient == Knowledge::Missing {
+            return Ok(None);
+        }
+        // A finite inner product proves every entry finite, which saves a pass.
+        let slope = Some(dot(&point.g, direction)).filter(|slope| slope.is_finite());
+        if slope.is_some() {
+            point.subgradient = Knowledge::Finite;
+        }
+        Ok(slope)
+    }
+
+    fn evaluator(&mut self) -> Evaluator<'_, T> {
+        Evaluator {
+            objective: self.objective,
+            functions: self.functions,
+            ledger: self.ledger,
+        }
+    }
+
+    fn has_plain_values(&self) -> bool {
+        true
+    }
+
+    fn accuracy(&mut self) -> Accuracy {
+        self.ledger.accuracy()
+    }
 }

@@ -10,8 +10,8 @@ use nso_kernels::{Matrix, Real};
 use nso_oracle::{Loss, Objective, Parts, VectorFunction, single_value};
 
 use crate::constraints::{Boxed, FeasibleSet, Function, Functions};
-use crate::ledger::Limits;
-use crate::{Bounds, Checkpoint, Error, Invalid, Progress, Report, Run, Setup, Solver};
+use crate::limits::Limits;
+use crate::{Bounds, Checkpoint, Invalid, Progress, Setup};
 
 /// A vector as callers have it: an `ndarray` array or view, a `Vec`, a slice or an array.
 pub trait IntoVector<T> {
@@ -219,21 +219,6 @@ impl<'a, T: Real> Task<'a, T> {
         self
     }
 
-    /// Runs `solver` to the end.
-    pub fn solve(self, solver: &dyn Solver<T>) -> Result<Report<T>, Error<T>> {
-        let mut run = self.start(solver)?;
-        while run.step().is_some() {}
-        run.finish()
-    }
-
-    /// Evaluates the start and hands you the loop.
-    pub fn start(self, solver: &dyn Solver<T>) -> Result<Run<'a, T>, Error<T>> {
-        match self.limits.checkpoint.clone() {
-            Some(checkpoint) => crate::checkpoint::resume(self, checkpoint, solver),
-            None => Run::new(self, solver),
-        }
-    }
-
     pub(crate) fn validate(&mut self) -> Result<Setup, Invalid> {
         let n = self.start.len();
         let name = "the length of the start point";
@@ -256,7 +241,7 @@ impl<'a, T: Real> Task<'a, T> {
         (self.feasible).validate(n, self.limits.feasibility_tolerance)?;
         self.functions.validate(n, self.feasible.nonlinear.len())?;
         let parts = self.objective.parts().first();
-        parts.map(crate::parts::validate).transpose()?;
+        parts.map(Parts::validate).transpose()?;
         Ok(Setup {
             n,
             loss: parts.and_then(Parts::loss),

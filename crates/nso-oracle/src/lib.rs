@@ -2,12 +2,14 @@
 
 mod adapters;
 mod check;
+mod invalid;
 mod loss;
 mod objective;
 mod parallel;
 mod parts;
 mod ramp;
 mod residuals;
+mod shape;
 mod sum;
 mod vector;
 mod watch;
@@ -15,6 +17,7 @@ mod workers;
 
 pub use adapters::{dc_pair, values_only, with_arrays, with_coordinate_changes, with_hessian};
 pub use check::{Mismatch, check_slope, check_subgradient};
+pub use invalid::Invalid;
 pub use loss::{Blend, Loss, UnknownLoss};
 pub use nso_kernels::{BadRow, Matrix, Real};
 pub use objective::{Component, Failure, Objective, Outcome, Provides};
@@ -22,6 +25,7 @@ pub use parallel::parallel_values;
 pub use parts::Parts;
 pub use ramp::Ramp;
 pub use residuals::{parallel_residuals, residuals, with_sparsity};
+pub use shape::Shape;
 pub use sum::{TermFailure, TermStore, sum_of, with_solution};
 pub use vector::{Completion, VectorFunction, single_value, vector_values, vector_with_jacobian};
 pub use watch::SlopeWatch;

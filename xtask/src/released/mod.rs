@@ -1,4 +1,4 @@
-//! `cargo xtask test released`: code written for the release still compiles.
+//! `cargo xtask test released`: code written for each release still compiles.
 //!
 //! One scratch package depends on today's crates. Its targets are the release's own libraries,
 //! programs, tests, examples and manual, which check signatures and trait bounds, and a page of
@@ -17,8 +17,8 @@ use xshell::{Shell, cmd};
 use crate::markdown;
 use crate::workspace::{self, is_published};
 
-/// The commit whose API must keep working.
-const RELEASE: &str = "ccf501d";
+/// The commits whose API must keep working.
+const RELEASES: [&str; 2] = ["ccf501d", "bd451e7"];
 
 /// Everything above the targets. The profile is the workspace's, so that the dependencies
 /// checked for clippy are reused.
@@ -34,12 +34,18 @@ build-override.opt-level = 0
 "#;
 
 pub fn check(sh: &Shell) -> Result<()> {
+    RELEASES
+        .iter()
+        .try_for_each(|release| check_one(sh, release))
+}
+
+fn check_one(sh: &Shell, release: &str) -> Result<()> {
     let (today, target) = (workspace::metadata(sh)?, workspace::target_dir(sh)?);
     let (source, scratch) = (
-        target.join("released/source"),
+        target.join("released").join(release),
         target.join("released/check"),
     );
-    let released = unpack(sh, &source)?;
+    let released = unpack(sh, release, &source)?;
     let libraries = released.iter().filter_map(library);
 
     let manifest = [
@@ -57,7 +63,7 @@ pub fn check(sh: &Shell) -> Result<()> {
 
     let _scratch = sh.push_dir(&scratch);
     let _target = sh.push_env("CARGO_TARGET_DIR", &target);
-    let broken = || format!("the API released at {RELEASE} no longer holds");
+    let broken = || format!("the API released at {release} no longer holds");
     cmd!(sh, "cargo check --all-targets --keep-going")
         .run()
         .with_context(broken)?;
@@ -67,11 +73,11 @@ pub fn check(sh: &Shell) -> Result<()> {
 }
 
 /// Writes the release to `directory`, and returns its published packages.
-fn unpack(sh: &Shell, directory: &Path) -> Result<Vec<Package>> {
+fn unpack(sh: &Shell, release: &str, directory: &Path) -> Result<Vec<Package>> {
     sh.remove_path(directory)?;
     sh.create_dir(directory)?;
     let archive = directory.with_extension("tar");
-    cmd!(sh, "git archive --output {archive} {RELEASE}")
+    cmd!(sh, "git archive --output {archive} {release}")
         .run()
         .context("the release is not in this clone; try `git fetch --unshallow`")?;
     cmd!(sh, "tar -xf {archive} -C {directory}").run()?;

@@ -1,7 +1,6 @@
 //! The feasible set, and what counts as lying in it.
 
 mod bounds;
-mod evaluation;
 mod linear;
 mod multipliers;
 mod nonlinear;
@@ -94,7 +93,7 @@ impl<T: Real> FeasibleSet<T> {
 }
 
 /// How far `value` lies beyond the nearer limit; infinite for NaN.
-fn excess(value: f64, [lower, upper]: [f64; 2]) -> f64 {
+pub(crate) fn excess(value: f64, [lower, upper]: [f64; 2]) -> f64 {
     match value.is_nan() {
         true => f64::INFINITY,
         false => (lower - value).max(value - upper),

@@ -7,7 +7,7 @@ use nso_kernels::{Matrix, Real, all_finite};
 use nso_oracle::{Failure, VectorFunction};
 
 use super::{excess, expect_length, paired, row_tolerance, validate_range};
-use crate::ledger::Counts;
+use crate::counts::Counts;
 use crate::{Flow, Halt, Invalid};
 
 /// Stands for an infinite value on a side that has no limit, so that differences stay finite.

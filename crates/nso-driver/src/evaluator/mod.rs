@@ -1,15 +1,20 @@
 //! The objective as a method sees it: counted, limited and recorded.
 
+mod audit;
+mod constraints;
+mod sweep;
+
+pub use sweep::Sweep;
+
 use std::time::Instant;
 
 use ndarray::ArrayViewMut2;
-use nso_kernels::{Real, all_finite, dot};
+use nso_kernels::{Real, all_finite};
 use nso_oracle::{Component, Objective, Parts};
 
 use crate::constraints::{Functions, List};
 use crate::ledger::{Call, Ledger};
-use crate::point::Knowledge;
-use crate::{Accuracy, Bounds, Flow, Frame, Halt, LinearRows, Point, Sampler, Setup};
+use crate::{Bounds, Flow, Frame, Halt, LinearRows, Setup};
 
 /// A method's only access to the objective and the constraints.
 ///
@@ -131,7 +136,7 @@ impl<T: Real> Evaluator<'_, T> {
         &self.ledger.best.parts
     }
 
-    /// The [negligible](Accuracy::negligible) change in the objective's own values.
+    /// The [negligible](crate::Accuracy::negligible) change in the objective's own values.
     pub fn negligible(&self) -> f64 {
         self.ledger.accuracy().negligible()
     }
@@ -189,7 +194,7 @@ impl<T: Real> Evaluator<'_, T> {
     }
 
     /// Moves `x` inside the bounds, and says whether the objective may be called there.
-    fn admit(&self, x: &mut [T]) -> bool {
+    pub(crate) fn admit(&self, x: &mut [T]) -> bool {
         if let Some(bounds) = self.bounds() {
             bounds.project(x);
         }
@@ -225,62 +230,5 @@ impl<T: Real> Evaluator<'_, T> {
         let values = parts.map_or(&[][..], Parts::values);
         self.ledger.record(self.functions, x, (f, values))?;
         Ok(if f.is_finite() { f } else { f64::INFINITY })
-    }
-}
-
-impl<T: Real> Sampler<T> for Evaluator<'_, T> {
-    fn value(&mut self, point: &mut Point<T>) -> Flow<bool> {
-        if !self.ledger.uses_subgradients {
-            let f = self.probe(point.x_mut())?;
-            point.copy_parts(self.latest_parts());
-            return Ok(point.set_value(f) && self.constraint_values(point)?);
-        }
-        if !self.admit(point.x_mut()) {
-            return Ok(false);
-        }
-        let user = || self.objective.evaluate(&point.x, &mut point.g);
-        let f = self.ledger.call(Call::Subgradient, user)?.wide();
-        point.copy_parts(self.latest_parts());
-        if point.set_value(f) {
-            point.subgradient = Knowledge::Unchecked;
-        }
-        Ok(self.record(&point.x, f)?.is_finite() && self.constraint_values(point)?)
-    }
-
-    fn subgradient(&mut self, point: &mut Point<T>) -> Flow<bool> {
-        let is_finite = match point.subgradient {
-            Knowledge::Missing => false,
-            Knowledge::Unchecked => point.confirm_subgradient(),
-            Knowledge::Finite => true,
-        };
-        Ok(is_finite && self.jacobian(point)?)
-    }
-
-    fn slope(&mut self, point: &mut Point<T>, direction: &[T]) -> Flow<Option<f64>> {
-        if point.subgradient == Knowledge::Missing {
-            return Ok(None);
-        }
-        // A finite inner product proves every entry finite, which saves a pass.
-        let slope = Some(dot(&point.g, direction)).filter(|slope| slope.is_finite());
-        if slope.is_some() {
-            point.subgradient = Knowledge::Finite;
-        }
-        Ok(slope)
-    }
-
-    fn evaluator(&mut self) -> Evaluator<'_, T> {
-        Evaluator {
-            objective: self.objective,
-            functions: self.functions,
-            ledger: self.ledger,
-        }
-    }
-
-    fn has_plain_values(&self) -> bool {
-        true
-    }
-
-    fn accuracy(&mut self) -> Accuracy {
-        self.ledger.accuracy()
     }
 }

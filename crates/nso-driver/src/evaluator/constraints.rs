@@ -2,7 +2,7 @@
 
 use nso_kernels::{Real, all_finite};
 
-use super::{NonlinearRows, excess};
+use crate::constraints::{NonlinearRows, excess};
 use crate::{Evaluator, Flow, Parts, Point};
 
 impl<T: Real> Evaluator<'_, T> {

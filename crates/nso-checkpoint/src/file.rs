@@ -8,8 +8,8 @@ use std::path::Path;
 
 use twox_hash::XxHash64;
 
-use super::handle::Handle;
-use super::record::Record;
+use crate::handle::Handle;
+use crate::record::Record;
 
 const SIGNATURE: &str = "nso checkpoint, format ";
 const FORMAT: &str = "1";

@@ -1,5 +1,4 @@
-//! Runs that survive a crash. Methods are deterministic, so a journal of the answers of the user's
-//! functions, replayed, brings any of them back to where it was.
+#![doc = include_str!("../README.md")]
 
 mod file;
 mod functions;
@@ -9,10 +8,8 @@ mod journal;
 mod of_parts;
 mod packing;
 mod record;
-mod resume;
+mod replay;
 mod terms;
-#[cfg(test)]
-mod tests;
 
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
@@ -20,12 +17,12 @@ use std::time::Instant;
 
 use nso_kernels::Real;
 
-use identity::Identity;
+pub use identity::Identity;
 use journal::Journal;
-pub(crate) use resume::resume;
+pub use replay::Replay;
 
 /// A file that keeps a run's evaluations, so that the same call made again goes on from them.
-/// Give it to [`Task::checkpoint`](crate::Task::checkpoint).
+/// Give it to `Task::checkpoint`.
 ///
 /// A clone is the same open file. While it is open, any other attempt to open it is refused.
 #[derive(Clone)]
@@ -83,12 +80,13 @@ impl Checkpoint {
         }
     }
 
-    /// When the replay ended, which is when the time limit began to count.
-    pub(crate) fn live_since(&self) -> Option<Instant> {
+    /// For a driver: when the replay ended, which is when the time limit began to count.
+    pub fn live_since(&self) -> Option<Instant> {
         self.journal().live_since
     }
 
-    pub(crate) fn store_best<T: Real>(&self, x: &[T]) {
+    /// For a driver: stores a new best point, from which another method can go on.
+    pub fn store_best<T: Real>(&self, x: &[T]) {
         self.journal().store_best(x);
     }
 

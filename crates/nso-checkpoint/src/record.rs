@@ -28,7 +28,7 @@ macro_rules! kinds {
 }
 
 kinds! {
-    /// The problem's [`Identity`](super::identity::Identity), as text. A later one has more aspects.
+    /// The problem's [`Identity`](crate::identity::Identity), as text. A later one has more aspects.
     Problem = 0,
     /// A new best point.
     Best = 1,

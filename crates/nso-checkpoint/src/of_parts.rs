@@ -9,11 +9,11 @@ use std::time::Instant;
 use nso_kernels::Real;
 use nso_oracle::{Failure, Objective, Parts, Provides};
 
-use super::functions::Keeper;
-use super::packing::{pack_parts, unpack_parts};
-use super::record::{Kind, Question, widened};
-use super::terms::JournaledTerms;
-use crate::parts::Shape;
+use crate::functions::Keeper;
+use crate::packing::{pack_parts, unpack_parts};
+use crate::record::{Kind, Question, widened};
+use crate::terms::JournaledTerms;
+use nso_oracle::Shape;
 
 type Shared<'a, T> = Rc<RefCell<Box<dyn Objective<T> + 'a>>>;
 

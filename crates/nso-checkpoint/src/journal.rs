@@ -7,10 +7,10 @@ use std::time::{Duration, Instant};
 
 use nso_kernels::Real;
 
-use super::CheckpointError;
-use super::file::{FRAME, RecordFile};
-use super::identity::Identity;
-use super::record::{Kind, Question, Record, payload, widened};
+use crate::CheckpointError;
+use crate::file::{FRAME, RecordFile};
+use crate::identity::Identity;
+use crate::record::{Kind, Question, Record, payload, widened};
 
 /// Answers may take this much of a new file at once. So may best points, and single terms.
 const FREE_BYTES: f64 = 32e6;

@@ -6,10 +6,10 @@ use std::time::Instant;
 use nso_kernels::Real;
 use nso_oracle::TermStore;
 
-use super::functions::Keeper;
-use super::packing::{pack_term, unpack_term};
-use super::record::Question;
-use crate::parts::Shape;
+use crate::functions::Keeper;
+use crate::packing::{pack_term, unpack_term};
+use crate::record::Question;
+use nso_oracle::Shape;
 
 pub struct JournaledTerms<'a> {
     pub keeper: &'a Keeper,

@@ -3,9 +3,9 @@
 use nso_kernels::{Matrix, Real};
 use nso_oracle::Parts;
 
-use super::record::widened;
+use crate::record::widened;
 
-/// The rows from `first` on, in the layout of [`Kind::Jacobian`](super::record::Kind::Jacobian).
+/// The rows from `first` on, in the layout of [`Kind::Jacobian`](crate::record::Kind::Jacobian).
 pub fn pack_rows<T: Real>(matrix: &Matrix<T>, first: usize) -> Vec<f64> {
     let mut numbers = Vec::new();
     for row in matrix.rows().skip(first) {
@@ -31,7 +31,7 @@ pub fn unpack_rows<T: Real>(mut numbers: &[f64], matrix: &mut Matrix<T>) -> Opti
     Some(())
 }
 
-/// One term in the layout of [`Kind::Term`](super::record::Kind::Term).
+/// One term in the layout of [`Kind::Term`](crate::record::Kind::Term).
 pub fn pack_term<T: Real>(value: T, subgradient: &[T], solution: &[T]) -> Vec<f64> {
     let mut row = Matrix::<T>::new(subgradient.len());
     row.push_compactly(&widened(subgradient).collect::<Vec<_>>());
@@ -50,7 +50,7 @@ pub fn unpack_term<T: Real>(mut numbers: &[f64], subgradient: &mut [T]) -> Optio
     Some((value, solution))
 }
 
-/// The parts in the layout of [`Kind::Parts`](super::record::Kind::Parts).
+/// The parts in the layout of [`Kind::Parts`](crate::record::Kind::Parts).
 pub fn pack_parts<T: Real>(parts: &Parts<T>) -> Vec<f64> {
     let count = parts.values().len();
     let mut numbers = vec![count as f64];

@@ -3,35 +3,35 @@
 use std::cell::RefCell;
 use std::iter::once;
 use std::rc::Rc;
-use std::sync::{Mutex, PoisonError};
+use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Instant;
 
 use ndarray::ArrayViewMut2;
 use nso_kernels::{Matrix, Real};
 use nso_oracle::{Component, Failure, Objective, Provides, VectorFunction};
 
-use super::Checkpoint;
-use super::packing::{pack_rows, unpack_rows};
-use super::record::{Kind, Question, widened};
-use crate::constraints::Boxed;
-use crate::ledger::Limits;
+use crate::Checkpoint;
+use crate::packing::{pack_rows, unpack_rows};
+use crate::record::{Kind, Question, widened};
 
 /// A function that is shared, since a run that parts from its journal starts again.
 pub struct Journaled<F> {
     user: Rc<RefCell<F>>,
     keeper: Keeper,
-    /// The number of a constraint function.
+    /// The number of a constraint function, and of its rows.
     index: usize,
+    height: usize,
     /// The number of its values, if the latest came from the journal.
     replayed: Option<usize>,
 }
 
 impl<F> Journaled<F> {
-    pub fn new(user: &Rc<RefCell<F>>, index: usize, keeper: &Keeper) -> Self {
+    pub fn new(user: &Rc<RefCell<F>>, [index, height]: [usize; 2], keeper: &Keeper) -> Self {
         Self {
             user: Rc::clone(user),
             keeper: keeper.clone(),
             index,
+            height,
             replayed: None,
         }
     }
@@ -47,7 +47,8 @@ impl<F> Drop for Journaled<F> {
 #[derive(Clone)]
 pub struct Keeper {
     pub checkpoint: Checkpoint,
-    pub limits: Limits,
+    /// Whether the run is being stopped, given when its replay ended.
+    pub is_interrupted: Arc<dyn Fn(Option<Instant>) -> bool + Send + Sync>,
 }
 
 impl Keeper {
@@ -67,7 +68,7 @@ impl Keeper {
 
     /// An interruption may be what made a call fail, so the next run must try it again.
     pub fn trusts(&self, mut answer: impl Iterator<Item = f64>) -> bool {
-        answer.all(f64::is_finite) || !self.is_interrupted()
+        answer.all(f64::is_finite) || !(self.is_interrupted)(self.checkpoint.live_since())
     }
 
     /// For the end of the run, since the caller may keep a clone of the checkpoint open.
@@ -75,12 +76,6 @@ impl Keeper {
         if let Some(handle) = &mut self.checkpoint.journal().file.handle {
             handle.flush_or_warn();
         }
-    }
-
-    fn is_interrupted(&self) -> bool {
-        let live_since = self.checkpoint.live_since();
-        self.limits.stop.as_ref().is_some_and(|is_asked| is_asked())
-            || live_since.is_some_and(|since| since.elapsed() >= self.limits.max_time)
     }
 
     /// Fills `out` with a stored answer.
@@ -202,7 +197,7 @@ impl<T: Real> Objective<T> for Journaled<Box<dyn Objective<T> + '_>> {
     }
 }
 
-impl<T: Real> VectorFunction<T> for Journaled<Boxed<'_, T>> {
+impl<T: Real, F: VectorFunction<T>> VectorFunction<T> for Journaled<F> {
     fn values(&mut self, x: &[T], values: &mut [T]) -> Result<(), Failure> {
         let question = Question::new(Kind::Constraint, self.index, x);
         let stored = self.keeper.checkpoint.journal().recall(question)?;
@@ -211,18 +206,18 @@ impl<T: Real> VectorFunction<T> for Journaled<Boxed<'_, T>> {
             return self.keeper.restore(&stored, values);
         }
         let began = Instant::now();
-        self.user.borrow_mut().user.values(x, values)?;
+        self.user.borrow_mut().values(x, values)?;
         self.keeper.keep((question, 0), began, widened(values));
         Ok(())
     }
 
     fn has_jacobian(&self) -> bool {
-        self.user.borrow().user.has_jacobian()
+        self.user.borrow().has_jacobian()
     }
 
     fn jacobian(&mut self, x: &[T], jacobian: &mut Matrix<T>) -> Result<(), Failure> {
         let question = Question::new(Kind::Jacobian, self.index, x);
-        let height = self.user.borrow().rows.len();
+        let height = self.height;
         // Earlier releases stored Jacobians of the wrong height too.
         let recall = || self.keeper.checkpoint.journal().recall(question);
         while let Some(stored) = recall()? {
@@ -232,7 +227,7 @@ impl<T: Real> VectorFunction<T> for Journaled<Boxed<'_, T>> {
             }
         }
         let (began, first) = (Instant::now(), jacobian.height());
-        let user = &mut self.user.borrow_mut().user;
+        let user = &mut *self.user.borrow_mut();
         // A function may take its Jacobian from the call for its values.
         if let Some(count) = self.replayed.take() {
             user.values(x, &mut vec![T::nan(); count])?;

@@ -1,0 +1,51 @@
+//! What a method may know of a problem before it evaluates anything.
+
+use nso_oracle::{Loss, Provides};
+
+use crate::ErrorKind;
+
+/// The shape of a problem.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Setup {
+    /// The number of variables.
+    pub n: usize,
+    /// What the objective can compute.
+    pub provides: Provides,
+    /// The loss, if the objective has residuals.
+    pub loss: Option<Loss>,
+    /// The number of its terms, if it is a sum, and otherwise 0.
+    pub terms: usize,
+    /// A value that its losses keep f from going below, or else −∞.
+    pub least: f64,
+    /// Whether any variable has a finite bound.
+    pub has_bounds: bool,
+    /// The number of linear constraints.
+    pub linear_rows: usize,
+    /// The number of nonlinear constraints: the values of all constraint functions together.
+    pub nonlinear_constraints: usize,
+    /// Whether every constraint function has a Jacobian.
+    pub has_jacobians: bool,
+    /// The bytes that the method may take.
+    pub max_memory: usize,
+}
+
+impl Setup {
+    /// Whether there are constraints other than bounds.
+    pub fn has_constraints(&self) -> bool {
+        self.linear_rows + self.nonlinear_constraints > 0
+    }
+
+    pub(crate) fn admit_memory(&self, method: &'static str, needed: f64) -> Result<(), ErrorKind> {
+        let (n, limit) = (self.n, self.max_memory as f64);
+        match needed > limit {
+            true => Err(ErrorKind::TooLarge {
+                method,
+                n,
+                needed,
+                limit,
+            }),
+            false => Ok(()),
+        }
+    }
+}
