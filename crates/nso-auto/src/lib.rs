@@ -57,12 +57,12 @@ impl<T: Real> Solver<T> for Unchecked {
     fn start(&self, sampler: &mut dyn Sampler<T>, start: Point<T>) -> Flow<Box<dyn Iteration<T>>> {
         let setup = sampler.evaluator().setup();
         let method = self.solver(&setup).start(sampler, start)?;
-        Ok(match setup.loss {
-            Some(_) => Box::new(Fit::new(
+        Ok(match setup.has_fits && !setup.is_linear_fit {
+            true => Box::new(Fit::new(
                 method,
                 ByDifferences::where_needed(Staged(self.0)),
             )),
-            None => method,
+            false => method,
         })
     }
 }

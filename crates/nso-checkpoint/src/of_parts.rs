@@ -113,12 +113,14 @@ impl<'a, T: Real> JournaledParts<'a, T> {
     ) -> Result<(), Failure> {
         let n = (points.len() / values.len().max(1)).max(1);
         let groups = self.parts[0].loss().map_or(self.parts[0].rows(), |_| 0);
+        // Answers that are packed in another way belong to other questions.
+        let layout = 2 * groups + (self.parts[0].fit_numbers().count() << 24);
         while self.parts.len() < values.len() {
             self.parts.push(self.parts[0].clone());
         }
         let (mut places, mut open, mut open_points) = (Vec::new(), Vec::new(), Vec::new());
         for (k, x) in points.chunks(n).enumerate() {
-            let question = Question::new(Kind::Parts, 2 * groups + subgradient.len().min(1), x);
+            let question = Question::new(Kind::Parts, layout + subgradient.len().min(1), x);
             if let Some(turn) = self.replay(question, (k, n), (&mut values[k], subgradient))? {
                 places.push(k);
                 open.push(Some((question, turn)));

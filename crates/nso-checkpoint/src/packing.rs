@@ -53,18 +53,29 @@ pub fn unpack_term<T: Real>(mut numbers: &[f64], subgradient: &mut [T]) -> Optio
 /// The parts in the layout of [`Kind::Parts`](crate::record::Kind::Parts).
 pub fn pack_parts<T: Real>(parts: &Parts<T>) -> Vec<f64> {
     let count = parts.values().len();
-    let mut numbers = vec![count as f64];
+    let mut numbers = Vec::new();
+    for (_, fit) in parts.fit_numbers().zip(parts.fits()) {
+        let packed = pack_parts(fit);
+        numbers.push(packed.len() as f64);
+        numbers.extend(packed);
+    }
+    numbers.push(count as f64);
     numbers.extend(widened(parts.values()));
     for i in (0..count).filter(|_| parts.loss().is_none()) {
         let solution = parts.solutions(i..i + 1);
         numbers.push(solution.len() as f64);
         numbers.extend(widened(solution));
     }
-    numbers.extend(pack_rows(parts.slopes(), 0));
+    if !parts.is_linear() {
+        numbers.extend(pack_rows(parts.slopes(), 0));
+    }
     numbers
 }
 
 pub fn unpack_parts<T: Real>(mut numbers: &[f64], n: usize, parts: &mut Parts<T>) -> Option<()> {
+    let unpack_fit =
+        |_, fit: &mut Parts<T>| unpack_parts(&take_list(&mut numbers).ok_or(())?, n, fit).ok_or(());
+    parts.update_fits(unpack_fit).ok()?;
     let values = take_list(&mut numbers)?;
     parts.begin(n);
     if parts.loss().is_some() {

@@ -47,7 +47,8 @@ kinds! {
     /// Row after row.
     Hessian = 21,
     /// Of a fit or a sum: f, a subgradient if one was asked for, the number of parts and their
-    /// values, the length and entries of each term's solution, and the slopes as in a Jacobian.
+    /// values, the length and entries of each term's solution, and the slopes as in a Jacobian unless they
+    /// are constant. Each fit of a sum comes before the number of parts, as a length and its own parts.
     Parts = 22,
     /// Of one term, until its round has a record: the value, the length and entries of its solution,
     /// and its subgradient as a row of a Jacobian.

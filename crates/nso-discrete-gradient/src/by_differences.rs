@@ -70,13 +70,13 @@ impl<T: Real, S: Solver<T>> Solver<T> for ByDifferences<S> {
         let mut differences = match self.differences_objective(&setup) {
             true => match start
                 .parts()
-                .filter(|_| self.differences_residuals && setup.loss.is_some())
+                .filter(|_| self.differences_residuals && setup.has_fits)
             {
                 Some(parts) => {
                     let bytes = ResidualDifferences::memory(setup.n, parts);
                     let evaluator = sampler.evaluator();
                     evaluator.claim_memory(evaluator.method(), bytes)?;
-                    Differences::of_residuals(setup.n, parts.values().len())
+                    Differences::of_residuals(setup.n, parts.differenced().len())
                 }
                 None => Differences::new(setup.n),
             },

@@ -98,8 +98,7 @@ impl<T: Real> Point<T> {
     /// subgradient from them. Returns whether that is finite.
     pub fn complete_parts(&mut self, write: impl FnOnce(&mut Matrix<T>)) -> bool {
         let is_complete = self.parts.as_mut().is_some_and(|parts| {
-            parts.jacobian_mut().clear();
-            write(parts.jacobian_mut());
+            parts.write_differences(write);
             parts.subgradient(&mut self.g).is_ok()
         });
         is_complete && self.confirm_subgradient()

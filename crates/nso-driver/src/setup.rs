@@ -16,6 +16,10 @@ pub struct Setup {
     pub loss: Option<Loss>,
     /// The number of its terms, if it is a sum, and otherwise 0.
     pub terms: usize,
+    /// Whether it has residuals, alone or among those terms.
+    pub has_fits: bool,
+    /// Whether it is nothing but losses of linear residuals.
+    pub is_linear_fit: bool,
     /// A value that its losses keep f from going below, or else −∞.
     pub least: f64,
     /// Whether any variable has a finite bound.

@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use ndarray::{ArrayBase, Data, Ix1};
 use nso_kernels::{Matrix, Real};
-use nso_oracle::{Loss, Objective, Parts, VectorFunction, single_value};
+use nso_oracle::{Objective, Parts, VectorFunction, single_value};
 
 use crate::constraints::{Boxed, FeasibleSet, Function, Functions};
 use crate::limits::Limits;
@@ -245,8 +245,10 @@ impl<'a, T: Real> Task<'a, T> {
         Ok(Setup {
             n,
             loss: parts.and_then(Parts::loss),
-            terms: parts.map_or(0, Parts::terms),
-            least: (parts.and_then(Parts::loss)).map_or(f64::NEG_INFINITY, Loss::least),
+            terms: parts.map_or(0, |parts| parts.terms() + parts.fit_numbers().count()),
+            has_fits: parts.is_some_and(|parts| parts.fits().count() > 0),
+            is_linear_fit: parts.is_some_and(Parts::is_linear),
+            least: parts.map_or(f64::NEG_INFINITY, Parts::least),
             provides: self.objective.provides(),
             has_bounds: self.feasible.bounds.is_some(),
             linear_rows: self.feasible.linear.matrix().height(),

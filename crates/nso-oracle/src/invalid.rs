@@ -62,6 +62,13 @@ impl Invalid {
         ))
     }
 
+    pub(crate) fn in_term(self, term: usize) -> Self {
+        Self {
+            name: format!("in term {term}, {}", self.name),
+            ..self
+        }
+    }
+
     /// The name of the option.
     pub fn name(&self) -> &str {
         &self.name

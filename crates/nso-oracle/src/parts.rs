@@ -10,12 +10,19 @@ use crate::{Failure, Loss};
 /// The parts of one evaluation: residuals with their Jacobian, or the terms of a sum with their
 /// subgradients and solutions. See [`Objective::parts`](crate::Objective::parts).
 ///
-/// To save memory, neighbouring terms may form *groups*, each with one subgradient.
+/// To save memory, neighbouring terms may form *groups*, each with one subgradient. A sum may also have
+/// [fits](Self::fits), which count in its value and subgradient, and are not among its other terms.
 #[derive(Debug)]
 pub struct Parts<T = f64> {
     loss: Option<Loss>,
+    weight: f64,
     values: Vec<T>,
     slopes: Matrix<T>,
+    /// Of linear residuals, in place of the `slopes`.
+    constant: Option<Arc<Matrix<T>>>,
+    /// Of a sum: its fits, and the residuals of those that have no Jacobian, one after another.
+    fits: Vec<Fit<T>>,
+    differenced: Vec<T>,
     sparsity: Option<Arc<Matrix<T>>>,
     terms: usize,
     groups: usize,
@@ -23,6 +30,14 @@ pub struct Parts<T = f64> {
     open_slope: Vec<f64>,
     solutions: Vec<T>,
     solution_ends: Vec<usize>,
+}
+
+#[derive(Debug)]
+struct Fit<T> {
+    /// Its number among all terms.
+    term: usize,
+    has_jacobian: bool,
+    parts: Parts<T>,
 }
 
 impl<T: Real> Parts<T> {
@@ -34,10 +49,22 @@ impl<T: Real> Parts<T> {
         }
     }
 
+    /// The same for linear residuals, with their `jacobian`. Copies share it.
+    pub fn of_linear_residuals(loss: Loss, jacobian: Arc<Matrix<T>>) -> Self {
+        Self {
+            constant: Some(jacobian),
+            ..Self::of_residuals(loss)
+        }
+    }
+
     /// Room for `count` terms.
     pub fn of_terms(count: usize) -> Self {
         Self {
             loss: None,
+            weight: 1.0,
+            constant: None,
+            fits: Vec::new(),
+            differenced: Vec::new(),
             values: Vec::new(),
             slopes: Matrix::new(0),
             sparsity: None,
@@ -49,7 +76,7 @@ impl<T: Real> Parts<T> {
         }
     }
 
-    /// Drops all values and slopes, for an evaluation in `n` variables.
+    /// Drops its own values and slopes, for an evaluation in `n` variables.
     pub fn begin(&mut self, n: usize) {
         if self.slopes.width() != n {
             self.slopes = Matrix::new(n);
@@ -98,29 +125,37 @@ impl<T: Real> Parts<T> {
         }
     }
 
-    /// The loss, or the sum of the terms. NaN if any part is not finite.
+    /// The weighted loss, or the sum of the terms. NaN if any part is not finite.
     pub fn value(&self) -> T {
-        // Adding zero turns −0 into 0.
-        T::of(
-            0.0 + match self.loss {
-                _ if !all_finite(&self.values) => f64::NAN,
-                None => self.values.iter().map(|value| value.wide()).sum(),
-                Some(loss) => loss.value(&self.values),
-            },
-        )
+        let own = match self.loss {
+            _ if !all_finite(&self.values) => f64::NAN,
+            None => self.values.iter().map(|value| value.wide()).sum(),
+            Some(loss) => self.weight * loss.value(&self.values),
+        };
+        // Starting from zero turns −0 into 0.
+        T::of((self.fits.iter()).fold(0.0 + own, |sum, fit| sum + fit.parts.value().wide()))
     }
 
     /// Writes a subgradient of that, which is not finite if any slope is not. It is an error if
-    /// there are too few slopes or too many.
+    /// there are too few slopes or too many. Fits that are still to be differenced add nothing.
     pub fn subgradient(&self, subgradient: &mut [T]) -> Result<(), Failure> {
-        let (height, wanted) = (self.slopes.height(), self.rows());
+        subgradient.fill(T::zero());
+        let mut known =
+            (self.fits.iter()).filter(|fit| fit.has_jacobian || fit.parts.slopes.height() > 0);
+        known.try_for_each(|fit| fit.parts.add_subgradient(subgradient))?;
+        self.add_subgradient(subgradient)
+    }
+
+    fn add_subgradient(&self, subgradient: &mut [T]) -> Result<(), Failure> {
+        let (slopes, wanted) = (self.slopes(), self.rows());
+        let height = slopes.height();
         if height != wanted {
             return Err(
                 format!("the Jacobian has {height} rows, but it must have {wanted}").into(),
             );
         }
-        subgradient.fill(T::zero());
-        let mut add = |i: usize, weight: f64| self.slopes.row(i).add_to(weight, subgradient);
+        let mut add =
+            |i: usize, factor: f64| slopes.row(i).add_to(self.weight * factor, subgradient);
         match self.loss {
             Some(loss) => loss.slopes(&self.values, add),
             None => (0..height).for_each(|i| add(i, 1.0)),
@@ -128,13 +163,104 @@ impl<T: Real> Parts<T> {
         Ok(())
     }
 
-    /// The Euclidean norm of the slopes of the loss along the residuals, and the steepest of them.
+    /// The factor on the loss.
+    pub fn weight(&self) -> f64 {
+        self.weight
+    }
+
+    pub(crate) fn scale_weight(&mut self, factor: f64) {
+        self.weight *= factor;
+    }
+
+    /// Whether these are linear residuals, or a sum of nothing else. Their slopes then show all of f.
+    pub fn is_linear(&self) -> bool {
+        self.terms == 0 && self.fits().all(|fit| fit.constant.is_some())
+    }
+
+    /// A value that the losses keep it from going below, or else −∞.
+    pub fn least(&self) -> f64 {
+        let of_fit = |fit: &Self| fit.loss.map_or(0.0, Loss::least);
+        if self.terms == 0 {
+            self.fits().map(of_fit).sum()
+        } else {
+            f64::NEG_INFINITY
+        }
+    }
+
+    /// These residuals, or the terms of a sum that are losses of residuals.
+    pub fn fits(&self) -> impl Iterator<Item = &Self> {
+        (self.loss.map(|_| self).into_iter()).chain(self.fits.iter().map(|fit| &fit.parts))
+    }
+
+    /// The numbers that those terms have among all terms of the sum.
+    pub fn fit_numbers(&self) -> impl Iterator<Item = usize> {
+        self.fits.iter().map(|fit| fit.term)
+    }
+
+    /// The number that the other term `i` has among all.
+    pub fn term_number(&self, i: usize) -> usize {
+        self.fit_numbers()
+            .fold(i, |number, fit| number + usize::from(fit <= number))
+    }
+
+    /// Makes a fit with these `parts` the `term` of this number, which must exceed that of the last fit.
+    pub(crate) fn add_fit(&mut self, term: usize, parts: Self, has_jacobian: bool) {
+        self.fits.push(Fit {
+            term,
+            has_jacobian,
+            parts,
+        });
+    }
+
+    /// Lets `write` give each fit of a sum its new residuals.
+    pub fn update_fits<E>(
+        &mut self,
+        mut write: impl FnMut(usize, &mut Self) -> Result<(), E>,
+    ) -> Result<(), E> {
+        self.differenced.clear();
+        for (k, fit) in self.fits.iter_mut().enumerate() {
+            write(k, &mut fit.parts)?;
+            if !fit.has_jacobian {
+                self.differenced.extend_from_slice(&fit.parts.values);
+            }
+        }
+        Ok(())
+    }
+
+    /// What differences are taken of: the residuals of the fits that have no Jacobian, or else the [`values`](Self::values).
+    pub fn differenced(&self) -> &[T] {
+        if self.differenced.is_empty() {
+            &self.values
+        } else {
+            &self.differenced
+        }
+    }
+
+    /// Lets `write` append their Jacobian to an empty matrix.
+    pub fn write_differences(&mut self, write: impl FnOnce(&mut Matrix<T>)) {
+        if self.differenced.is_empty() {
+            self.slopes.clear();
+            return write(&mut self.slopes);
+        }
+        let mut all = Matrix::new(self.slopes.width());
+        write(&mut all);
+        let mut rows = all.rows();
+        for Fit { parts, .. } in self.fits.iter_mut().filter(|fit| !fit.has_jacobian) {
+            parts.slopes.clear();
+            (rows.by_ref().take(parts.values.len())).for_each(|row| parts.slopes.push_row(row));
+        }
+    }
+
+    /// The Euclidean norm of the slopes of f along those residuals, and the steepest of them.
     pub fn sensitivity(&self) -> [f64; 2] {
         let (mut square, mut steepest) = (0.0, 0.0_f64);
-        if let Some(loss) = self.loss {
-            loss.slopes(&self.values, |_, slope| {
-                (square, steepest) = (square + slope * slope, steepest.max(slope.abs()))
-            });
+        let open = self.fits.iter().filter(|fit| !fit.has_jacobian);
+        for fit in open.map(|fit| &fit.parts).chain([self]) {
+            let note = |_, slope: f64| {
+                square += (fit.weight * slope).powi(2);
+                steepest = steepest.max(fit.weight * slope.abs());
+            };
+            fit.loss.inspect(|loss| loss.slopes(&fit.values, note));
         }
         [square.sqrt(), steepest]
     }
@@ -144,7 +270,7 @@ impl<T: Real> Parts<T> {
         self.loss
     }
 
-    /// The number of terms; 0 for residuals.
+    /// The number of terms that are no fits; 0 for residuals.
     pub fn terms(&self) -> usize {
         self.terms
     }
@@ -156,7 +282,7 @@ impl<T: Real> Parts<T> {
 
     /// The Jacobian, or the subgradient of each group of terms.
     pub fn slopes(&self) -> &Matrix<T> {
-        &self.slopes
+        self.constant.as_deref().unwrap_or(&self.slopes)
     }
 
     /// The rows that the slopes have when they are complete.
@@ -192,6 +318,9 @@ impl<T: Clone> Clone for Parts<T> {
             values: self.values.clone(),
             slopes: self.slopes.clone(),
             sparsity: self.sparsity.clone(),
+            constant: self.constant.clone(),
+            fits: self.fits.clone(),
+            differenced: self.differenced.clone(),
             open_slope: self.open_slope.clone(),
             solutions: self.solutions.clone(),
             solution_ends: self.solution_ends.clone(),
@@ -205,8 +334,26 @@ impl<T: Clone> Clone for Parts<T> {
         self.values.clone_from(&source.values);
         self.slopes.clone_from(&source.slopes);
         self.sparsity.clone_from(&source.sparsity);
+        self.weight = source.weight;
+        self.constant.clone_from(&source.constant);
+        self.fits.clone_from(&source.fits);
+        self.differenced.clone_from(&source.differenced);
         self.open_slope.clone_from(&source.open_slope);
         self.solutions.clone_from(&source.solutions);
         self.solution_ends.clone_from(&source.solution_ends);
+    }
+}
+
+impl<T: Clone> Clone for Fit<T> {
+    fn clone(&self) -> Self {
+        Self {
+            parts: self.parts.clone(),
+            ..*self
+        }
+    }
+
+    fn clone_from(&mut self, source: &Self) {
+        (self.term, self.has_jacobian) = (source.term, source.has_jacobian);
+        self.parts.clone_from(&source.parts);
     }
 }

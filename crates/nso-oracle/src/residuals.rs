@@ -1,6 +1,8 @@
 //! The objective of a fit.
 
-use nso_kernels::{Matrix, Real};
+use std::sync::Arc;
+
+use nso_kernels::{Matrix, Real, copy};
 use rayon::prelude::*;
 
 use crate::workers::Workers;
@@ -53,6 +55,57 @@ impl<T: Real, F: VectorFunction<T>> Objective<T> for Residuals<T, F> {
         let residuals = self.parts.residuals_mut();
         residuals.resize(self.count, T::nan());
         self.function.values(x, residuals)?;
+        Ok(self.parts.value())
+    }
+
+    fn parts(&mut self) -> &mut [Parts<T>] {
+        std::slice::from_mut(&mut self.parts)
+    }
+}
+
+/// The `loss` of the residuals Ax − b. The default method knows them to be linear, and so needs no small steps.
+pub fn linear_residuals<T: Real>(a: Matrix<T>, b: Vec<T>, loss: Loss) -> impl Objective<T> {
+    Linear {
+        x: vec![0.0; a.width()],
+        products: vec![0.0; a.height()],
+        parts: Parts::of_linear_residuals(loss, Arc::new(a)),
+        b,
+    }
+}
+
+struct Linear<T> {
+    parts: Parts<T>,
+    b: Vec<T>,
+    x: Vec<f64>,
+    products: Vec<f64>,
+}
+
+impl<T: Real> Objective<T> for Linear<T> {
+    fn evaluate(&mut self, x: &[T], subgradient: &mut [T]) -> Result<T, Failure> {
+        let f = self.value(x)?;
+        self.parts.subgradient(subgradient)?;
+        Ok(f)
+    }
+
+    fn provides(&self) -> Provides {
+        Provides::subgradients().with_value()
+    }
+
+    fn dimension(&self) -> Option<usize> {
+        Some(self.x.len())
+    }
+
+    fn value(&mut self, x: &[T]) -> Result<T, Failure> {
+        let (given, rows) = (self.b.len(), self.products.len());
+        if given != rows {
+            return Err(format!("b has {given} entries, but A has {rows} rows").into());
+        }
+        copy(x, &mut self.x);
+        self.parts.begin(x.len());
+        self.parts.slopes().products(&self.x, &mut self.products);
+        let residuals =
+            (self.products.iter().zip(&self.b)).map(|(product, b)| T::of(product - b.wide()));
+        self.parts.residuals_mut().extend(residuals);
         Ok(self.parts.value())
     }
 

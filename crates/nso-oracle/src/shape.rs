@@ -7,6 +7,10 @@ use crate::{Blend, Invalid, Loss, Parts};
 impl<T: Real> Parts<T> {
     /// Checks what can be known before the first evaluation.
     pub fn validate(&self) -> Result<(), Invalid> {
+        for (term, fit) in self.fit_numbers().zip(self.fits()) {
+            fit.validate().map_err(|invalid| invalid.in_term(term))?;
+        }
+        Invalid::unless_nonnegative("the weight", self.weight())?;
         match self.loss() {
             Some(Loss::Quantile(tau)) => Invalid::unless_between("the quantile", tau, 0.0, 1.0),
             Some(Loss::Huber(delta)) => Invalid::unless_positive("the delta of huber", delta),
@@ -24,21 +28,40 @@ impl<T: Real> Parts<T> {
                 )),
                 None => Ok(()),
             },
-            None => Invalid::unless(self.terms() > 0, "the number of terms", 0, "at least 1"),
+            None => Invalid::unless(
+                self.terms() + self.fits().count() > 0,
+                "the number of terms",
+                0,
+                "at least 1",
+            ),
         }
     }
 
     /// The first part whose value or slope is not finite, in words.
     pub fn not_finite(&self) -> Option<String> {
+        let mut fits = self.fit_numbers().zip(self.fits());
+        if let Some(part) =
+            fits.find_map(|(term, fit)| Some(format!("in term {term}, {}", fit.not_finite()?)))
+        {
+            return Some(part);
+        }
         if let Some(i) = self.values().iter().position(|value| !value.is_finite()) {
-            return Some(format!("{} {i}", noun(self)));
+            return Some(format!("{} {}", noun(self), self.term_number(i)));
         }
         let row = (self.slopes().rows()).position(|row| !all_finite(row.entries()))?;
-        Some(match (self.loss(), self.group(row)) {
-            (Some(_), _) => format!("row {row} of the Jacobian"),
-            (None, terms) if terms.len() == 1 => format!("the subgradient of term {}", terms.start),
-            (None, terms) => format!("the subgradient of one of the terms {terms:?}"),
-        })
+        let terms = self.group(row);
+        Some(
+            match (
+                self.loss(),
+                self.term_number(terms.start)..self.term_number(terms.end.max(1) - 1) + 1,
+            ) {
+                (Some(_), _) => format!("row {row} of the Jacobian"),
+                (None, terms) if terms.len() == 1 => {
+                    format!("the subgradient of term {}", terms.start)
+                }
+                (None, terms) => format!("the subgradient of one of the terms {terms:?}"),
+            },
+        )
     }
 }
 
@@ -49,11 +72,19 @@ fn noun<T: Real>(parts: &Parts<T>) -> &'static str {
 
 /// How many parts there were at the start, and how long each term's solution was.
 #[derive(Clone, Debug, Default)]
-pub struct Shape(Option<(usize, Vec<usize>)>);
+pub struct Shape {
+    own: Option<(usize, Vec<usize>)>,
+    of_fits: Vec<Shape>,
+}
 
 impl Shape {
     /// Holds an evaluation to the shape of the first. One that has failed may have any.
     pub fn check<T: Real>(&mut self, parts: &Parts<T>) -> Result<(), Invalid> {
+        self.of_fits
+            .resize_with(parts.fit_numbers().count(), Self::default);
+        for ((term, fit), shape) in parts.fit_numbers().zip(parts.fits()).zip(&mut self.of_fits) {
+            shape.check(fit).map_err(|invalid| invalid.in_term(term))?;
+        }
         let (given, noun) = (parts.values().len(), noun(parts));
         let wrong_count = |rule| {
             Err(Invalid::new(
@@ -68,16 +99,19 @@ impl Shape {
             return wrong_count(parts.terms().to_string());
         }
         let lengths = || (0..parts.terms()).map(|i| parts.solutions(i..i + 1).len());
-        let (count, first) = self.0.get_or_insert_with(|| (given, lengths().collect()));
+        let (count, first) = self.own.get_or_insert_with(|| (given, lengths().collect()));
         match lengths()
             .zip(&*first)
             .enumerate()
             .find(|(_, (now, first))| now != *first)
         {
-            _ if *count == 0 => wrong_count("at least 1".into()),
+            _ if *count == 0 && self.of_fits.is_empty() => wrong_count("at least 1".into()),
             _ if given != *count => wrong_count(format!("{count}, as at the start")),
             Some((i, (now, first))) => Err(Invalid::new(
-                format_args!("the length of the solution of term {i}"),
+                format_args!(
+                    "the length of the solution of term {}",
+                    parts.term_number(i)
+                ),
                 now,
                 format_args!("{first}, as at the start"),
             )),
@@ -87,7 +121,7 @@ impl Shape {
 
     /// The length of a term's solution, once an evaluation has shown it.
     pub fn solution_length(&self, term: usize) -> Option<usize> {
-        self.0.as_ref()?.1.get(term).copied()
+        self.own.as_ref()?.1.get(term).copied()
     }
 }
 

@@ -3,6 +3,7 @@
 use nso_kernels::Real;
 use rayon::prelude::*;
 
+use crate::mixed::{is_fit, with_fits};
 use crate::workers::Workers;
 use crate::{Failure, Objective, Outcome, Parts};
 
@@ -14,19 +15,27 @@ const WAVE_ENTRIES: usize = 1 << 18;
 /// core), and the result does not depend on their number.
 ///
 /// The default method keeps the cuts of each term apart, and reports the weighted mean of each
-/// term's [solutions](with_solution).
+/// term's [solutions](with_solution). Of a term that is a [fit](crate::residuals) it keeps the loss itself. Such
+/// terms need no Jacobian, and run on the calling thread.
 pub fn sum_of<T: Real>(
     terms: impl IntoIterator<Item = impl Objective<T> + Send>,
     workers: usize,
 ) -> impl Objective<T> {
-    let terms: Vec<_> = terms.into_iter().collect();
-    Sum {
+    let (all, mut terms, mut fits) = (terms.into_iter().enumerate(), Vec::new(), Vec::new());
+    for (number, mut term) in all {
+        match is_fit(&mut term) {
+            true => fits.push((number, term)),
+            false => terms.push(term),
+        }
+    }
+    let sum = Sum {
         parts: Parts::of_terms(terms.len()),
         terms,
         wave: Vec::new(),
         recalled: Vec::new(),
         workers: Workers::new(workers),
-    }
+    };
+    with_fits(sum, fits)
 }
 
 /// The failure of one term of a sum.
@@ -39,6 +48,10 @@ pub struct TermFailure {
 }
 
 impl TermFailure {
+    pub(crate) fn new(term: usize, cause: Failure) -> Self {
+        Self { term, cause }
+    }
+
     /// The number of the term, from 0.
     pub fn term(&self) -> usize {
         self.term
@@ -108,10 +121,8 @@ impl<T: Real, O: Objective<T> + Send> Objective<T> for Sum<T, O> {
                             (answer[0], *recalled) = (value, Some(solution));
                             return Ok(());
                         }
-                        let blame = |cause| TermFailure {
-                            term: first + k,
-                            cause,
-                        };
+                        let blame =
+                            |cause| TermFailure::new(self.parts.term_number(first + k), cause);
                         evaluate_term(term, x, answer).map_err(blame)?;
                         store.keep(first + k, answer[0], &answer[1..], term.solution());
                         Ok(())
@@ -140,11 +151,16 @@ fn evaluate_term<T: Real>(
     if !term.provides().subgradient {
         return Err("it has values only, but a term must give a subgradient".into());
     }
-    if let Some(n) = term.dimension().filter(|&n| n != x.len()) {
-        return Err(format!("it takes {n} variables, but the start has {}", x.len()).into());
-    }
+    check_dimension(term, x)?;
     answer[0] = term.evaluate(x, &mut answer[1..])?;
     Ok(())
+}
+
+pub(crate) fn check_dimension<T: Real>(term: &impl Objective<T>, x: &[T]) -> Result<(), Failure> {
+    match term.dimension().filter(|&n| n != x.len()) {
+        Some(n) => Err(format!("it takes {n} variables, but the start has {}", x.len()).into()),
+        None => Ok(()),
+    }
 }
 
 /// A term `(x, subgradient, solution)` that also appends the solution of its subproblem to an empty

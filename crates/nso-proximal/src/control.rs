@@ -233,7 +233,12 @@ impl<T: Real, M: Model<T>> Rules<T, M> for Control {
         let accuracy = sampler.accuracy();
         (self.negligible, self.trials, self.fraction) = (accuracy.negligible(), 0, 1.0);
         self.last_miss = None;
-        if model.reframe(false) {
+        let is_final = |&proof: &Stationarity| {
+            accuracy.is_finished(proof) && accuracy.slope_gain(proof) <= self.negligible
+        };
+        if let Some(proof) = model.proof(&accuracy).filter(is_final) {
+            return Err(accuracy.conclude(proof));
+        } else if model.reframe(false) {
             self.restart(model.merit(), self.descent / model.steepness().powi(2));
         }
         let (evaluator, level) = (sampler.evaluator(), self.schedule.level(&accuracy));

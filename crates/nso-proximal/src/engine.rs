@@ -143,6 +143,11 @@ pub trait Model<T: Real> {
         proposal.stationarity
     }
 
+    /// A certificate that the centre has from the step that led to it, if the model is f itself.
+    fn proof(&self, _accuracy: &Accuracy) -> Option<Stationarity> {
+        None
+    }
+
     /// Whether a descent should end with long steps that have all its cuts, and its metric.
     fn needs_long_steps(&self, _accuracy: &Accuracy) -> bool {
         false

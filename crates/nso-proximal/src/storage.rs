@@ -148,24 +148,40 @@ impl GroupStorage {
     }
 
     pub fn plan<T: Real>(setup: &Setup, parts: &Parts<T>) -> Self {
-        let (n, rows, slopes) = (setup.n as f64, parts.rows() as f64, parts.slopes());
-        let stored = (slopes.stored() + parts.solutions(0..parts.terms()).len()) as f64;
-        let mut cuts = 0;
-        if parts.loss().is_none() {
-            // Few groups each have about as many kinks as a black box.
-            let wanted = (4 * black_box_cuts(setup.n) / parts.rows()).min(black_box_cuts(setup.n));
-            let affordable = setup.max_memory as f64 / 4.0 / (8.0 * stored + 800.0 * rows);
-            cuts = wanted
-                .max(GROUP_CUTS)
-                .min(affordable as usize)
-                .max(FEWEST_GROUP_CUTS);
+        let (n, terms) = (
+            setup.n as f64,
+            if parts.terms() > 0 { parts.rows() } else { 0 },
+        );
+        let own = |part: &Parts<T>| if part.is_linear() { 0 } else { part.slopes().stored() } + part.values().len();
+        let of_fits = parts.fits().map(own).sum::<usize>() as f64;
+        let of_terms = if terms > 0 {
+            8.0 * (own(parts) + parts.solutions(0..parts.terms()).len()) as f64
+                + 400.0 * terms as f64
+        } else {
+            0.0
+        };
+        // Few groups each have about as many kinks as a black box.
+        let wanted = (4 * black_box_cuts(setup.n) / terms.max(1)).min(black_box_cuts(setup.n));
+        let affordable = setup.max_memory as f64 / 4.0 / (of_terms + 400.0 * terms as f64);
+        let cuts = wanted
+            .max(GROUP_CUTS)
+            .min(affordable as usize)
+            .max(FEWEST_GROUP_CUTS);
+
+        let (mut hinges, mut sparse_work) = (0.0, 0.0);
+        for (part, copies) in parts
+            .fits()
+            .map(|fit| (fit, 1))
+            .chain((terms > 0).then_some((parts, cuts)))
+        {
+            for row in part.slopes().rows() {
+                hinges += copies as f64;
+                sparse_work += copies as f64 * (row.entries().len() as f64).powi(2);
+            }
         }
-        let hinges = rows * cuts.max(1) as f64;
-        let squares = slopes
-            .rows()
-            .map(|row| (row.entries().len() as f64).powi(2));
-        let sparse_work = hinges / rows * squares.sum::<f64>();
         let admits_dense_metric = match hinges * n * n <= DENSE_SPEED * sparse_work + SLIGHT_WORK {
+            // Linear residuals have no curvature to learn.
+            _ if parts.is_linear() && setup.nonlinear_constraints == 0 => false,
             // So few rows have a factor of their own, which dense bounds would spoil.
             true if setup.n > SMALL && 2.0 * hinges < n => {
                 !(setup.has_bounds || setup.has_constraints())
@@ -176,7 +192,7 @@ impl GroupStorage {
         Self {
             cuts,
             admits_dense_metric,
-            memory: (3 + cuts) as f64 * (8.0 * stored + 400.0 * rows * cuts.min(1) as f64),
+            memory: (3 + cuts) as f64 * of_terms + 3.0 * 8.0 * of_fits,
         }
     }
 }

@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use nso_driver::{
-    Flow, Halt, Iteration, Multipliers, Point, Real, Sampler, Solver, StallWatch, Stationarity,
-    Status, marks_failure,
+    Evaluator, Flow, Halt, Iteration, Multipliers, Point, Real, Sampler, Solver, StallWatch,
+    Stationarity, Status, marks_failure,
 };
 
 use super::refutation::{Refutation, displace};
@@ -58,7 +58,10 @@ impl<T: Real> Judge<T> {
         start: Point<T>,
     ) -> Flow<Self> {
         let has_subgradients = start.has_subgradient();
-        let size = start.x().len() + start.parts().map_or(0, |parts| parts.values().len());
+        let size = start.x().len()
+            + start.parts().map_or(0, |parts| {
+                parts.values().len() + parts.fits().map(|fit| fit.values().len()).sum::<usize>()
+            });
         let refutation =
             (size <= SLIGHT_POINT).then(|| Refutation::prepared(&sampler.evaluator(), &start));
         Ok(Self {
@@ -96,6 +99,8 @@ impl<T: Real> Judge<T> {
             accuracy.certify_by_least(evaluator.best().1, evaluator.setup().least)
         {
             Err(accuracy.conclude(proof))
+        } else if self.is_proved(&evaluator, &halt) {
+            Err(halt)
         } else if status != Some(Status::Stalled) {
             self.judge_success(sampler, halt)
         } else if self.wants_second_opinion(sampler) {
@@ -104,6 +109,15 @@ impl<T: Real> Judge<T> {
         } else {
             Err(halt)
         }
+    }
+
+    /// The default method's model of linear residuals is the problem itself, so its weights are a proof.
+    fn is_proved(&self, evaluator: &Evaluator<T>, halt: &Halt) -> bool {
+        let setup = evaluator.setup();
+        self.rigour == Rigour::Results
+            && setup.is_linear_fit
+            && setup.nonlinear_constraints == 0
+            && halt.status() == Some(Status::Converged)
     }
 
     fn judge_success(&mut self, sampler: &mut dyn Sampler<T>, halt: Halt) -> Flow<()> {

@@ -67,10 +67,10 @@ impl<T: Real> Differences<T> {
     /// `has_subgradients`, those. `None` if it has all.
     pub fn for_what_is_missing(evaluator: &Evaluator<T>, has_subgradients: bool) -> Option<Self> {
         let setup = evaluator.setup();
-        match setup.loss {
+        match setup.has_fits {
             _ if has_subgradients => (!setup.has_jacobians).then(|| Self::of_constraints(setup.n)),
-            Some(_) => Some(Self::of_residuals(setup.n, evaluator.best_parts().len())),
-            None => Some(Self::new(setup.n)),
+            true => Some(Self::of_residuals(setup.n, evaluator.best_parts().len())),
+            false => Some(Self::new(setup.n)),
         }
     }
 

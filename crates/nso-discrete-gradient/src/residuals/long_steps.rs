@@ -31,7 +31,7 @@ impl<T: Real> ResidualDifferences<T> {
             return Ok(false);
         }
         self.lengthenings += 1;
-        let residuals = point.parts().map_or(&[][..], Parts::values);
+        let residuals = point.parts().map_or(&[][..], Parts::differenced);
         let size = |j: usize| self.probes.steps.sizes.frame.guess(j, point.x()[j].wide());
         let Columns {
             pattern,

@@ -48,7 +48,7 @@ struct Columns<T> {
 impl<T: Real> ResidualDifferences<T> {
     /// The bytes that the quotients of this `fit` take.
     pub fn memory(n: usize, fit: &Parts<T>) -> f64 {
-        let dense = 8.0 * fit.values().len() as f64 * n as f64;
+        let dense = 8.0 * fit.differenced().len() as f64 * n as f64;
         (fit.sparsity()).map_or(dense, |pattern| 16.0 * pattern.stored() as f64)
     }
 
@@ -78,7 +78,7 @@ impl<T: Real> ResidualDifferences<T> {
         point: &mut Point<T>,
         tolerance: f64,
     ) -> Flow<Option<Doubt>> {
-        let residuals = point.parts().map_or(&[][..], Parts::values);
+        let residuals = point.parts().map_or(&[][..], Parts::differenced);
         let Some(largest) = Loss::MaxAbs.largest(residuals) else {
             return Ok(None);
         };
@@ -159,7 +159,7 @@ impl<T: Real> Source<T> for Changes<'_, '_, T> {
         let parts = self.evaluator.latest_parts().filter(|_| is_finite);
         let sign = self.at.1[self.largest].wide().signum();
         outputs[0].see(parts.map_or(f64::INFINITY, |parts| {
-            sign * parts.values()[self.largest].wide()
+            sign * parts.differenced()[self.largest].wide()
         }));
         Ok(())
     }

@@ -74,7 +74,7 @@ impl<T: Real> Evaluator<'_, T> {
             return Ok(());
         }
         let violation = self.ledger.feasible.violation(&point.x, &point.constraints);
-        let parts = point.parts().map_or(&[][..], Parts::values);
+        let parts = point.parts().map_or(&[][..], Parts::differenced);
         self.ledger.compete(&point.x, (point.f, parts), violation)
     }
 

@@ -227,7 +227,7 @@ impl<T: Real> Evaluator<'_, T> {
             let checked = self.ledger.shape.check(parts);
             checked.map_err(|invalid| Halt::error(invalid.into()))?;
         }
-        let values = parts.map_or(&[][..], Parts::values);
+        let values = parts.map_or(&[][..], Parts::differenced);
         self.ledger.record(self.functions, x, (f, values))?;
         Ok(if f.is_finite() { f } else { f64::INFINITY })
     }

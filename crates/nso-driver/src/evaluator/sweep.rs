@@ -146,7 +146,7 @@ impl<T: Real> Evaluator<'_, T> {
             for (k, (point, f)) in points.chunks(n).zip(&*results).enumerate() {
                 flow = flow.and(self.record_of_batch(k, point, f.wide()).map(|f| {
                     let parts = self.objective.parts().get(k);
-                    visit(next + k, f, parts.map_or(&[], Parts::values));
+                    visit(next + k, f, parts.map_or(&[], Parts::differenced));
                 }));
             }
             flow?;
@@ -200,7 +200,7 @@ impl<T: Real> Evaluator<'_, T> {
         match visitor {
             Visitor::OfRows(visit) if f.is_finite() => visit(i, self.differenced_values(x)?),
             Visitor::OfParts(visit) if f.is_finite() => (self.objective.parts().get(k).into_iter())
-                .for_each(|parts| visit(i, parts.values())),
+                .for_each(|parts| visit(i, parts.differenced())),
             _ => {}
         }
         Ok(f)

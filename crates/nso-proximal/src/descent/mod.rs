@@ -190,6 +190,9 @@ pub(crate) fn first_rules<T: Real>(method: &Proximal, model: &CuttingPlanes<T>) 
         true => model.first_step_size(),
         false => rules.t(),
     };
+    if model.is_exact() {
+        rules = rules.trusting_old_cuts();
+    }
     rules.restart(model.merit(), t);
     rules
 }

@@ -23,8 +23,19 @@ pub(crate) trait Group<T: Real> {
     /// Keeps only the cuts of the centre.
     fn forget_cuts(&mut self) {}
 
-    /// Gives the subproblem its model, as a function of the step. It must give the same until it learns.
+    /// Makes ready for a solve.
+    fn prepare(&mut self, _centre: &Parts<T>) {}
+
+    /// Gives the subproblem its model, as a function of the step.
     fn pose(&self, centre: &Parts<T>, rows: &mut dyn Rows<T>);
+
+    /// If it has posed a part of its model only, and the `step` shows that to be too little: takes more, and says so.
+    fn widen(&mut self, _centre: &Parts<T>, _step: &[f64]) -> bool {
+        false
+    }
+
+    /// Shows `pin` each variable that the last solution has put on a kink of its own, with the step that leads there.
+    fn pin(&self, _centre: &Parts<T>, _pin: &mut dyn FnMut(usize, f64)) {}
 
     /// Takes the `weights` of those rows in a solution.
     fn weigh(&mut self, centre: &Parts<T>, weights: &[f64]);
@@ -36,6 +47,9 @@ pub(crate) trait Group<T: Real> {
 
     /// How far its model lies below its value at the centre, at the end of a `step`.
     fn fall(&self, centre: &Parts<T>, step: &[f64]) -> f64;
+
+    /// Notes that the centre is a new one.
+    fn move_centre(&mut self) {}
 
     /// Learns from a step, and says what its model has missed.
     fn learn(&mut self, ends: [&Parts<T>; 2], step: &Step) -> Lesson;
@@ -49,8 +63,8 @@ pub(crate) trait Group<T: Real> {
         None
     }
 
-    /// By how much that has lowered its model at the centre.
-    fn correction(&self) -> f64 {
+    /// By how much the model that it poses lies below its value at the centre.
+    fn shortfall(&self) -> f64 {
         0.0
     }
 
@@ -82,6 +96,9 @@ pub(crate) trait Rows<T: Real> {
     /// Adds a linear function of the step.
     fn add_linear(&mut self, factor: f64, slope: Row<T>);
 
+    /// The same for a dense one.
+    fn add_gradient(&mut self, factor: f64, gradient: &[f64]);
+
     fn push(&mut self, slope: Slope<T>, offset: f64, weight: Weight);
 
     /// Ties the weights of the last so many rows.
@@ -104,8 +121,16 @@ pub(crate) type Groups<T> = Vec<Box<dyn Group<T>>>;
 
 /// The groups of an objective with these `parts`, with room for so many `cuts` of each term.
 pub(crate) fn groups_of<T: Real>(parts: &Parts<T>, cuts: usize) -> Groups<T> {
-    match parts.loss() {
-        Some(loss) => vec![Box::new(Residuals::new(loss, parts.values().len()))],
-        None => vec![Box::new(Terms::new(parts, cuts))],
+    let mut groups: Groups<T> = Vec::new();
+    for (k, fit) in parts
+        .fits()
+        .enumerate()
+        .filter(|(_, fit)| fit.weight() > 0.0)
+    {
+        groups.extend(Residuals::new(k, fit).map(|group| Box::new(group) as _));
     }
+    if parts.terms() > 0 {
+        groups.push(Box::new(Terms::new(parts, cuts)));
+    }
+    groups
 }

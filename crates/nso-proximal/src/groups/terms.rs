@@ -52,7 +52,10 @@ impl<T: Real> Terms<T> {
             slots: Vec::new(),
             key: 0,
         };
-        let lengths = (0..parts.terms()).map(|i| parts.solutions(i..i + 1).len());
+        let mut lengths: Vec<_> = (0..parts.terms())
+            .map(|i| parts.solutions(i..i + 1).len())
+            .collect();
+        parts.fit_numbers().for_each(|term| lengths.insert(term, 0));
         Self {
             groups: (0..parts.rows()).map(group).collect(),
             means: (parts
@@ -60,7 +63,7 @@ impl<T: Real> Terms<T> {
                 .iter()
                 .map(|entry| entry.wide()))
             .collect(),
-            lengths: lengths.collect(),
+            lengths,
             flaw: Stationarity::new(f64::INFINITY, 0.0),
             zeros: vec![0.0; cuts],
             blended: Matrix::new(parts.slopes().width()),

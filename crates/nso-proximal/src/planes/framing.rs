@@ -9,6 +9,9 @@ use crate::{Model, Proposal};
 /// A first step changes f by at most this many times its value, to first order.
 const FARTHEST_FIRST_STEP: f64 = 100.0;
 
+/// A model that is f itself takes a t so many times larger, at which the proximal term costs less than any tolerance.
+const UNHELD: f64 = 1e12;
+
 impl<T: Real> CuttingPlanes<T> {
     pub fn frame(&self) -> &Frame {
         self.subproblem.frame()
@@ -54,7 +57,7 @@ impl<T: Real> CuttingPlanes<T> {
         } else {
             FIRST_STEP
         };
-        (share * size.max(1.0)).min(plausible) / slope
+        (share * size.max(1.0)).min(plausible) / slope * if self.is_exact() { UNHELD } else { 1.0 }
     }
 
     /// Whether the steepest slopes would change f by `factor` times its size over the size of x.

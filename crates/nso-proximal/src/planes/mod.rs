@@ -64,6 +64,8 @@ struct Attempt {
     course: Course,
     /// By how much the merit is lower there.
     gain: f64,
+    /// Whether that point has become the centre.
+    has_led_here: bool,
 }
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -196,6 +198,7 @@ impl<T: Real> CuttingPlanes<T> {
         self.start_groups_afresh();
         self.keep_clear_of_poles(evaluator);
         self.nonlinear.penalty.forget();
+        self.attempt = Attempt::default();
         (self.centres_in_violation, self.cuts) = (0, Cuts::Complete);
         self.observe_centre(evaluator);
         match (self.subproblem).add(Cut::new(0.0, 0.0), 1.0, Row::dense(self.centre.g())) {
@@ -269,6 +272,7 @@ impl<T: Real> CuttingPlanes<T> {
         (self.subproblem).keep_cuts(|cut| self.nonlinear.keeps(cut, length));
         (self.subproblem).move_centre(evaluator, [&self.centre, &self.trial], added);
         self.merit -= self.attempt.gain;
+        self.attempt.has_led_here = true;
         if self.attempt.gain > 0.0 {
             self.cuts = Cuts::Complete;
         }
@@ -309,7 +313,7 @@ impl<T: Real> Model<T> for CuttingPlanes<T> {
     fn propose(&mut self, t: f64) -> Proposal {
         let (penalty, points) = (self.centre_penalty(), (self.centre.x(), self.trial.x_mut()));
         self.attempt.proposal = self.subproblem.propose(t, penalty, points);
-        self.attempt.course = Course::Whole;
+        (self.attempt.course, self.attempt.has_led_here) = (Course::Whole, false);
         if self.cuts == Cuts::Complete && !self.attempt.proposal.descent.is_nan() {
             (self.multipliers).copy_from_slice(&self.subproblem.sides().multiplier);
         }
@@ -495,6 +499,10 @@ impl<T: Real> Model<T> for CuttingPlanes<T> {
         }
         (self.certificate_by_least(accuracy))
             .unwrap_or_else(|| self.certificate_in_frame(proposal, accuracy))
+    }
+
+    fn proof(&self, accuracy: &Accuracy) -> Option<Stationarity> {
+        self.certificate_from_last_step(accuracy)
     }
 
     fn needs_long_steps(&self, accuracy: &Accuracy) -> bool {

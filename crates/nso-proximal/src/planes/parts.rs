@@ -1,6 +1,6 @@
 //! What the model does with its groups, if it keeps the parts of the objective apart.
 
-use nso_driver::{Accuracy, Real, Sampler, Stationarity};
+use nso_driver::{Accuracy, Parts, Real, Sampler, Stationarity};
 use nso_kernels::{lane_sum, linear, norm, scale};
 
 use super::{CuttingPlanes, WORTH_CORRECTING};
@@ -52,6 +52,29 @@ impl<T: Real> CuttingPlanes<T> {
             .map(|group| group.least())
             .reduce(|a, b| a + b)?;
         accuracy.certify_by_least(self.centre.f(), least)
+    }
+
+    /// Whether the model is f itself, wherever the centre is.
+    pub fn is_exact(&self) -> bool {
+        self.subproblem.has_groups()
+            && self.sides().nonlinear_rows == 0
+            && self.centre.parts().is_some_and(Parts::is_linear)
+    }
+
+    /// The aggregate of an exact model is a cut of f. At the end of its step, its error is only that of the solve.
+    pub(super) fn certificate_from_last_step(&self, accuracy: &Accuracy) -> Option<Stationarity> {
+        (self.attempt.has_led_here && self.attempt.gain > 0.0 && self.is_exact()).then(|| {
+            let (p, before) = (
+                self.subproblem.aggregate(),
+                self.attempt.proposal.stationarity,
+            );
+            let rise = lane_sum(p, self.centre.x(), self.trial.x(), |p, new, old| {
+                p * (new - old)
+            });
+            let error = (before.locality_error() - rise - self.attempt.gain).max(0.0);
+            let gain = self.reach(self.centre.x(), accuracy) * self.frame().slope_norm(p);
+            Stationarity::new(before.subgradient_norm(), error).in_frame(gain)
+        })
     }
 
     /// Keeps what the weights of the last proposal tell the caller.

@@ -1,5 +1,6 @@
 //! The subproblem by the interior point method: for groups, and for more binding rows than the bundle has slots.
 
+use std::iter;
 use std::ops::Range;
 
 use nso_aggregation::{Cut, Role};
@@ -23,6 +24,9 @@ const RESOLUTION: f64 = 1e-4;
 /// A solve that has fallen short still gives a step if its gap is within this share of the descent, or of a
 /// negligible amount.
 const USABLE_GAP: f64 = 0.3;
+
+/// Landing on kinks exactly may cost this share of the descent.
+const PINNING: f64 = 0.01;
 
 /// What a row of the program stands for, if it is no group's.
 #[derive(Clone, Copy, Debug)]
@@ -105,13 +109,52 @@ impl<T: Real> Subproblem<T> {
         });
         self.share_slacks(evaluator, centre);
 
-        let (negligible, mut t) = (evaluator.negligible(), wanted);
-        self.load(evaluator, centre, t);
+        let mut t = wanted;
+        loop {
+            for (group, parts) in self
+                .groups_mut()
+                .iter_mut()
+                .zip(iter::from_fn(|| centre.parts()))
+            {
+                group.prepare(parts);
+            }
+            if !self.solve_program(evaluator, centre, &mut t)? {
+                return Ok(None);
+            }
+            self.unload_step(t);
+            let groups = self.groups[..self.inside.ranges.len()]
+                .iter_mut()
+                .zip(iter::from_fn(|| centre.parts()));
+            if groups
+                .map(|(group, parts)| usize::from(group.widen(parts, &self.step)))
+                .sum::<usize>()
+                == 0
+            {
+                break;
+            }
+        }
+        self.inside.most_t = if t < wanted { t } else { f64::INFINITY };
+        self.weigh(centre);
+        if has_groups && self.sides.rows == 0 {
+            self.land_exactly(evaluator, centre);
+        }
+        Ok(Some(self.certify(evaluator, centre)))
+    }
+
+    /// Lowers a `t` that is too large to mean anything. Returns whether the solution is of use.
+    fn solve_program(
+        &mut self,
+        evaluator: &Evaluator<T>,
+        centre: &Point<T>,
+        t: &mut f64,
+    ) -> Flow<bool> {
+        let (negligible, has_groups) = (evaluator.negligible(), self.has_groups());
+        self.load(evaluator, centre, *t);
         let excess =
             self.inside.solver.resolution(&self.inside.program) / (RESOLUTION * negligible);
         if has_groups && excess > 1.0 && excess.is_finite() {
-            t /= excess;
-            self.load(evaluator, centre, t);
+            *t /= excess;
+            self.load(evaluator, centre, *t);
         }
         let Inside {
             program, solver, ..
@@ -124,23 +167,19 @@ impl<T: Real> Subproblem<T> {
         };
         let status = solver.solve(program, goal, &|| evaluator.check().is_err());
         evaluator.check()?;
-        if status != InteriorStatus::Solved {
-            tracing::debug!(
-                ?status,
-                gap = solver.gap(),
-                t,
-                "the subproblem was not solved"
-            );
-            let descent = dot(solver.point(), solver.point()) + solver.error().abs();
-            if solver.gap().is_nan() || solver.gap() > USABLE_GAP * descent.max(negligible) {
-                return Ok(None);
-            }
-        }
-
-        self.inside.most_t = if t < wanted { t } else { f64::INFINITY };
-        self.weigh(centre);
-        self.unload_step(evaluator, centre, t);
-        Ok(Some(self.certify(evaluator, centre)))
+        tracing::trace!(
+            ?status,
+            iterations = solver.iterations(),
+            rows = program.height(),
+            gap = solver.gap(),
+            t,
+            "an interior solve"
+        );
+        let descent = dot(solver.point(), solver.point()) + solver.error().abs();
+        Ok(
+            status == InteriorStatus::Solved
+                || solver.gap() <= USABLE_GAP * descent.max(negligible),
+        )
     }
 
     fn load(&mut self, evaluator: &Evaluator<T>, centre: &Point<T>, t: f64) {
@@ -182,7 +221,7 @@ impl<T: Real> Subproblem<T> {
         };
 
         ranges.clear();
-        for (group, parts) in groups.iter().zip(std::iter::from_fn(|| centre.parts())) {
+        for (group, parts) in groups.iter().zip(iter::from_fn(|| centre.parts())) {
             let first = loader.program.height();
             group.pose(parts, &mut loader);
             ranges.push(first..loader.program.height());
@@ -307,7 +346,7 @@ impl<T: Real> Subproblem<T> {
         }
     }
 
-    fn unload_step(&mut self, evaluator: &Evaluator<T>, centre: &Point<T>, t: f64) {
+    fn unload_step(&mut self, t: f64) {
         let z = self.inside.solver.point();
         if self.metric.is_dense() {
             linear(-t.sqrt().recip(), z, 0.0, z, &mut self.aggregate_image);
@@ -317,11 +356,36 @@ impl<T: Real> Subproblem<T> {
                 *step = scale * z;
             }
         }
-        // The method stays a little inside a bound that binds. Unless rows could suffer, the step goes to it.
-        let (sides, may_touch) = (&self.sides, self.has_groups() && self.sides.rows == 0);
-        for side in
-            (0..sides.multiplier.len()).filter(|&side| may_touch && sides.multiplier[side] > 0.0)
-        {
+    }
+
+    /// The method stays a little off a kink or a bound that holds one variable. The step goes to it, which no row
+    /// would bear.
+    fn land_exactly(&mut self, evaluator: &Evaluator<T>, centre: &Point<T>) {
+        let mut pinned = std::mem::take(&mut self.scratch[0]);
+        pinned.copy_from_slice(&self.step);
+        let mut pin = |j: usize, step: f64| {
+            let x = centre.x()[j].wide();
+            pinned[j] = if (x + step).abs() <= 4.0 * T::EPS * x.abs() {
+                -x
+            } else {
+                step
+            };
+        };
+        for (group, parts) in self.groups.iter().zip(iter::from_fn(|| centre.parts())) {
+            group.pin(parts, &mut pin);
+        }
+        // The solve has not decided on a row that is far lighter than its neighbours.
+        let is_harmless = || {
+            let [plain, landed] =
+                [&self.step, &pinned].map(|step| self.objective_fall(centre, step));
+            plain - landed <= PINNING * plain.max(evaluator.negligible())
+        };
+        if pinned != self.step && is_harmless() {
+            self.step.copy_from_slice(&pinned);
+        }
+        self.scratch[0] = pinned;
+        let sides = &self.sides;
+        for side in (0..sides.multiplier.len()).filter(|&side| sides.multiplier[side] > 0.0) {
             self.step[side / 2] = sign(side) * sides.slack_of(evaluator, centre.x(), side);
         }
     }
@@ -372,7 +436,7 @@ impl<T: Real> Subproblem<T> {
             [] => of_objective
                 .map(|(slot, _)| self.bundle.table().offset(slot))
                 .fold(f64::INFINITY, f64::min),
-            _ => groups.iter().map(|group| group.correction()).sum(),
+            _ => groups.iter().map(|group| group.shortfall()).sum(),
         };
         Solution {
             curvature: dot(solver.point(), solver.point()),

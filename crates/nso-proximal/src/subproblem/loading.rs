@@ -64,6 +64,10 @@ impl<T: Real> Rows<T> for Loader<'_> {
         slope.add_to(factor, self.linear);
     }
 
+    fn add_gradient(&mut self, factor: f64, gradient: &[f64]) {
+        axpy(factor, gradient, self.linear);
+    }
+
     fn push(&mut self, slope: Slope<T>, offset: f64, weight: Weight) {
         let [(a, first), (b, second)] = slope;
         let longest = first.entries().len().max(second.entries().len());
@@ -95,6 +99,10 @@ pub(super) struct Aggregator<'a> {
 impl<T: Real> Rows<T> for Aggregator<'_> {
     fn add_linear(&mut self, factor: f64, slope: Row<T>) {
         slope.add_to(factor, self.aggregate);
+    }
+
+    fn add_gradient(&mut self, factor: f64, gradient: &[f64]) {
+        axpy(factor, gradient, self.aggregate);
     }
 
     fn push(&mut self, slope: Slope<T>, _: f64, _: Weight) {

@@ -84,9 +84,13 @@ impl Solution {
 impl<T: Real> Subproblem<T> {
     pub fn new(method: &Proximal, evaluator: &Evaluator<T>, start: &Point<T>) -> Self {
         let (mut setup, nonzeros) = (evaluator.setup(), evaluator.linear_rows().matrix().stored());
-        let parts = start
-            .parts()
-            .filter(|parts| method.keeps_parts_apart && parts.slopes().height() > 0);
+        let parts = start.parts().filter(|parts| {
+            method.keeps_parts_apart
+                && parts
+                    .fits()
+                    .chain([*parts])
+                    .all(|part| part.slopes().height() == part.rows())
+        });
         let of_groups = parts.map(|parts| GroupStorage::plan(&setup, parts));
         let mut method = *method;
         if let Some(of_groups) = &of_groups {
@@ -206,6 +210,7 @@ impl<T: Real> Subproblem<T> {
             _ => 0.0,
         });
         self.sides.move_to(evaluator, trial);
+        self.groups.iter_mut().for_each(|group| group.move_centre());
     }
 
     /// After a step of this `length`: drops the cuts that are too far off, or too high for their `noise`.
@@ -257,7 +262,12 @@ impl<T: Real> Subproblem<T> {
             .is_none_or(|solution| !solution.curvature.is_nan())
     }
 
-    /// Whether a bound, a constraint or a hinge may have weight.
+    /// The aggregate p of a solve with groups.
+    pub fn aggregate(&self) -> &[f64] {
+        &self.aggregate
+    }
+
+    /// Whether a bound, a constraint or a group may have weight.
     pub fn is_held(&self) -> bool {
         self.has_groups()
             || (self.constrained.as_ref()).is_some_and(|constrained| constrained.binding > 0)

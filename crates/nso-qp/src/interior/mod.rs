@@ -46,6 +46,7 @@ pub struct InteriorPoint {
     system: System,
     progress: Progress,
     active_weights: Vec<f64>,
+    iterations: usize,
     max_memory: f64,
 }
 
@@ -57,6 +58,7 @@ impl InteriorPoint {
             system: System::default(),
             progress: Progress::NONE,
             active_weights: Vec::new(),
+            iterations: 0,
             max_memory: max_memory as f64,
         }
     }
@@ -69,7 +71,7 @@ impl InteriorPoint {
         [share, floor]: [f64; 2],
         interrupt: &dyn Fn() -> bool,
     ) -> InteriorStatus {
-        self.progress = Progress::NONE;
+        (self.progress, self.iterations) = (Progress::NONE, 0);
         if !(program.is_sound() && self.iterate.start(program)) {
             return InteriorStatus::BadData;
         }
@@ -90,11 +92,12 @@ impl InteriorPoint {
             iterate,
             system,
             progress,
+            iterations,
             ..
         } = self;
         *progress = iterate.measure(program);
         let mut last_gap = f64::INFINITY;
-        for _ in 0..MOST_ITERATIONS {
+        while *iterations < MOST_ITERATIONS {
             let goal = share * progress.gain + floor + system.rounding() * progress.terms;
             let complementarity = iterate.complementarity(0.0);
             if progress.gap <= goal {
@@ -128,9 +131,15 @@ impl InteriorPoint {
             {
                 return InteriorStatus::NumericalError;
             }
+            *iterations += 1;
             last_gap = std::mem::replace(progress, iterate.measure(program)).gap;
         }
         InteriorStatus::IterationLimit
+    }
+
+    /// Those of the last solve.
+    pub fn iterations(&self) -> usize {
+        self.iterations
     }
 
     /// The solution z.

@@ -26,6 +26,10 @@ use kkt::{Kkt, KktSolver};
 /// The least compliance, relative to the row's square over the diagonal. It costs the factor as many digits, and the
 /// residuals of the next iteration make up for both.
 const REGULARIZATION: f64 = 1e-11;
+/// Where the rows are so steep that ½‖z‖² hardly counts, that would make them limp. So variables and rows also get this
+/// share of what they had in the first iteration, and no row gets more (Friedlander and Orban, *A primal-dual
+/// regularized interior-point method for convex quadratic programs*).
+const PROXIMAL: f64 = 1e-10;
 /// The dense factor loses no digits to it. Its equalities need only be so much stiffer than any other row.
 const STIFFER: f64 = 1e-4;
 /// Each round of its refinement shrinks the error by eps² over this.
@@ -106,8 +110,8 @@ impl Layout {
     pub fn rounding(self) -> f64 {
         match self {
             Self::Dense => f64::EPSILON * f64::EPSILON,
-            // The regularization sets the limit.
-            _ => 1e-19,
+            // The others solve to fewer digits.
+            _ => 1e-26,
         }
     }
 }
@@ -168,6 +172,9 @@ pub(super) struct System {
     /// The right side of the inner system, and then its solution.
     column: Vec<f64>,
     squares: Vec<f64>,
+    /// The diagonal of I + AᵀC⁻¹A in the first iteration, and each row's square over that. Empty until then.
+    first_diagonal: Vec<f64>,
+    first_squares: Vec<f64>,
 }
 
 impl System {
@@ -200,6 +207,7 @@ impl System {
             self.kkt.rows.push_row(program.rows.row(i));
         }
         self.border.forget();
+        self.first_diagonal.clear();
         let is_sum = |&k: &usize| matches!(program.ties[k].kind, TieKind::Sum(_));
         for (block, k) in self.kkt.compliance.blocks.iter_mut().zip(&self.inner.ties) {
             block.stiffness = f64::from(!is_sum(k));
@@ -219,7 +227,13 @@ impl System {
         compliance: &Compliance,
         interrupt: &dyn Fn() -> bool,
     ) -> bool {
+        let is_proximal = self.layout != Layout::Dense;
+        if self.first_diagonal.is_empty() && is_proximal {
+            self.measure_first_iteration(program, compliance);
+        }
         self.kkt.diagonal.fill(1.0);
+        (self.kkt.diagonal.iter_mut().zip(&self.first_diagonal))
+            .for_each(|(entry, first)| *entry += PROXIMAL * first);
         for single in &mut self.singles {
             single.compliance = compliance.diagonal[single.row];
             self.kkt.diagonal[single.column] += single.entry.powi(2) / single.compliance;
@@ -228,6 +242,7 @@ impl System {
         // An equality with no entries gives way as any other row might.
         let least = |i: usize| match share * self.squares[i] {
             0.0 => f64::from(compliance.diagonal[i] == 0.0),
+            least if is_proximal => least.min(PROXIMAL * self.first_squares[i]),
             least => least,
         };
         (self.inner).gather(compliance, least, &mut self.kkt.compliance);
@@ -239,6 +254,29 @@ impl System {
             && self
                 .border
                 .factorize(rows, (&self.kkt, &mut self.solver), is_constant, interrupt)
+    }
+
+    fn measure_first_iteration(&mut self, program: &Program, compliance: &Compliance) {
+        self.first_diagonal.resize(program.slope.len(), 1.0);
+        for (i, row) in program
+            .rows
+            .rows()
+            .enumerate()
+            .filter(|&(i, _)| program.weights[i].tolerance.is_none())
+        {
+            row.iter().for_each(|(j, entry)| {
+                self.first_diagonal[j] += entry * entry / compliance.diagonal[i]
+            });
+        }
+        self.column.clear();
+        (self.column).extend(self.first_diagonal.iter().map(|entry| entry.recip()));
+        self.first_squares.clear();
+        (self.first_squares).extend(
+            program
+                .rows
+                .rows()
+                .map(|row| row.weighted_square(&self.column)),
+        );
     }
 
     /// Computes each row's square over the diagonal, and returns the share of it that is added to its compliance.
