@@ -10,7 +10,7 @@ pub use check::{Checked, Confirmed};
 use nso_dc::DcAuto;
 use nso_discrete_gradient::ByDifferences;
 use nso_driver::{Flow, Invalid, Iteration, Point, Profile, Real, Sampler, Setup, Solver};
-use nso_proximal::Proximal;
+use nso_proximal::{Ingredient, Proximal};
 
 use check::Rigour;
 use fit::Fit;
@@ -22,13 +22,24 @@ use stages::Staged;
 #[derive(Clone, Debug, Default)]
 pub struct Auto(Unchecked);
 
+impl Auto {
+    /// For its ablation.
+    #[doc(hidden)]
+    pub fn on(engine: Proximal) -> Self {
+        Self(Unchecked(engine))
+    }
+}
+
 impl<T: Real> Solver<T> for Auto {
     fn profile(&self, setup: &Setup) -> Result<Profile, Invalid> {
         Ok(self.0.solver::<T>(setup).profile(setup)?.named("auto"))
     }
 
     fn start(&self, sampler: &mut dyn Sampler<T>, start: Point<T>) -> Flow<Box<dyn Iteration<T>>> {
-        Checked::with_rigour(self.0, Rigour::Results).start(sampler, start)
+        match self.0.0.has(Ingredient::Check) {
+            true => Checked::with_rigour(self.0, Rigour::Results).start(sampler, start),
+            false => self.0.start(sampler, start),
+        }
     }
 }
 

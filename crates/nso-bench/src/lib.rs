@@ -1,5 +1,6 @@
 #![doc = include_str!("../README.md")]
 
+mod ablation;
 mod case;
 mod constrained;
 mod crossed;
@@ -65,7 +66,10 @@ impl Bench {
         arguments: impl IntoIterator<Item = impl Into<OsString> + Clone>,
     ) -> Result<()> {
         let options = Options::parse_from(arguments);
-        if options.wants_papers()? {
+        if let Some(wanted) = &options.ablation {
+            ablation::print(wanted);
+            return Ok(());
+        } else if options.wants_papers()? {
             return papers::run(&options);
         }
         let directory = options.directory();

@@ -55,6 +55,9 @@ pub(crate) struct Options {
     /// Where results and report go [default: target/bench, bench-quick or bench-tuning]
     #[arg(long, value_name = "DIR")]
     out: Option<PathBuf>,
+    /// Only print the ablation of the default method, or its rows whose names contain these words
+    #[arg(long, value_name = "WORDS", num_args = 0..=1, default_missing_value = "")]
+    pub ablation: Option<String>,
     /// Run nothing: report the stored results
     #[arg(long, conflicts_with_all = ["redo", "peers", "outside"])]
     pub report_only: bool,

@@ -12,7 +12,7 @@ mod wolfe;
 pub use armijo::{Armijo, Nonmonotone};
 pub use expansion::Expansion;
 pub use modified_armijo::{ModifiedArmijo, Relaxation};
-pub use proximity::{ProximalTrial, Proximity};
+pub use proximity::{ProximalTrial, Proximity, SizeRule};
 pub use rule::{EarlierCut, Origin, Ray, Step, StepRule};
 pub use searcher::Searcher;
 pub use serious_null::SeriousNull;

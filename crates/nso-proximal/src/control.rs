@@ -5,7 +5,7 @@ use nso_kernels::norm;
 use nso_line_search::{ProximalTrial, Proximity};
 
 use crate::schedule::{Next, Purpose, Schedule, Signs, Test};
-use crate::{Lesson, Model, Proposal, Rules, Verdict};
+use crate::{Ingredient, Lesson, Model, Proposal, Rules, Verdict};
 
 /// The length of the first step, relative to max(1, ‖x‖).
 pub(crate) const FIRST_STEP: f64 = 0.1;
@@ -62,6 +62,7 @@ pub struct Control {
     proximity: Proximity,
     schedule: Schedule,
     style: Style,
+    omitted: Option<Ingredient>,
     /// The trials of this iteration's line search, and the share of the step that it has reached.
     trials: usize,
     fraction: f64,
@@ -101,6 +102,7 @@ impl Control {
             proximity,
             schedule: Schedule::new(start.x().len(), start.f()),
             style,
+            omitted: None,
             trials: 0,
             fraction: 1.0,
             last_miss: None,
@@ -127,6 +129,17 @@ impl Control {
     pub fn trusting_old_cuts(mut self) -> Self {
         self.schedule.serve(Purpose::MinimizeConvex);
         self
+    }
+
+    pub(crate) fn without(mut self, omitted: Option<Ingredient>) -> Self {
+        if let Some(Ingredient::Rule(rule)) = omitted {
+            self.proximity.omit(rule);
+        }
+        Self { omitted, ..self }
+    }
+
+    fn has(&self, ingredient: Ingredient) -> bool {
+        self.omitted != Some(ingredient)
     }
 
     /// Only tries to refute the success of another method, from the next restart on.
@@ -256,7 +269,7 @@ impl<T: Real, M: Model<T>> Rules<T, M> for Control {
         let signs = Signs {
             is_solved,
             falls_short: self.proximity.falls_short(),
-            needs_long_steps: model.needs_long_steps(&accuracy),
+            needs_long_steps: self.has(Ingredient::Reaching) && model.needs_long_steps(&accuracy),
         };
         let next = (self.schedule).review(&accuracy, model.merit(), &proposal, signs);
         let (p, alpha) = (
@@ -318,7 +331,8 @@ impl<T: Real, M: Model<T>> Rules<T, M> for Control {
         let miss = proposal.descent - gain;
         // In a fit, further corrections are the chord method, which needs no new Jacobian.
         let may_go_on = |last| proposal.has_all_pieces && miss <= CONTRACTION * last;
-        self.judge(model, proposal, gain) == Verdict::Null
+        self.has(Ingredient::Corrections)
+            && self.judge(model, proposal, gain) == Verdict::Null
             && self.last_miss.replace(miss).is_none_or(may_go_on)
     }
 
@@ -355,11 +369,12 @@ impl<T: Real, M: Model<T>> Rules<T, M> for Control {
         };
         let has_moved = [std::mem::replace(&mut self.last_verdict, verdict), verdict]
             .contains(&Verdict::Serious);
-        self.outlook = match has_moved && self.schedule.is_descending() {
-            true if proposal.has_groups && gain > 0.5 * proposal.descent => Outlook::Exact,
-            true if proposal.has_dense_metric && proposal.share_of_t() > 0.9 => Outlook::Smooth,
-            _ => Outlook::Open,
-        };
+        self.outlook =
+            match has_moved && self.schedule.is_descending() && self.has(Ingredient::CheapSteps) {
+                true if proposal.has_groups && gain > 0.5 * proposal.descent => Outlook::Exact,
+                true if proposal.has_dense_metric && proposal.share_of_t() > 0.9 => Outlook::Smooth,
+                _ => Outlook::Open,
+            };
         if (gain < 0.0 || self.fraction < 1.0) && self.t() > proposal.most_t {
             self.proximity.back_off(proposal.most_t / self.t());
         }

@@ -4,6 +4,7 @@ mod control;
 mod descent;
 mod engine;
 mod groups;
+mod ingredient;
 mod long_steps;
 mod method;
 mod planes;
@@ -16,3 +17,5 @@ pub use descent::{ProximalLoop, Vitals};
 pub use engine::{Engine, Lesson, Model, Proposal, Rules, Verdict};
 pub use long_steps::LongSteps;
 pub use method::{MetricForm, Proximal};
+#[doc(hidden)]
+pub use {ingredient::Ingredient, nso_line_search::SizeRule};

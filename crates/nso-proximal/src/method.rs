@@ -4,7 +4,7 @@ use nso_aggregation::Locality;
 use nso_driver::{Flow, Invalid, Iteration, Point, Profile, Real, Sampler, Setup, Solver};
 
 use crate::storage::{GroupStorage, Storage};
-use crate::{Control, ProximalLoop};
+use crate::{Control, Ingredient, ProximalLoop};
 
 /// How much of the metric H is learned.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -31,6 +31,7 @@ pub struct Proximal {
     pub(crate) keeps_parts_apart: bool,
     searches_line: bool,
     published_tolerance: Option<f64>,
+    omitted: Option<Ingredient>,
 }
 
 impl Proximal {
@@ -95,6 +96,17 @@ impl Proximal {
         }
     }
 
+    #[doc(hidden)]
+    pub fn without(self, ingredient: Ingredient) -> Self {
+        let omitted = Some(ingredient);
+        Self { omitted, ..self }
+    }
+
+    #[doc(hidden)]
+    pub fn has(&self, ingredient: Ingredient) -> bool {
+        self.omitted != Some(ingredient)
+    }
+
     /// The rules of a run from `start`.
     pub fn control<T: Real>(&self, start: &Point<T>) -> Control {
         let control = match self.published_tolerance {
@@ -102,6 +114,7 @@ impl Proximal {
             None if self.searches_line => Control::adaptive(start).with_line_search(),
             None => Control::adaptive(start),
         };
+        let control = control.without(self.omitted);
         match self.gamma {
             Some(0.0) => control.trusting_old_cuts(),
             _ => control,

@@ -1,9 +1,9 @@
-//! How many cuts to keep, and in which metric.
+//! How many cuts to keep, and in which metric. These are the sizes at which the engine changes its storage.
 
 use nso_aggregation::Bundle;
 use nso_driver::{Parts, Real, Setup};
 
-use crate::{MetricForm, Proximal};
+use crate::{Ingredient, MetricForm, Proximal};
 
 /// Up to this size the n² operations of a dense step take less time than the QP.
 const SMALL: usize = 300;
@@ -46,24 +46,32 @@ impl Storage {
         let n = setup.n;
         let cuts = match method.favours_cuts {
             true => Proximal::many_cuts(n),
-            false => black_box_cuts(n),
+            false if method.has(Ingredient::FewerCuts) => black_box_cuts(n),
+            false => black_box_cuts(n.min(SMALL + 1)),
+        };
+        let largest_dense = if method.has(Ingredient::LateDenseMetric) {
+            LARGEST_DENSE
+        } else {
+            SMALL
         };
         // Many large problems are solved before a dense metric could have learned much.
-        let steps_before_dense = (method.metric == MetricForm::Dense && n <= LARGEST_DENSE)
+        let steps_before_dense = (method.metric == MetricForm::Dense && n <= largest_dense)
             .then_some(match n {
                 _ if method.favours_cuts => 5 * n,
-                ..=SMALL => 0,
-                _ => n / 4,
+                _ if n > SMALL && method.has(Ingredient::DenseDelay) => n / 4,
+                _ => 0,
             });
         let mut storage = Self {
             cuts: method.cuts.unwrap_or(cuts),
             constraint_slots: 0,
-            wall_slots: steps_before_dense.map_or(0, |_| cuts),
+            wall_slots: (steps_before_dense.filter(|_| method.has(Ingredient::Walls)))
+                .map_or(0, |_| cuts),
             steps_before_dense,
             cuts_for_narrow_pieces: (n > SMALL
                 && method.cuts.is_none()
                 && !setup.has_constraints())
-            .then_some(NARROW_CUTS),
+            .then_some(NARROW_CUTS)
+            .filter(|_| method.has(Ingredient::NarrowPieces)),
         };
         storage.constraint_slots = storage.slots_for_constraints(setup, nonzeros);
         while storage.memory::<T>(setup) > setup.max_memory as f64 {

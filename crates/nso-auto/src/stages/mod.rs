@@ -9,7 +9,7 @@ use nso_driver::{
     Flow, Invalid, Iteration, Multipliers, Point, Profile, Real, Sampler, Setup, Solver,
     Stationarity, Status,
 };
-use nso_proximal::{Proximal, ProximalLoop};
+use nso_proximal::{Ingredient, Proximal, ProximalLoop};
 
 use cycles::Cycles;
 use valley::Valley;
@@ -50,19 +50,20 @@ enum Turn {
 
 /// The stage that suits a problem, if any does.
 fn stage_for<T: Real>(
+    method: &Proximal,
     descent: &ProximalLoop<T>,
     sampler: &mut dyn Sampler<T>,
 ) -> Option<Box<dyn Stage<T>>> {
     // Groups hold the kinks by themselves, and steps that are not the engine's would violate rows.
     if descent.vitals().has_groups || sampler.evaluator().setup().has_constraints() {
         None
-    } else if let Some(valley) = Valley::new(descent, sampler) {
+    } else if let Some(valley) =
+        Valley::new(descent, sampler).filter(|_| method.has(Ingredient::Valleys))
+    {
         Some(Box::new(valley))
     } else {
-        Some(Box::new(Cycles::new(
-            descent,
-            &sampler.evaluator().setup(),
-        )?))
+        let cycles = Cycles::new(descent, &sampler.evaluator().setup());
+        Some(Box::new(cycles.filter(|_| method.has(Ingredient::Cycles))?))
     }
 }
 
@@ -77,7 +78,7 @@ impl<T: Real> Solver<T> for Staged {
 
     fn start(&self, sampler: &mut dyn Sampler<T>, start: Point<T>) -> Flow<Box<dyn Iteration<T>>> {
         let descent = self.0.begin(sampler, start)?;
-        Ok(match stage_for(&descent, sampler) {
+        Ok(match stage_for(&self.0, &descent, sampler) {
             Some(stage) => Box::new(Relay {
                 descent,
                 stage,

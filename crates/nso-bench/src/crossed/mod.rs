@@ -20,7 +20,7 @@ use nso_solvers::{Method, Status};
 use crate::experiments::{Part, Run, seed_of, seeds};
 use crate::plan::Suite;
 pub(crate) use features::Features;
-use problem::Problem;
+pub(crate) use problem::Problem;
 pub(crate) use task::normal;
 
 pub(crate) const PART: Part = Part {
@@ -35,7 +35,7 @@ const QUICK_SEEDS: Range<u64> = 0..300;
 const SEEDS: Range<u64> = 10_000..20_000;
 
 /// With exact values a success is right up to the first error, and false beyond the second.
-const EXACT_ERRORS: [f64; 2] = [1e-5, 1e-3];
+pub(crate) const EXACT_ERRORS: [f64; 2] = [1e-5, 1e-3];
 /// The same under noise, in its standard deviations.
 const NOISY_ERRORS: [f64; 2] = [10.0, 30.0];
 

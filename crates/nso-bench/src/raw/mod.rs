@@ -3,4 +3,4 @@
 pub(crate) mod disguised;
 pub(crate) mod noisy;
 mod noisy_fit;
-mod planted;
+pub(crate) mod planted;

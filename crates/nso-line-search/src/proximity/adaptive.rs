@@ -13,8 +13,23 @@ const MOST_FALL: f64 = 5.0;
 /// A rise of this many times the predicted descent means that the step was far too long.
 const OVERSHOOT: f64 = 1e3;
 
+/// One of its rules, to be left out by an ablation. It may go in any release.
+#[doc(hidden)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum SizeRule {
+    GoodGain,
+    Streak,
+    NoCut,
+    Overshoot,
+    EarlyRise,
+    Finishing,
+    Halving,
+}
+
 #[derive(Clone, Debug, Default)]
 pub(super) struct Adaptive {
+    pub omitted: Option<SizeRule>,
     steps: usize,
     /// Steps of each kind in a row.
     serious_steps: usize,
@@ -27,6 +42,7 @@ impl Adaptive {
     pub fn restarted(&self) -> Self {
         Self {
             steps: self.steps,
+            omitted: self.omitted,
             ..Self::default()
         }
     }
@@ -39,9 +55,13 @@ impl Adaptive {
         }
     }
 
+    fn has(&self, rule: SizeRule) -> bool {
+        self.omitted != Some(rule)
+    }
+
     fn after_serious_step(&mut self, trial: &ProximalTrial) -> Change {
         (self.serious_steps, self.null_steps, self.halvings) = (self.serious_steps + 1, 0, 0);
-        if trial.gain > 0.5 {
+        if trial.gain > 0.5 && self.has(SizeRule::GoodGain) {
             let most = if trial.has_all_pieces {
                 MOST_EXACT_GROWTH
             } else if trial.has_dense_metric {
@@ -50,7 +70,7 @@ impl Adaptive {
                 MOST_GROWTH
             };
             Change::Scale(Proximity::interpolate(trial.gain, most))
-        } else if self.serious_steps > 3 && trial.share_of_t > 1e-3 {
+        } else if self.serious_steps > 3 && trial.share_of_t > 1e-3 && self.has(SizeRule::Streak) {
             Change::Scale(1.5)
         } else {
             Change::Keep
@@ -60,21 +80,31 @@ impl Adaptive {
     fn after_null_step(&mut self, trial: &ProximalTrial) -> Change {
         let follows_serious_step = self.serious_steps > 0;
         (self.serious_steps, self.null_steps) = (0, self.null_steps + 1);
-        if trial.remaining > 0.5 {
+        if trial.remaining > 0.5 && self.has(SizeRule::NoCut) {
             // The cuts do not cut, as where f is concave, so the same step would recur.
             self.null_steps = 0;
             // Where the cuts alone hold the step, t first has to fall to where it matters.
             let to_matter = trial.share_of_t.clamp(1.0 / MOST_FALL.powi(3), 1.0);
             Change::BackOff(to_matter * Proximity::interpolate(trial.gain.min(0.0), MOST_FALL))
-        } else if trial.gain < -OVERSHOOT && trial.locality > OVERSHOOT {
+        } else if trial.gain < -OVERSHOOT
+            && trial.locality > OVERSHOOT
+            && self.has(SizeRule::Overshoot)
+        {
             Change::Scale(0.1)
-        } else if trial.gain < -1.0 && follows_serious_step && !trial.has_dense_metric {
+        } else if trial.gain < -1.0
+            && follows_serious_step
+            && !trial.has_dense_metric
+            && self.has(SizeRule::EarlyRise)
+        {
             // So large a rise shows that t has just grown too far.
             Change::Scale(Proximity::interpolate(trial.gain, 4.0))
-        } else if trial.gain > -3.0 && trial.is_finishing {
+        } else if trial.gain > -3.0 && trial.is_finishing && self.has(SizeRule::Finishing) {
             // Null steps complete the model. A smaller t would only slow the slide along its kinks.
             Change::Keep
-        } else if trial.locality.max(-trial.gain) > 1.0 && self.null_steps >= self.patience() {
+        } else if trial.locality.max(-trial.gain) > 1.0
+            && self.null_steps >= self.patience()
+            && self.has(SizeRule::Halving)
+        {
             // While the cuts hold the step in place t has no effect, so it falls ever faster.
             (self.halvings, self.null_steps) = ((self.halvings + 1).min(4), 0);
             Change::Scale(0.5_f64.powi(self.halvings))

@@ -4,6 +4,7 @@ mod adaptive;
 mod kiwiel;
 
 use adaptive::Adaptive;
+pub use adaptive::SizeRule;
 use kiwiel::Kiwiel;
 
 /// To reach a level, t is raised by this factor, at most so many times: by 65,536 in one iteration,
@@ -113,6 +114,13 @@ impl Proximity {
             demand: 1.0,
             falls_short: false,
             rule,
+        }
+    }
+
+    #[doc(hidden)]
+    pub fn omit(&mut self, omitted: SizeRule) {
+        if let Rule::Adaptive(rule) = &mut self.rule {
+            rule.omitted = Some(omitted);
         }
     }
 

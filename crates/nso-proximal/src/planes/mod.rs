@@ -20,7 +20,7 @@ use nso_kernels::{Row, axpby, axpy, distance, dot};
 
 use crate::control::FEW_ROUNDINGS;
 use crate::subproblem::{Goal, Sides, Subproblem};
-use crate::{Lesson, Model, Proposal, Proximal};
+use crate::{Ingredient, Lesson, Model, Proposal, Proximal};
 
 use nonlinear::Nonlinear;
 use walls::Walls;
@@ -39,6 +39,8 @@ pub(crate) struct CuttingPlanes<T> {
     subproblem: Subproblem<T>,
     nonlinear: Nonlinear,
     walls: Walls<T>,
+    /// The share of its slack that a step leaves each side, once f has shown a pole.
+    clearance: f64,
     /// Room for a step and for slopes, if the objective has groups.
     step: Vec<f64>,
     slopes: Vec<T>,
@@ -130,6 +132,7 @@ impl<T: Real> CuttingPlanes<T> {
                     0
                 }
             ],
+            clearance: f64::from(method.has(Ingredient::Poles)) * poles::CLEARANCE,
             cuts: Cuts::Complete,
             next_review: 0,
             yardstick: Yardstick::Frame,
