@@ -206,6 +206,26 @@ fn a_failed_value_in_a_cycle_hands_the_run_back_to_the_bundle() {
 }
 
 #[test]
+fn a_best_point_that_fails_when_the_cycle_returns_to_it_ends_the_run() {
+    let problem = Problem::find("tv-l1-1000", None).unwrap();
+    let (mut objective, mut calls) = (problem.objective(), 0);
+    let breaks_down = |x: &[f64], g: &mut [f64]| {
+        calls += 1;
+        if calls < 300 {
+            objective.evaluate(x, g).unwrap()
+        } else {
+            f64::NAN
+        }
+    };
+    let report = task(&problem, breaks_down).solve(&Auto::default()).unwrap();
+    assert!(
+        report.status() == Status::Stalled && report.evaluations() < 320,
+        "{report}"
+    );
+    assert!(report.message().contains("where it was before"), "{report}");
+}
+
+#[test]
 fn a_maximum_of_separate_pieces_takes_about_ten_steps_for_each() {
     let problem = Problem::find("maxq", Some(1000)).unwrap();
     assert!(evaluations_to(1e-6, &problem, problem.objective()) <= 11_000.0);

@@ -86,14 +86,15 @@ pub fn unpack_parts<T: Real>(mut numbers: &[f64], n: usize, parts: &mut Parts<T>
         .iter()
         .map(|_| take_list(&mut numbers))
         .collect::<Option<_>>()?;
-    let (mut slopes, mut subgradient) = (Matrix::<T>::new(n), vec![T::zero(); n]);
+    let mut slopes = Matrix::<T>::new(n);
     unpack_rows(numbers, &mut slopes)?;
     for (k, slope) in slopes.rows().enumerate() {
         // The first term of a group stands for the subgradients of all.
-        slope.add_to(1.0, &mut subgradient);
+        let mut entries = slope.iter().map(|(j, entry)| (j, T::of(entry)));
         for i in parts.group(k) {
-            parts.push_term(*values.get(i)?, &subgradient, &solutions[i]);
-            subgradient.fill(T::zero());
+            parts
+                .push_sparse_term(*values.get(i)?, &mut entries, &solutions[i])
+                .ok()?;
         }
     }
     Some(())

@@ -191,6 +191,7 @@ impl<T: Real> Ledger<T> {
 
     /// Lets a point that [could improve](Self::could_improve) compete for the best one.
     pub fn compete(&mut self, x: &[T], (f, parts): (f64, &[T]), violation: Violation) -> Flow<()> {
+        debug_assert!(f.is_finite(), "only a finite value competes");
         let start_f = *self.start_f.get_or_insert(f);
         let feasible = violation.is_tolerable;
         let is_closer = !self.is_feasible() && violation.largest < self.best.violation.largest;

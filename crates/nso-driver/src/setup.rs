@@ -16,6 +16,8 @@ pub struct Setup {
     pub loss: Option<Loss>,
     /// The number of its terms, if it is a sum, and otherwise 0.
     pub terms: usize,
+    /// The most variables on which one of them depends.
+    pub term_width: usize,
     /// Whether it has residuals, alone or among those terms.
     pub has_fits: bool,
     /// Whether it is nothing but losses of linear residuals.

@@ -246,6 +246,7 @@ impl<'a, T: Real> Task<'a, T> {
             n,
             loss: parts.and_then(Parts::loss),
             terms: parts.map_or(0, |parts| parts.terms() + parts.fit_numbers().count()),
+            term_width: parts.map_or(n, Parts::term_width).min(n),
             has_fits: parts.is_some_and(|parts| parts.fits().count() > 0),
             is_linear_fit: parts.is_some_and(Parts::is_linear),
             least: parts.map_or(f64::NEG_INFINITY, Parts::least),

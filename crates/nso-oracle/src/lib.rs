@@ -2,6 +2,7 @@
 
 mod adapters;
 mod check;
+mod few_variables;
 mod invalid;
 mod loss;
 mod mixed;
@@ -18,6 +19,7 @@ mod workers;
 
 pub use adapters::{dc_pair, values_only, with_arrays, with_coordinate_changes, with_hessian};
 pub use check::{Mismatch, check_slope, check_subgradient};
+pub use few_variables::on_variables;
 pub use invalid::Invalid;
 pub use loss::{Blend, Loss, UnknownLoss};
 pub use mixed::{weighted, with_fits};

@@ -129,6 +129,16 @@ pub trait Objective<T: Real = f64> {
         &[]
     }
 
+    /// For a term of a sum that depends on [few variables](crate::on_variables): their numbers, in order.
+    fn variables(&self) -> Option<&[usize]> {
+        None
+    }
+
+    /// [`evaluate`](Self::evaluate) of such a term, which writes the `slopes` along those variables alone.
+    fn evaluate_sparsely(&mut self, x: &[T], slopes: &mut [T]) -> Result<T, Failure> {
+        self.evaluate(x, slopes)
+    }
+
     /// Lends the objective to a solver, so that you can use it again afterwards.
     fn by_ref(&mut self) -> &mut dyn Objective<T>
     where
@@ -293,6 +303,12 @@ macro_rules! forward {
         }
         fn solution(&$this) -> &[T] {
             $inner.solution()
+        }
+        fn variables(&$this) -> Option<&[usize]> {
+            $inner.variables()
+        }
+        fn evaluate_sparsely(&mut $this, x: &[T], slopes: &mut [T]) -> Result<T, Failure> {
+            $inner.evaluate_sparsely(x, slopes)
         }
     };
     (@provides $this:ident $inner:expr) => {

@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use nso_kernels::{Matrix, Real, all_finite, axpy};
+use nso_kernels::{BadRow, Matrix, Real, all_finite, axpy};
 
 use crate::{Failure, Loss};
 
@@ -26,6 +26,7 @@ pub struct Parts<T = f64> {
     sparsity: Option<Arc<Matrix<T>>>,
     terms: usize,
     groups: usize,
+    term_width: usize,
     /// The sum of the subgradients so far, in the group that is being filled.
     open_slope: Vec<f64>,
     solutions: Vec<T>,
@@ -70,6 +71,7 @@ impl<T: Real> Parts<T> {
             sparsity: None,
             terms: count,
             groups: count,
+            term_width: usize::MAX,
             open_slope: Vec::new(),
             solutions: Vec::new(),
             solution_ends: Vec::new(),
@@ -114,11 +116,44 @@ impl<T: Real> Parts<T> {
     ///
     /// If the `subgradient` has another length than [`begin`](Self::begin) was given.
     pub fn push_term(&mut self, value: T, subgradient: &[T], solution: &[T]) {
+        self.open_slope.resize(self.slopes.width(), 0.0);
+        axpy(1.0, subgradient, &mut self.open_slope);
+        self.end_term(value, solution);
+    }
+
+    /// The same from the `slopes` along some variables, whose numbers ascend.
+    pub fn push_sparse_term(
+        &mut self,
+        value: T,
+        slopes: impl Iterator<Item = (usize, T)>,
+        solution: &[T],
+    ) -> Result<(), BadRow> {
+        if self.groups == self.terms {
+            self.slopes.push_sparse(slopes)?;
+        } else {
+            let mut row = Matrix::new(self.slopes.width());
+            row.push_sparse(slopes)?;
+            self.open_slope.resize(row.width(), 0.0);
+            row.row(0).add_to(1.0, &mut self.open_slope);
+        }
+        self.end_term(value, solution);
+        Ok(())
+    }
+
+    /// Declares that no term depends on more than this `count` of variables.
+    pub fn set_term_width(&mut self, count: usize) {
+        self.term_width = count;
+    }
+
+    /// That count, or `usize::MAX`.
+    pub fn term_width(&self) -> usize {
+        self.term_width
+    }
+
+    fn end_term(&mut self, value: T, solution: &[T]) {
         self.values.push(value);
         self.solutions.extend_from_slice(solution);
         self.solution_ends.push(self.solutions.len());
-        self.open_slope.resize(self.slopes.width(), 0.0);
-        axpy(1.0, subgradient, &mut self.open_slope);
         if self.values.len() == self.group(self.slopes.height()).end {
             self.slopes.push_compactly(&self.open_slope);
             self.open_slope.clear();
@@ -334,7 +369,7 @@ impl<T: Clone> Clone for Parts<T> {
         self.values.clone_from(&source.values);
         self.slopes.clone_from(&source.slopes);
         self.sparsity.clone_from(&source.sparsity);
-        self.weight = source.weight;
+        (self.weight, self.term_width) = (source.weight, source.term_width);
         self.constant.clone_from(&source.constant);
         self.fits.clone_from(&source.fits);
         self.differenced.clone_from(&source.differenced);

@@ -28,8 +28,13 @@ pub fn sum_of<T: Real>(
             false => terms.push(term),
         }
     }
+    let mut parts = Parts::of_terms(terms.len());
+    let widths = terms
+        .iter()
+        .map(|term| term.variables().map_or(usize::MAX, <[_]>::len));
+    parts.set_term_width(widths.max().unwrap_or(0));
     let sum = Sum {
-        parts: Parts::of_terms(terms.len()),
+        parts,
         terms,
         wave: Vec::new(),
         recalled: Vec::new(),
@@ -102,7 +107,8 @@ impl<T: Real, O: Objective<T> + Send> Objective<T> for Sum<T, O> {
         subgradient: &mut [T],
         store: &dyn TermStore<T>,
     ) -> Result<T, Failure> {
-        let width = 1 + x.len();
+        let width = 1 + self.parts.term_width().min(x.len());
+        let length = |term: &O| 1 + term.variables().map_or(x.len(), <[_]>::len).min(width - 1);
         let size = (WAVE_ENTRIES / width).max(self.workers.count());
         self.parts.begin(x.len());
         for terms in self.terms.chunks_mut(size) {
@@ -117,6 +123,7 @@ impl<T: Real, O: Objective<T> + Send> Objective<T> for Sum<T, O> {
             self.workers.run(|| {
                 (calls.zip(&mut self.recalled).with_max_len(1).enumerate())
                     .map(|(k, ((term, answer), recalled))| {
+                        let answer = &mut answer[..length(term)];
                         if let Some((value, solution)) = store.recall(first + k, &mut answer[1..]) {
                             (answer[0], *recalled) = (value, Some(solution));
                             return Ok(());
@@ -131,7 +138,13 @@ impl<T: Real, O: Objective<T> + Send> Objective<T> for Sum<T, O> {
             })?;
             for (k, answer) in self.wave.chunks(width).enumerate() {
                 let solution = self.recalled[k].as_deref().unwrap_or(terms[k].solution());
-                self.parts.push_term(answer[0], &answer[1..], solution);
+                match terms[k].variables() {
+                    Some(variables) => {
+                        let slopes = variables.iter().copied().zip(answer[1..].iter().copied());
+                        self.parts.push_sparse_term(answer[0], slopes, solution)?;
+                    }
+                    None => self.parts.push_term(answer[0], &answer[1..], solution),
+                }
             }
         }
         self.parts.subgradient(subgradient)?;
@@ -152,7 +165,7 @@ fn evaluate_term<T: Real>(
         return Err("it has values only, but a term must give a subgradient".into());
     }
     check_dimension(term, x)?;
-    answer[0] = term.evaluate(x, &mut answer[1..])?;
+    answer[0] = term.evaluate_sparsely(x, &mut answer[1..])?;
     Ok(())
 }
 

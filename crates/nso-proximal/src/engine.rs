@@ -43,6 +43,10 @@ impl<T: Real, M: Model<T>, R: Rules<T, M>> Iteration<T> for Engine<M, R> {
 
         // 3. The descent test decides between a serious step and a null step. Both add cuts.
         let verdict = rules.judge(model, &proposal, gain);
+        debug_assert!(
+            verdict != Verdict::Serious || gain.is_finite(),
+            "a centre has a finite value"
+        );
         let lesson = match verdict {
             Verdict::TooFar if model.learn_wall(sampler)? => return Ok(()),
             Verdict::TooFar => None,

@@ -152,7 +152,15 @@ impl GroupStorage {
     /// The groups of terms that fit the limit on memory. A cut is stored once in its group and up to
     /// four times in the subproblem, and its records take about as much as a hundred numbers.
     pub fn most_groups(setup: &Setup) -> usize {
-        setup.max_memory / 2 / (GROUP_CUTS * 8 * (6 * setup.n + 100))
+        let fitting =
+            |cuts: usize, entries: usize| setup.max_memory / 2 / (cuts * 8 * (6 * entries + 100));
+        // Terms of few variables would be dense if they were merged.
+        match setup.term_width < setup.n
+            && setup.terms <= fitting(FEWEST_GROUP_CUTS, 2 * setup.term_width)
+        {
+            true => setup.terms,
+            false => fitting(GROUP_CUTS, setup.n),
+        }
     }
 
     pub fn plan<T: Real>(setup: &Setup, parts: &Parts<T>) -> Self {

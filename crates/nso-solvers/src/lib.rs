@@ -15,9 +15,9 @@ pub use nso_driver::{
 pub use nso_oracle::{
     BadRow, Blend, Completion, Component, Failure, Loss, Matrix, Mismatch, Objective, Outcome,
     Parts, Provides, Ramp, TermFailure, TermStore, UnknownLoss, VectorFunction, check_subgradient,
-    dc_pair, linear_residuals, parallel_residuals, parallel_values, residuals, sum_of, values_only,
-    vector_values, vector_with_jacobian, weighted, with_arrays, with_coordinate_changes, with_fits,
-    with_hessian, with_solution, with_sparsity,
+    dc_pair, linear_residuals, on_variables, parallel_residuals, parallel_values, residuals,
+    sum_of, values_only, vector_values, vector_with_jacobian, weighted, with_arrays,
+    with_coordinate_changes, with_fits, with_hessian, with_solution, with_sparsity,
 };
 pub use preset::Preset;
 pub use settings::Settings;

@@ -67,6 +67,10 @@ impl Diagonal {
 impl<T: Real> Bundle<T> {
     /// Makes the Gram matrix that of ξᵀDξ for this `diagonal` of D, and stops using images.
     pub fn set_metric(&mut self, diagonal: &[f64]) {
+        debug_assert!(
+            !diagonal.iter().any(|&entry| entry < 0.0),
+            "a metric is positive"
+        );
         let metric = &mut self.diagonal;
         metric.entries();
         if (self.images.as_mut()).is_some_and(|images| std::mem::take(&mut images.are_used)) {

@@ -18,7 +18,7 @@ pub struct Layout {
     /// What the program prints, in NOMAD's words: OBJ, constraints as PB or EB, and - to skip one
     #[arg(long, value_name = "WORDS", allow_hyphen_values = true)]
     outputs: Option<Outputs>,
-    /// The program prints residuals; minimize their l1, max-abs, max or quantile loss
+    /// The program prints residuals; minimize this loss of them, such as l1, max-abs, squares or huber:0.5
     #[arg(long, value_name = "LOSS", conflicts_with = "outputs")]
     residuals: Option<Loss>,
     /// The quantile of that loss, between 0 and 1 [default: 0.5]

@@ -95,6 +95,10 @@ impl LearnedMetric {
 
     /// Goes on in the dense form from B = √D, and returns that diagonal.
     pub fn turn_dense(&mut self) -> &[f64] {
+        debug_assert!(
+            self.diagonal().iter().all(|&entry| entry >= 0.0),
+            "a metric is positive"
+        );
         self.reserve_dense();
         self.is_dense = true;
         let dense = self.dense.as_mut().expect("reserved just now");
@@ -112,6 +116,7 @@ impl LearnedMetric {
 
     /// Multiplies √D, or in the dense form B from the right, by the diagonal `factors`.
     pub fn stretch(&mut self, factors: &[f64]) {
+        debug_assert_eq!(factors.len(), self.diagonal().len());
         match self.dense.as_mut().filter(|_| self.is_dense) {
             Some(dense) => dense.factor.stretch(|i| factors[i]),
             None => (self.scales.diagonal_mut().iter_mut().zip(factors))

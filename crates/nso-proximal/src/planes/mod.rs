@@ -243,6 +243,11 @@ impl<T: Real> CuttingPlanes<T> {
     /// Returns whether all is finite at the trial point.
     fn measure_trial(&mut self, sampler: &mut dyn Sampler<T>) -> Flow<bool> {
         let is_finite = match self.defers_slopes(sampler) {
+            // At a vertex the last steps may round to nothing.
+            _ if self.is_penalized() && self.trial.x() == self.centre.x() => {
+                self.trial.assign(&self.centre);
+                true
+            }
             true => sampler.value(&mut self.trial)?,
             false => sampler.evaluate(&mut self.trial)?,
         };

@@ -314,6 +314,11 @@ impl<T: Real> Subproblem<T> {
             table,
         ) = (&self.inside, self.bundle.table_mut());
         let weights = solver.active_weights();
+        debug_assert_eq!(
+            ranges.last().map_or(0, |rows| rows.end) + origins.len(),
+            weights.len(),
+            "every row has an owner"
+        );
         if let Some(parts) = centre.parts() {
             (self.groups.iter_mut().zip(ranges))
                 .for_each(|(group, rows)| group.weigh(parts, &weights[rows.clone()]));

@@ -290,6 +290,10 @@ impl<T: Real> Subproblem<T> {
                 solution
             }
         };
+        debug_assert!(
+            solution.curvature >= 0.0 || solution.curvature.is_nan(),
+            "the metric is positive"
+        );
         self.solution = Some(solution);
         let error = (solution.error + penalty).max(0.0);
         let mut proposal = Proposal::new(

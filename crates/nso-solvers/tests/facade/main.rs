@@ -3,7 +3,10 @@
 mod ask_tell;
 mod checkpoint;
 mod constraints;
+mod faults;
+mod mixed;
 mod names;
+mod own_loss;
 mod residuals;
 mod settings;
 mod sparsity;
