@@ -12,6 +12,7 @@ pub use nso_driver::{
     Answer, Answers, AskTell, Checkpoint, CheckpointError, Error, ErrorKind, IntoVector, Invalid,
     Multipliers, Progress, Real, Report, Run, Solver, Stationarity, Status, Task,
 };
+pub use nso_formula as formula;
 pub use nso_oracle::{
     BadRow, Completion, Component, Failure, Loss, Matrix, Mismatch, Objective, Outcome, Parts,
     Provides, TermFailure, TermStore, UnknownLoss, VectorFunction, check_subgradient, dc_pair,

@@ -1,0 +1,262 @@
+//! A formula as losses of residuals, and a rest.
+
+use std::fmt;
+use std::sync::Arc;
+
+use nso_kernels::Matrix;
+use nso_oracle::Objective;
+
+use crate::convexity::is_convex;
+use crate::descent::descend;
+use crate::fusion::inner_product;
+use crate::losses::{Loss, Reader, Reading, Residual, is_sum};
+use crate::shape::{Class, Shape, shapes};
+use crate::{Binary, Formula, FormulaError, Graph, Operation};
+
+/// Each loss has its own copy of the slots, and its own passes.
+const MOST_LOSSES: usize = 16;
+/// A row with k entries costs the subproblem k², and the black box k. So much work is always cheap.
+const CHEAP_WORK: f64 = 2e5;
+/// Beyond that, rows must be as short as this in the root mean square,
+const SHORT_ROW: f64 = 12.0;
+/// and so few for each variable. More of them blur into a function that is almost smooth.
+const ROWS_A_VARIABLE: f64 = 20.0;
+
+/// A formula as a sum of losses of smooth residuals, and a rest that stays a black box.
+///
+/// It displays as what was found, such as `squares of 200 linear residuals + l1 of 600 variables`.
+#[derive(Clone, Debug)]
+pub struct Split {
+    whole: Formula,
+    terms: Vec<Term>,
+    rest: Option<(Formula, Class)>,
+    is_convex: bool,
+}
+
+#[derive(Clone, Debug)]
+struct Term {
+    loss: Loss,
+    residuals: Formula,
+    /// A and b, if the residuals are Ax − b.
+    linear: Option<(Matrix, Vec<f64>)>,
+}
+
+impl Formula {
+    /// Follows sums and weights down from its one value, and reads what it meets there as losses.
+    /// Those that would cost a solver more than they save, such as of a large dense matrix, stay in
+    /// the rest. So does everything if the formula is not [fixed](Self::is_fixed).
+    pub fn split(&self) -> Result<Split, FormulaError> {
+        let (result, shapes) = (self.only_result()?, shapes(self));
+        let mut split = Split {
+            whole: self.clone(),
+            terms: Vec::new(),
+            rest: Some((self.clone(), shapes[result].class)),
+            is_convex: is_convex(self, result, &shapes),
+        };
+        let (losses, weights) = self.read_losses(result, &shapes);
+        // If there is no memory for the parts, the whole will do.
+        if self.is_fixed()
+            && !losses.is_empty()
+            && let Ok(parts) = self.parts(&losses, &weights, &shapes)
+        {
+            (split.terms, split.rest) = parts;
+        }
+        Ok(split)
+    }
+
+    /// The losses, and the weight of each slot in the rest.
+    fn read_losses(
+        &self,
+        result: usize,
+        shapes: &[Shape],
+    ) -> (Vec<(Loss, Vec<Residual>)>, Vec<f64>) {
+        let (graph, most_losses) = (&*self.graph, MOST_LOSSES);
+        let reader = Reader {
+            graph,
+            shapes,
+            most_losses,
+        };
+        // A loop brings its residuals one by one, so a loss is judged only when it is complete.
+        let mut refused: Vec<(Loss, bool)> = Vec::new();
+        loop {
+            let mut found = [Reading::default(), Reading::default()];
+            let weights = descend(self, result, |node, weights| {
+                let Some(reading) = reader.read(node, weights) else {
+                    return;
+                };
+                let residuals = reading.losses.iter().flat_map(|(_, residuals)| residuals);
+                let is_long = residuals.clone().any(|r| self.reach(r, shapes) > SHORT_ROW);
+                let is_refused = |(loss, _): &(Loss, _)| refused.contains(&(*loss, is_long));
+                let count: usize = found.iter().map(|found| found.losses.len()).sum();
+                let is_new = |(loss, _): &&(Loss, _)| {
+                    !is_sum(*loss)
+                        || found[usize::from(is_long)]
+                            .losses
+                            .iter()
+                            .all(|known| known.0 != *loss)
+                };
+                if reading.losses.iter().any(is_refused)
+                    || count + reading.losses.iter().filter(is_new).count() > MOST_LOSSES
+                {
+                    return;
+                }
+                (reading.changes.iter()).for_each(|&(slot, change)| weights[slot] += change);
+                for (loss, residuals) in reading.losses {
+                    found[usize::from(is_long)].add(loss, residuals);
+                }
+            });
+            let before = refused.len();
+            for (found, is_long) in found.iter().zip([false, true]) {
+                let dear = found
+                    .losses
+                    .iter()
+                    .filter(|(_, residuals)| !self.pays(residuals, shapes));
+                refused.extend(dear.map(|(loss, _)| (*loss, is_long)));
+            }
+            if refused.len() == before {
+                // The descent met the last term first.
+                let losses = found.into_iter().flat_map(|found| found.losses);
+                return (losses.rev().collect(), weights);
+            }
+        }
+    }
+
+    /// A bound on the entries in a residual's row of the Jacobian.
+    fn reach(&self, residual: &Residual, shapes: &[Shape]) -> f64 {
+        let [a, b] = [residual.slot, residual.less].map(|slot| f64::from(shapes[slot].reach));
+        (a + b).min(self.graph.dimension as f64)
+    }
+
+    fn pays(&self, residuals: &[Residual], shapes: &[Shape]) -> bool {
+        let work: f64 = residuals
+            .iter()
+            .map(|r| self.reach(r, shapes).powi(2))
+            .sum();
+        let (rows, n) = (residuals.len() as f64, self.graph.dimension as f64);
+        work <= CHEAP_WORK || (work <= rows * SHORT_ROW.powi(2) && rows <= ROWS_A_VARIABLE * n)
+    }
+
+    fn parts(
+        &self,
+        losses: &[(Loss, Vec<Residual>)],
+        weights: &[f64],
+        shapes: &[Shape],
+    ) -> Result<(Vec<Term>, Option<(Formula, Class)>), FormulaError> {
+        let mut graph = Graph::clone(&self.graph);
+        let recorded = losses
+            .iter()
+            .map(|(_, residuals)| record_residuals(&mut graph, residuals));
+        let recorded = recorded.collect::<Result<Vec<_>, _>>()?;
+        let counts = |&slot: &usize| weights[slot] != 0.0 && graph.constant(slot) != Some(0.0);
+        let left: Vec<_> = (0..weights.len()).filter(counts).collect();
+        let class = left.iter().map(|&slot| shapes[slot].class).max();
+        let rest = class
+            .map(|_| record_sum(&mut graph, &left, weights))
+            .transpose()?;
+
+        let (graph, mut terms) = (Arc::new(graph), Vec::new());
+        for ((loss, read), slots) in losses.iter().zip(recorded) {
+            let mut residuals = Formula::of(graph.clone(), slots);
+            let mut slots = read
+                .iter()
+                .flat_map(|residual| [residual.slot, residual.less]);
+            let is_linear = slots.all(|slot| shapes[slot].class == Class::Linear);
+            let linear = is_linear.then(|| residuals.at_origin()).transpose()?;
+            terms.push(Term {
+                loss: *loss,
+                residuals,
+                linear,
+            });
+        }
+        Ok((
+            terms,
+            rest.map(|slots| Formula::of(graph, slots)).zip(class),
+        ))
+    }
+}
+
+fn record_residuals(graph: &mut Graph, residuals: &[Residual]) -> Result<Vec<usize>, FormulaError> {
+    let (mut slots, less): (Vec<_>, Vec<_>) = residuals.iter().map(|r| (r.slot, r.less)).unzip();
+    if less.iter().any(|&slot| graph.constant(slot) != Some(0.0)) {
+        slots = (graph.apply(Operation::Binary(Binary::Subtract), &[&slots, &less])?).collect();
+    }
+    graph.scaled(slots, &Vec::from_iter(residuals.iter().map(|r| r.factor)))
+}
+
+fn record_sum(
+    graph: &mut Graph,
+    slots: &[usize],
+    weights: &[f64],
+) -> Result<Vec<usize>, FormulaError> {
+    let factors = Vec::from_iter(slots.iter().map(|&slot| weights[slot]));
+    Ok(graph.apply(inner_product(&factors), &[slots])?.collect())
+}
+
+impl Split {
+    /// Whether the record proves the formula convex.
+    pub fn is_convex(&self) -> bool {
+        self.is_convex
+    }
+
+    /// The objective that shows a solver as much of this structure as it can use.
+    pub fn into_objective(mut self) -> Box<dyn Objective + Send> {
+        let term = self
+            .terms
+            .pop()
+            .filter(|_| self.terms.is_empty() && self.rest.is_none());
+        let Some(Term {
+            loss, residuals, ..
+        }) = term
+        else {
+            return Box::new(self.whole);
+        };
+        let loss = match loss {
+            Loss::L1 => nso_oracle::Loss::L1,
+            Loss::MaxAbs => nso_oracle::Loss::MaxAbs,
+            Loss::Max => nso_oracle::Loss::Max,
+            _ => return Box::new(self.whole),
+        };
+        let count = residuals.count();
+        Box::new(nso_oracle::residuals(residuals, count, loss))
+    }
+}
+
+impl fmt::Display for Term {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        match self.loss {
+            Loss::L1 => write!(out, "l1"),
+            Loss::MaxAbs => write!(out, "max-abs"),
+            Loss::Max => write!(out, "max"),
+            Loss::Squares => write!(out, "squares"),
+            Loss::Huber(_) => write!(out, "huber"),
+            Loss::Hinge => write!(out, "hinge"),
+            Loss::Largest(count) => write!(out, "the {count} largest"),
+            Loss::Norm(size) if size == self.residuals.count() => write!(out, "norm"),
+            Loss::Norm(size) => write!(out, "norms of each {size}"),
+        }?;
+        let noun = match &self.linear {
+            Some((a, b)) if a.stored() == b.len() && b.iter().all(|&b| b == 0.0) => "variable",
+            Some(_) => "linear residual",
+            None => "residual",
+        };
+        let count = self.residuals.count();
+        write!(
+            out,
+            " of {count} {noun}{}",
+            if count == 1 { "" } else { "s" }
+        )
+    }
+}
+
+impl fmt::Display for Split {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        let rest = self.rest.as_ref().map(|(rest, class)| match class {
+            _ if !rest.is_fixed() => "a black box with branches",
+            Class::Linear => "a linear function",
+            Class::Smooth => "a smooth function",
+            Class::Kinked => "a black box",
+        });
+        let terms = self.terms.iter().map(Term::to_string);
+        out.write_str(&Vec::from_iter(terms.chain(rest.map(String::from))).join(" + "))
+    }
+}
