@@ -8,6 +8,7 @@ mod ask_tell;
 mod checkpoint;
 mod constraint;
 mod convert;
+mod formula;
 mod function;
 mod outcome;
 mod plan;
@@ -26,13 +27,15 @@ mod _core {
     #[pymodule_export]
     use crate::checkpoint::Checkpoint;
     #[pymodule_export]
+    use crate::formula::{Formula, Graph, Split};
+    #[pymodule_export]
     use crate::function::{Function, check_subgradient};
     #[pymodule_export]
     use crate::plan::{methods, setting_names};
     #[pymodule_export]
     use crate::problem::{Problem, problem_ids, problem_sets};
     #[pymodule_export]
-    use crate::solve::{solve, solve_residuals, solve_sum};
+    use crate::solve::{solve, solve_residuals, solve_split, solve_sum};
 
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");

@@ -5,6 +5,7 @@ use std::mem::take;
 use nso_solvers::{Objective, Task, dc_pair};
 use pyo3::prelude::*;
 
+use crate::formula::Split;
 use crate::function::{Calls, Function};
 use crate::outcome::{Findings, Outcome};
 use crate::plan::Plan;
@@ -38,6 +39,13 @@ pub fn solve_residuals(py: Python<'_>, plan: Plan, residuals: Given) -> PyResult
         (Box::new(Residuals::new(py, residuals)?), false),
         &Findings::default(),
     )
+}
+
+/// Minimizes a recorded formula.
+#[pyfunction]
+pub fn solve_split<'py>(py: Python<'py>, plan: Plan, split: &Split) -> PyResult<Outcome<'py>> {
+    let objective = split.0.clone().into_objective();
+    run(py, plan, (objective, false), &Findings::default())
 }
 
 /// Minimizes the sum of so many `terms`, whose answers a `round` gives.

@@ -98,6 +98,8 @@ def is_sparse(given: Any) -> bool:
 
 def rows(given: Any, what: str, shape: tuple[int, int], kept: Mask | None = None) -> Rows:
     """Return the `kept` rows of a matrix of this shape. One of SciPy's sparse ones stays sparse."""
+    if isinstance(given, Rows):
+        return given
     if not is_sparse(given):
         dense = shaped(given, what, shape)
         dense = dense if kept is None else dense[kept]

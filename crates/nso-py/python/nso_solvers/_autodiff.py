@@ -12,6 +12,7 @@ import numpy as np
 
 from . import _jax
 from ._arrays import Array
+from ._numpy import Recorded, means_numpy
 from ._warn import warn
 
 # How JAX says that it cannot trace or differentiate something.
@@ -229,9 +230,15 @@ class _Torch(Differentiated):
 
 
 def differentiated(
-    jac: Any, name: str, fun: Callable[..., Any], args: tuple[Any, ...]
-) -> Differentiated | None:
+    jac: Any,
+    name: str,
+    fun: Callable[..., Any],
+    args: tuple[Any, ...],
+    max_memory: int | None = None,
+) -> Differentiated | Recorded | None:
     """Return None unless `jac` names a library."""
+    if means_numpy(jac):
+        return Recorded(name, fun, args, max_memory)
     for kind in (_Jax, _Torch):
         if isinstance(jac, str) and jac == kind.library:
             return kind(name, fun, args)

@@ -9,6 +9,7 @@ import numpy as np
 from . import _arrays
 from ._arrays import Array, Rows
 from ._function import means_differences
+from ._numpy import Recorded
 from ._vector import VectorFunction, WithRelativeStep
 from ._warn import warn
 
@@ -22,6 +23,9 @@ class Linear:
     rows: Rows
     lower: Array
     upper: Array
+    # If the user gave a function that has turned out to be linear: it, and the sign of its form.
+    recorded: Recorded | None = None
+    sign: float = 1.0
 
 
 @dataclass(frozen=True)
@@ -43,6 +47,10 @@ class FeasibleSet:
 
     def functions(self) -> list[VectorFunction]:
         return [c.function for c in self.constraints if isinstance(c, Nonlinear)]
+
+    def records(self) -> list[Recorded]:
+        owners = [c if isinstance(c, Linear) else c.function for c in self.constraints]
+        return [owner.recorded for owner in owners if owner.recorded]
 
     def result_fields(self, multipliers: tuple[Array, Array, Array] | None) -> dict[str, Any]:
         """Return what a result says about the constraints.
@@ -69,13 +77,14 @@ class FeasibleSet:
                 part, linear = np.split(linear, [constraint.lower.size])
             else:
                 part, nonlinear = np.split(nonlinear, [constraint.lower.size])
-                part = constraint.sign * part
-            parts.append(part)
+            parts.append(constraint.sign * part)
         # Adding zero turns -0.0 into 0.0.
         return np.concatenate(parts) + 0.0
 
 
-def read_feasible_set(bounds: Any, constraints: Any, x0: Array, sizes: list[int]) -> FeasibleSet:
+def read_feasible_set(
+    bounds: Any, constraints: Any, x0: Array, sizes: list[int], max_memory: int | None
+) -> FeasibleSet:
     """`sizes` has the number of values of each constraint, or is empty if they are not known."""
     box = None if bounds is None else _read_bounds(bounds, x0.size)
     inside = x0 if box is None else np.clip(x0, *box)
@@ -83,23 +92,32 @@ def read_feasible_set(bounds: Any, constraints: Any, x0: Array, sizes: list[int]
         constraints = [] if constraints is None else [constraints]
     known = dict(enumerate(sizes))
     read = [
-        _read(given, f"constraint {k}", inside, box, known.get(k))
+        _read(given, f"constraint {k}", inside, box, known.get(k), max_memory)
         for k, given in enumerate(constraints)
     ]
-    return FeasibleSet(box, read)
+    return FeasibleSet(box, [_as_linear(constraint, inside) or constraint for constraint in read])
+
+
+def _as_linear(constraint: Linear | Nonlinear, x0: Array) -> Linear | None:
+    if isinstance(constraint, Linear) or not (recorded := constraint.function.recorded):
+        return None
+    if not (linear := recorded.as_linear(x0)):
+        return None
+    rows, b = linear
+    return Linear(rows, constraint.lower + b, constraint.upper + b, recorded, constraint.sign)
 
 
 def _read(
-    given: Any, name: str, x0: Array, box: Box | None, size: int | None
+    given: Any, name: str, x0: Array, box: Box | None, size: int | None, max_memory: int | None
 ) -> Linear | Nonlinear:
     if isinstance(given, Mapping):
-        return _read_dict(given, name, x0, size)
+        return _read_dict(given, name, x0, size, max_memory)
     if np.any(getattr(given, "keep_feasible", False)):
         warn(f"keep_feasible of {name} is ignored: only bounds hold at every call")
     if hasattr(given, "A"):
         return _read_linear(given, name, x0.size)
     if hasattr(given, "fun"):
-        return _read_nonlinear(given, name, x0, box, size)
+        return _read_nonlinear(given, name, x0, box, size, max_memory)
     raise ValueError(
         f"{name} must be a LinearConstraint, a NonlinearConstraint or a dict, not {given!r}"
     )
@@ -154,24 +172,26 @@ def _read_linear(given: Any, name: str, n: int) -> Linear:
 
 
 def _read_nonlinear(
-    given: Any, name: str, x0: Array, box: Box | None, size: int | None
+    given: Any, name: str, x0: Array, box: Box | None, size: int | None, max_memory: int | None
 ) -> Nonlinear:
     step = getattr(given, "finite_diff_rel_step", None)
     function = (
         WithRelativeStep(name, given.fun, step, box, x0, size)
         if step is not None and means_differences(given.jac)
-        else VectorFunction(name, given.fun, given.jac, (), x0, size)
+        else VectorFunction(name, given.fun, given.jac, (), x0, size, max_memory)
     )
     return Nonlinear(function, *_limits(given.lb, given.ub, name, function.size))
 
 
-def _read_dict(given: Mapping[str, Any], name: str, x0: Array, size: int | None) -> Nonlinear:
+def _read_dict(
+    given: Mapping[str, Any], name: str, x0: Array, size: int | None, max_memory: int | None
+) -> Nonlinear:
     """In a dict, ``ineq`` means fun(x) >= 0, and its multiplier is then positive."""
     kind = str(given.get("type")).lower()
     if kind not in ("eq", "ineq") or "fun" not in given:
         raise ValueError(f"{name} must have a 'fun', and a 'type' that is 'eq' or 'ineq'")
     args = given.get("args", ())
     args = tuple(args) if isinstance(args, Iterable) else (args,)
-    function = VectorFunction(name, given["fun"], given.get("jac"), args, x0, size)
+    function = VectorFunction(name, given["fun"], given.get("jac"), args, x0, size, max_memory)
     upper = 0.0 if kind == "eq" else np.inf
     return Nonlinear(function, *_limits(0.0, upper, name, function.size), sign=-1.0)

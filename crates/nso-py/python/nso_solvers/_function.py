@@ -24,7 +24,9 @@ def returns_derivative(jac: Any) -> bool:
     """Whether a `jac` that names no library says that the function returns a pair."""
     is_flag = isinstance(jac, int | np.bool_)
     if not (callable(jac) or is_flag or means_differences(jac)):
-        raise ValueError(f"jac is {jac!r}, but it must be True, a callable, 'jax', 'torch' or None")
+        raise ValueError(
+            f"jac is {jac!r}, but it must be True, a callable, 'numpy', 'jax', 'torch' or None"
+        )
     return is_flag and bool(jac)
 
 

@@ -8,7 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _arrays, _core
-from ._function import as_tuple, describe, is_hessian_estimate, read_function
+from ._formula import solve_formula, with_hint
+from ._function import as_tuple, describe, is_hessian_estimate, means_differences, read_function
+from ._numpy import means_numpy
 from ._options import read_options
 from ._plan import Plan
 from ._result import OptimizeResult
@@ -51,7 +53,8 @@ def minimize(
         One of `methods()`.
     jac
         True if `fun` returns (value, subgradient), a callable that returns the subgradient,
-        "jax" or "torch" if `fun` is written in that library, or None to work from values only.
+        "numpy", "jax" or "torch" if `fun` is written in that library, or None to work from values
+        only. With "numpy" the result also has the ``structure`` that was found.
         At a kink, the gradient of any active piece will do.
     bounds
         A ``scipy.optimize.Bounds``, or a (low, high) pair for each variable, with None for no
@@ -59,7 +62,7 @@ def minimize(
     constraints
         One or several of ``LinearConstraint``, ``NonlinearConstraint`` and SciPy's dicts.
         Inequalities and equalities may be nonlinear, have kinks and have several values. Matrices
-        and Jacobians may be sparse. A ``jac`` may be "jax" or "torch"; without one a constraint
+        and Jacobians may be sparse. A ``jac`` may name a library; without one a constraint
         is differenced. The start need not be feasible.
     tol
         The relative accuracy wanted in the value; 1e-7 by default. 0 goes as far as rounding does.
@@ -105,7 +108,10 @@ def minimize(
         function = read_function("fun", fun, args, jac, hess, batch)
         plan = Plan(x0, [describe(fun, args, jac, hess)], bounds, constraints, settings, callback)
         stack.callback(plan.close)
-        return plan.conclude(_core.solve(plan, function))
+        if means_numpy(jac):
+            return solve_formula(plan, fun, args, hess)
+        outcome = _core.solve(plan, function)
+        return plan.conclude(with_hint(outcome) if means_differences(jac) else outcome)
 
 
 def minimize_dc(

@@ -9,6 +9,7 @@ from ._arrays import Array
 from ._callback import read_observer
 from ._constraints import read_feasible_set
 from ._identity import Call
+from ._numpy import Recorded
 from ._options import Options
 from ._remote import original
 from ._result import OptimizeResult, new_result
@@ -35,7 +36,7 @@ class Plan:
         sizes = _checkpoint.stored_sizes(options.checkpoint) if options.checkpoint else []
         try:
             # This calls the constraints, which may raise.
-            self.feasible = read_feasible_set(bounds, constraints, x0, sizes)
+            self.feasible = read_feasible_set(bounds, constraints, x0, sizes, options.max_memory)
         except BaseException as error:
             _attach(error, None)
             self.close()
@@ -58,12 +59,19 @@ class Plan:
                 self.options.checkpoint.write_bytes(b"")
         _jax.forget_float64()
 
-    def conclude(self, outcome: Outcome) -> OptimizeResult:
+    def conclude(self, outcome: Outcome, records: Sequence[Recorded] = ()) -> OptimizeResult:
+        """The `records` of the objective, and those of the constraints, are checked at the end."""
         fields, raised = outcome
         result = None
         if fields is not None:
             multipliers = fields.pop("multipliers")
             result = new_result(fields | self.feasible.result_fields(multipliers))
+        if result is not None and raised is None:
+            try:
+                for record in [*records, *self.feasible.records()]:
+                    record.check(result.x)
+            except Exception as error:
+                raised = error
         if raised is not None:
             raised = original(raised)
             _attach(raised, result)

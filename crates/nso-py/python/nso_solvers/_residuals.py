@@ -15,6 +15,7 @@ from ._autodiff import differentiated
 from ._function import describe, returns_derivative
 from ._least_squares import read_args, read_bounds, read_method
 from ._mask import ResidualMask
+from ._numpy import Recorded
 from ._options import read_options
 from ._plan import Plan
 from ._result import OptimizeResult
@@ -54,7 +55,7 @@ def minimize_residuals(
         sum(maximum(quantile * r, (quantile - 1) * r)).
     jac
         A callable that returns the Jacobian, dense or sparse, with a row for each residual; True
-        if `fun` returns (residuals, Jacobian); "jax" or "torch"; or None for differences.
+        if `fun` returns (residuals, Jacobian); "numpy", "jax" or "torch"; or None for differences.
     bounds
         As in `minimize`, or (lower, upper) as in ``least_squares``.
     quantile
@@ -88,7 +89,7 @@ def minimize_residuals(
     args = read_args(fun, args, kwargs or {})
     if kwargs:
         fun, jac = partial(fun, **kwargs), partial(jac, **kwargs) if callable(jac) else jac
-    function = _Function(fun, jac, args)
+    function = _Function(fun, jac, args, settings.max_memory)
     if function.has_jacobian and settings.workers not in (None, 1):
         raise ValueError("workers serve differences, and these residuals have a Jacobian")
     tau = None if quantile is None else _arrays.number(quantile, "quantile")
@@ -106,22 +107,23 @@ def minimize_residuals(
         residuals = Residuals(function, sparsity, str(loss), tau, batch)
         fields, raised = _core.solve_residuals(plan, residuals)
         function.mask.restore(fields or {})
-        return plan.conclude((fields, raised))
+        return plan.conclude((fields, raised), function.records)
 
 
 class _Function:
     """The user's residuals and their Jacobian, in any of the ways to give one."""
 
-    def __init__(self, fun: Any, jac: Any, args: tuple[Any, ...]) -> None:
+    def __init__(self, fun: Any, jac: Any, args: tuple[Any, ...], max_memory: int | None) -> None:
         self.mask = ResidualMask()
         self._fun: Callable[[Array], Any] = lambda x: fun(x, *args)
         self._jac: Callable[[Array], Any] = lambda x: jac(x, *args)
         self._count, self._is_pair, self.has_jacobian = 0, False, True
-        if automatic := differentiated(jac, "fun", fun, args):
+        if automatic := differentiated(jac, "fun", fun, args, max_memory):
             self._fun, self._jac = automatic.values, lambda x: automatic.jacobian(x, self._count)
         else:
             self._is_pair = returns_derivative(jac)
             self.has_jacobian = self._is_pair or callable(jac)
+        self.records = [automatic] if isinstance(automatic, Recorded) else []
 
     def values(self, x: Array) -> Array:
         given = self._fun(x.copy())

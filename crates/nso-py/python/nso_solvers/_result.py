@@ -49,6 +49,9 @@ class OptimizeResult(dict[str, Any]):
         and the slope of the loss along each. The last is None if the method has none.
     solutions
         Of `minimize_sum`: for each term, the weighted mean of its solutions or None.
+    structure, convex
+        Of `minimize` with ``jac="numpy"``: what was found, in words, and whether that proves the
+        function convex.
     subgradient_norm, locality_error
         The numbers of the stationarity test, or None if the method has none.
     seconds, oracle_seconds

@@ -11,6 +11,7 @@ from . import _arrays, _core
 from ._arrays import Array
 from ._function import as_tuple
 from ._identity import Call
+from ._numpy import Recorded, means_numpy
 from ._options import read_options
 from ._plan import Plan
 from ._result import OptimizeResult
@@ -29,6 +30,7 @@ def minimize_sum(
     args: Any = (),
     workers: Any = None,
     method: str | None = "auto",
+    jac: bool | str = True,
 ) -> OptimizeResult:
     """Minimize a sum of functions, such as the subproblems of a Lagrangian dual.
 
@@ -43,6 +45,8 @@ def minimize_sum(
         is sent to a worker once. It may be given among the `options` too.
     method
         Any method but "auto" sees only the sum, and gives no solutions.
+    jac
+        "numpy" if each term is plain NumPy code that returns its value alone.
 
     Everything else is as in `minimize`. One evaluation is a round, which calls every term once.
 
@@ -65,16 +69,21 @@ def minimize_sum(
     for term, fun in enumerate(funs):
         if not callable(fun):
             raise TypeError(f"term {term} must be callable, not {fun!r}")
+    if not (jac is True or means_numpy(jac)):
+        raise ValueError(f"jac is {jac!r}, but for a sum it must be True or 'numpy'")
+    named = [] if jac is True else enumerate(funs)
+    records = [Recorded(f"term {k}", fun, args, settings.max_memory) for k, fun in named]
+    pairs = [record.value_and_subgradient for record in records] or funs
     with ExitStack() as stack:
         workers = settings.workers if workers is None else workers
         one_by_one = settings.checkpoint is not None
-        terms = _Terms(open_rounds(workers, funs, args, one_by_one, stack), len(funs))
+        terms = _Terms(open_rounds(workers, pairs, args, one_by_one, stack), len(funs))
         plan = Plan(x0, [Call(fun, args) for fun in funs], bounds, constraints, settings, callback)
         stack.callback(plan.close)
         fields, raised = _core.solve_sum(plan, terms.answers, len(funs))
         if fields is not None:
             fields["solutions"] = terms.shaped(fields.get("solutions"))
-        return plan.conclude((fields, raised))
+        return plan.conclude((fields, raised), records)
 
 
 class _Terms:

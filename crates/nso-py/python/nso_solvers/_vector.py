@@ -10,6 +10,7 @@ from . import _arrays
 from ._arrays import Array, Rows
 from ._autodiff import differentiated
 from ._function import describe
+from ._numpy import Recorded
 
 
 class VectorFunction:
@@ -28,14 +29,16 @@ class VectorFunction:
         args: tuple[Any, ...],
         x0: Array,
         size: int | None = None,
+        max_memory: int | None = None,
     ) -> None:
         if not callable(fun):
             raise ValueError(f"the function of {name} must be callable, not {fun!r}")
         self._name, self.call = name, describe(fun, args, jac)
         self._fun: Callable[[Array], Any] = lambda x: fun(x, *args)
         self._jac: Callable[[Array], Any] = lambda x: jac(x, *args)
-        if automatic := differentiated(jac, name, fun, args):
+        if automatic := differentiated(jac, name, fun, args, max_memory):
             self._fun, self._jac = automatic.values, lambda x: automatic.jacobian(x, self.size)
+        self.recorded = automatic if isinstance(automatic, Recorded) else None
         self.has_jacobian = callable(jac) or automatic is not None
         self.nfev = self.njev = 0
         self._kept: tuple[Array, Array] | None = None

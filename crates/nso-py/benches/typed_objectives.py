@@ -1,0 +1,444 @@
+"""Objectives as their users would type them, for ``formulas.py``.
+
+A convex one has the same model for CVXPY. Any other has a least value that is known in closed form,
+from the literature, or because the data are exact but for a few outliers.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+import pandas as pd
+import scipy.sparse
+from scipy.optimize import NonlinearConstraint
+from scipy.special import expit, gammaln, huber, logsumexp
+
+
+@dataclass(frozen=True)
+class Case:
+    fun: Callable[..., Any]
+    x0: Any
+    # From CVXPY's variable to the objective, or to it and a list of constraints.
+    model: Callable[..., Any] | None = None
+    best: float | None = None
+    # Further arguments of `minimize`.
+    more: dict[str, Any] = field(default_factory=dict)
+
+
+# By "field/name", each from a random generator to its case.
+CASES: dict[str, Callable[[np.random.Generator], Case]] = {}
+
+
+def case(function):
+    CASES[function.__name__.replace("__", "/")] = function
+    return function
+
+
+def regression(rng, m, n, used):
+    A = rng.normal(size=(m, n))
+    return A, A[:, :used] @ rng.normal(size=used) + 0.5 * rng.standard_t(3, m)
+
+
+def classes(rng, m, n):
+    X, score = regression(rng, m, n, 5)
+    return X, np.sign(score)
+
+
+def steps(rng, n):
+    return np.repeat(rng.normal(size=10), n // 10) + 0.3 * rng.normal(size=n)
+
+
+def equal(fun):
+    return {"type": "eq", "fun": fun, "jac": "numpy"}
+
+
+def budget(n):
+    return {"bounds": [(0, None)] * n, "constraints": equal(lambda w: w.sum() - 1)}
+
+
+@case
+def statistics__lasso(rng):
+    A, y = regression(rng, 200, 600, 10)
+    return Case(
+        lambda w: np.sum((A @ w - y) ** 2) + 80 * np.abs(w).sum(),
+        np.zeros(600),
+        lambda w: cp.sum_squares(A @ w - y) + 80 * cp.norm1(w),
+    )
+
+
+@case
+def statistics__quantile_regression(rng):
+    X, y = regression(rng, 2000, 20, 20)
+
+    def loss(b):
+        r = y - X @ b
+        return np.mean(np.maximum(0.8 * r, -0.2 * r))
+
+    return Case(loss, np.zeros(20), lambda b: cp.mean(cp.pos(y - X @ b) - 0.2 * (y - X @ b)))
+
+
+@case
+def statistics__group_lasso(rng):
+    A, y = regression(rng, 150, 100, 10)
+    return Case(
+        lambda w: (
+            0.5 * np.linalg.norm(A @ w - y) ** 2
+            + 30 * np.linalg.norm(w.reshape(20, 5), axis=1).sum()
+        ),
+        np.zeros(100),
+        lambda w: (
+            cp.sum_squares(A @ w - y) / 2
+            + 30 * cp.sum(cp.norm(cp.reshape(w, (20, 5), "C"), axis=1))
+        ),
+    )
+
+
+@case
+def statistics__huber_on_a_frame(rng):
+    X, y = regression(rng, 500, 2, 2)
+    df = pd.DataFrame({"age": X[:, 0], "dose": X[:, 1], "y": y})
+    return Case(
+        lambda b: huber(1.0, df["y"] - (b[0] + b[1] * df["age"] + b[2] * df.dose)).sum(),
+        np.zeros(3),
+        lambda b: cp.sum(cp.huber(y - b[0] - X @ b[1:], 1)) / 2,
+    )
+
+
+@case
+def statistics__trimmed_squares(rng):
+    t = rng.uniform(-1, 1, 60)
+    y = 1 + 2 * t + 9 * (np.arange(60) < 10)
+    return Case(lambda b: np.sort((y - np.polyval(b, t)) ** 2)[:45].sum(), [0.0, 0.0], best=0.0)
+
+
+@case
+def learning__support_vectors(rng):
+    X, y = classes(rng, 1000, 50)
+
+    def loss(p):
+        w, b = p[:-1], p[-1]
+        return 0.5 * w @ w + np.clip(1 - y * (X @ w + b), 0, None).sum()
+
+    return Case(
+        loss,
+        np.zeros(51),
+        lambda p: (
+            cp.sum_squares(p[:-1]) / 2 + cp.sum(cp.pos(1 - cp.multiply(y, X @ p[:-1] + p[-1])))
+        ),
+    )
+
+
+@case
+def learning__sparse_logistic(rng):
+    X, y = classes(rng, 500, 100)
+    return Case(
+        lambda w: np.log1p(np.exp(-y * X.dot(w))).mean() + 0.02 * np.linalg.norm(w, 1),
+        np.zeros(100),
+        lambda w: cp.mean(cp.logistic(-cp.multiply(y, X @ w))) + 0.02 * cp.norm1(w),
+    )
+
+
+@case
+def learning__softmax(rng):
+    X = rng.normal(size=(300, 10))
+    labels = np.argmax(X[:, :4] + rng.gumbel(size=(300, 4)), axis=1)
+
+    def loss(w):
+        scores = X @ w.reshape(10, 4)
+        return np.sum(logsumexp(scores, axis=1) - scores[np.arange(300), labels]) + abs(w).sum()
+
+    def model(w):
+        scores = X @ cp.reshape(w, (10, 4), "C")
+        right = cp.sum(cp.multiply(scores, np.eye(4)[labels]))
+        return cp.sum(cp.log_sum_exp(scores, axis=1)) - right + cp.norm1(w)
+
+    return Case(loss, np.zeros(40), model)
+
+
+@case
+def learning__relu_network(rng):
+    X, W, v = rng.normal(size=(200, 4)), rng.normal(size=(4, 3)), np.array([1, -1, 2])
+    y = np.maximum(X @ W, 0) @ v
+
+    def loss(p):
+        hidden = np.maximum(X @ p[:12].reshape(4, 3), 0)
+        return np.mean(np.abs(hidden @ p[12:] - y))
+
+    return Case(loss, np.append(W, v) + 0.3 * rng.normal(size=15), best=0.0)
+
+
+@case
+def signals__total_variation(rng):
+    y = steps(rng, 10_000)
+    return Case(
+        lambda x: 0.5 * np.sum((x - y) ** 2) + 2 * np.sum(np.abs(np.diff(x))),
+        y,
+        lambda x: cp.sum_squares(x - y) / 2 + 2 * cp.tv(x),
+    )
+
+
+@case
+def signals__trend_filter(rng):
+    y = np.cumsum(steps(rng, 500)) / 20
+    D = scipy.sparse.diags([1.0, -2.0, 1.0], [0, 1, 2], shape=(498, 500))
+    return Case(
+        lambda x: np.square(y - x).sum() + 10 * abs(D @ x).sum(),
+        y,
+        lambda x: cp.sum_squares(y - x) + 10 * cp.norm1(D @ x),
+    )
+
+
+@case
+def signals__complex_filter(rng):
+    w = np.r_[np.linspace(0, 1, 80), np.linspace(1.4, np.pi, 140)]
+    E, wanted = np.exp(-1j * np.outer(w, np.arange(25))), (w <= 1) * np.exp(-8j * w)
+    return Case(
+        lambda h: np.max(np.abs(E @ h - wanted)),
+        np.zeros(25),
+        lambda h: cp.max(cp.abs(E @ h - wanted)),
+    )
+
+
+@case
+def signals__phase_retrieval(rng):
+    A, truth = rng.normal(size=(400, 50)), rng.normal(size=50)
+    b = (A @ truth) ** 2
+    return Case(lambda x: np.mean(abs((A @ x) ** 2 - b)), truth + 0.5 * rng.normal(size=50), best=0)
+
+
+@case
+def imaging__denoising(rng):
+    image = np.kron(rng.uniform(size=(4, 4)), np.ones((12, 12))) + 0.1 * rng.normal(size=(48, 48))
+
+    def energy(x):
+        u = x.reshape(image.shape)
+        dx, dy = u[1:, :-1] - u[:-1, :-1], u[:-1, 1:] - u[:-1, :-1]
+        return ((u - image) ** 2).sum() + 0.2 * np.sqrt(dx**2 + dy**2).sum()
+
+    def model(x):
+        u = cp.reshape(x, image.shape, "C")
+        return cp.sum_squares(u - image) + 0.2 * cp.tv(u)
+
+    return Case(energy, image.ravel(), model)
+
+
+@case
+def imaging__matrix_completion(rng):
+    M, seen = rng.normal(size=(10, 2)) @ rng.normal(size=(2, 8)), rng.random((10, 8)) < 0.7
+
+    def loss(x):
+        X = x.reshape(10, 8)
+        return np.sum((X - M)[seen] ** 2) + np.linalg.svd(X, compute_uv=False).sum()
+
+    def model(x):
+        X = cp.reshape(x, (10, 8), "C")
+        return cp.sum_squares(cp.multiply(seen, X - M)) + cp.normNuc(X)
+
+    return Case(loss, np.zeros(80), model)
+
+
+@case
+def imaging__registration(rng):
+    points = rng.normal(size=(40, 2))
+    moved = points @ np.array([[0.8, 0.6], [-0.6, 0.8]]) + [1, 2]
+
+    def misfit(p):
+        R = np.array([[np.cos(p[0]), -np.sin(p[0])], [np.sin(p[0]), np.cos(p[0])]])
+        return np.linalg.norm(points @ R.T + p[1:] - moved, axis=1).sum()
+
+    return Case(misfit, np.zeros(3), best=0.0)
+
+
+@case
+def finance__expected_shortfall(rng):
+    R = 0.01 * (rng.standard_t(4, (1000, 30)) + rng.normal(size=(1000, 1)) + 0.1)
+    return Case(
+        lambda w: np.sort(-R @ w)[-50:].mean(),
+        np.full(30, 1 / 30),
+        lambda w: (cp.sum_largest(-R @ w, 50) / 50, [w >= 0, cp.sum(w) == 1]),
+        more=budget(30),
+    )
+
+
+@case
+def finance__transaction_costs(rng):
+    F, mu, held = rng.normal(size=(200, 10)), rng.normal(size=200) / 20, np.full(200, 1 / 200)
+    S = F @ F.T / 50 + np.diag(rng.uniform(0.5, 1, 200))
+    return Case(
+        lambda w: w @ S @ w - mu @ w + 0.03 * np.abs(w - held).sum(),
+        held,
+        lambda w: (
+            cp.quad_form(w, S) - mu @ w + 0.03 * cp.norm1(w - held),
+            [w >= 0, cp.sum(w) == 1],
+        ),
+        more=budget(200),
+    )
+
+
+@case
+def finance__drawdown(rng):
+    R = 0.01 * rng.normal(size=(250, 10)) + 0.0005
+
+    def drawdown(w):
+        wealth = np.cumsum(R @ w)
+        return np.max(np.maximum.accumulate(wealth) - wealth)
+
+    def model(w):
+        wealth = np.cumsum(R, axis=0) @ w
+        return cp.max(cp.cummax(wealth) - wealth), [w >= 0, cp.sum(w) == 1]
+
+    return Case(drawdown, np.full(10, 0.1), model, more=budget(10))
+
+
+@case
+def energy__battery(rng):
+    hours = np.arange(168)
+    load, price = 2 + np.sin(hours / 3.8) + 0.3 * rng.normal(size=168), 1 + (hours % 24 > 16)
+
+    def cost(u):
+        grid = load + u
+        return price @ np.maximum(grid, 0) + 10 * grid.max() + 0.05 * np.abs(u).sum()
+
+    def model(u):
+        bill = price @ cp.pos(load + u) + 10 * cp.max(load + u) + 0.05 * cp.norm1(u)
+        return bill, [cp.abs(u) <= 1, cp.cumsum(u) >= -2, cp.cumsum(u) <= 2]
+
+    charge = NonlinearConstraint(lambda u: 2 + np.cumsum(u), 0, 4, jac="numpy")
+    return Case(cost, np.zeros(168), model, more={"bounds": [(-1, 1)] * 168, "constraints": charge})
+
+
+@case
+def energy__power_curve(rng):
+    wind = rng.uniform(0, 20, 100)
+    power = np.clip(0.2 * (wind - 3), 0, 2)
+    return Case(
+        lambda p: np.abs(np.clip(p[0] * (wind - p[1]), 0, p[2]) - power).sum(),
+        [0.1, 2.0, 1.5],
+        best=0.0,
+    )
+
+
+@case
+def logistics__warehouse(rng):
+    towns, demand = rng.uniform(0, 100, (200, 2)), rng.uniform(1, 5, 200)
+    return Case(
+        lambda x: sum(
+            d * np.hypot(x[0] - a, x[1] - b) for d, (a, b) in zip(demand, towns, strict=True)
+        ),
+        towns[0],
+        lambda x: demand @ cp.norm(towns - x[None, :], axis=1),
+    )
+
+
+@case
+def logistics__depots(rng):
+    # Each depot belongs at the centre of its ring of eight towns.
+    centres, angles = np.array([[0, 0], [10, 0], [4, 9]]), np.arange(8) * np.pi / 4
+    towns = (centres[:, None] + np.c_[np.cos(angles), np.sin(angles)]).reshape(-1, 2)
+    return Case(
+        lambda x: np.linalg.norm(towns[:, None] - x.reshape(3, 2), axis=2).min(axis=1).sum(),
+        (centres + rng.normal(size=(3, 2))).ravel(),
+        best=24.0,
+    )
+
+
+@case
+def control__largest_eigenvalue(rng):
+    W = np.triu(rng.random((25, 25)) < 0.3, 1)
+    L = np.diag((W + W.T).sum(1)) - (W + W.T)
+    return Case(
+        lambda y: 25 * np.linalg.eigvalsh(L + np.diag(y))[-1] - y.sum(),
+        np.zeros(25),
+        lambda y: 25 * cp.lambda_max(L + cp.diag(y)) - cp.sum(y),
+    )
+
+
+@case
+def control__least_fuel(rng):
+    A, B = np.array([[1, 0.1], [0, 1]]), np.array([0.005, 0.1])
+    reach = np.column_stack([np.linalg.matrix_power(A, 59 - k) @ B for k in range(60)])
+
+    def cost(u):
+        state = np.array([5.0, 0.0])
+        for thrust in u:
+            state = A @ state + B * thrust
+        return 20 * np.linalg.norm(state) + 0.1 * np.sum(abs(u))
+
+    return Case(
+        cost,
+        np.zeros(60),
+        lambda u: (20 * cp.norm(reach @ u + [5, 0]) + 0.1 * cp.norm1(u), [cp.abs(u) <= 1]),
+        more={"bounds": [(-1, 1)] * 60},
+    )
+
+
+@case
+def engineering__springs(rng):
+    # A chain under a load at its end stretches by the sum of 1 / k, least where all k are equal.
+    D = np.eye(8) - np.eye(8, k=-1)
+    return Case(
+        lambda k: np.abs(np.linalg.solve(D.T @ np.diag(k) @ D, np.eye(8)[-1])).max(),
+        rng.uniform(0.5, 1.5, 8),
+        best=8.0,
+        more={"bounds": [(0.1, 5)] * 8, "constraints": equal(lambda k: np.mean(k) - 1)},
+    )
+
+
+@case
+def engineering__circle_packing(rng):
+    # Five points in a unit square are farthest apart in its corners and its centre.
+    i, j = np.triu_indices(5, 1)
+
+    def closeness(x):
+        p = x.reshape(-1, 2)
+        return -np.min(np.sqrt(((p[i] - p[j]) ** 2).sum(-1)))
+
+    start = [0.2, 0.1, 0.9, 0.3, 0.7, 0.8, 0.1, 0.7, 0.45, 0.4]
+    return Case(closeness, start, best=-math.sqrt(0.5), more={"bounds": [(0, 1)] * 10})
+
+
+@case
+def biology__dose_response(rng):
+    dose = np.geomspace(0.01, 100, 30)
+    effect = 5 + 90 * expit(1.3 * np.log(dose / 2)) + 20 * (np.arange(30) % 10 == 4)
+
+    def misfit(p):
+        bottom, top, slope, log_ec50 = p
+        return np.abs(
+            bottom + (top - bottom) * expit(slope * (np.log(dose) - log_ec50)) - effect
+        ).sum()
+
+    return Case(misfit, [0.0, 100.0, 1.0, 0.0], best=60.0)
+
+
+@case
+def biology__epidemic(rng):
+    def infected(beta, gamma):
+        s, i, curve = 0.99, 0.01, []
+        for _ in range(100):
+            new = min(beta * s * i, s)
+            s, i = s - new, i + new - gamma * i
+            curve.append(i)
+        return np.array(curve)
+
+    seen = infected(0.35, 0.1)
+    return Case(lambda p: np.max(np.abs(infected(*p) - seen)), [0.25, 0.15], best=0.0)
+
+
+@case
+def biology__counts(rng):
+    X = rng.normal(size=(300, 20)) / 2
+    y = rng.poisson(np.exp(X[:, 0] - X[:, 1]))
+
+    def loss(b):
+        eta = np.einsum("ij,j->i", X, b)
+        return np.sum(np.exp(eta) - y * eta + gammaln(y + 1)) + 10 * np.abs(b).sum()
+
+    return Case(
+        loss,
+        np.zeros(20),
+        lambda b: cp.sum(cp.exp(X @ b)) - y @ X @ b + gammaln(y + 1).sum() + 10 * cp.norm1(b),
+    )
