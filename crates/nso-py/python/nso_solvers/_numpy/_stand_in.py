@@ -387,7 +387,7 @@ def lift(given: Any) -> Any:
         parts = [lift(part) for part in (given if is_list else np.asarray(given).flat)]
         slots = np.array([part.slots for part in parts])
         is_bool = all(part.is_bool for part in parts)
-        return wrap(slots if is_list else slots.reshape(np.shape(given)), is_bool)
+        return wrap(slots if is_list else slots.reshape(np.asarray(given).shape), is_bool)
     if array.dtype.kind == "c":
         return wrap(lift(array.real).slots + 1j * lift(array.imag).slots)
     first = graph().constants(array.astype(float, "C", "same_kind").reshape(-1))
