@@ -58,6 +58,7 @@ def test_a_lasso_of_orthogonal_columns_is_a_soft_threshold():
         (lambda w: np.max(2 * abs(A @ w - y)), "max-abs of 20 linear residuals", True),
         (lambda w: np.clip(1 - A @ w, 0, None).mean(), "hinge of 20 linear residuals", True),
         (lambda w: np.maximum(0, y - A.dot(w)).sum(), "hinge of 20 linear residuals", True),
+        (lambda w: np.max([w[0] ** 2, w[1] - 1, 3]), "max of 3 residuals", True),
         (lambda w: np.sort(A @ w - y)[-3:].sum(), "the 3 largest of 20 linear residuals", True),
         (lambda w: huber(1, A @ w - y).sum(), "huber of 20 linear residuals", True),
         (lambda w: np.sqrt(w[:3] ** 2 + w[3:] ** 2).sum(), "norms of each 2 of 6 variables", True),
@@ -135,10 +136,12 @@ def test_terms_return_their_value_alone(workers):
     assert result.fun == pytest.approx(least_absolute_deviations(), rel=1e-6)
 
 
+BUFFER = np.zeros(2)
+
+
 def fills_a_plain_array(x):
-    out = np.zeros(2)
-    out[0] = x[0]
-    return out.sum()
+    BUFFER[0] = x[0]
+    return BUFFER.sum()
 
 
 def swallows_the_error(x):
@@ -153,12 +156,16 @@ def swallows_the_error(x):
     [
         (lambda x: float(x[0]), "float(x[0])", "plain number"),
         (lambda x: math.exp(x[0]), "math.exp", "np.exp for math.exp"),
-        (lambda x: np.asarray(x, dtype=float).sum(), "np.asarray", "dtype=float"),
-        (fills_a_plain_array, "out[0] = x[0]", "np.zeros_like"),
+        (fills_a_plain_array, "BUFFER[0] = x[0]", "np.zeros_like"),
         (swallows_the_error, "return float(x[0])", "plain number"),
         (lambda x: np.linalg.eigvals(np.diag(x)).max(), "eigvals", "use np.linalg.eigvalsh"),
         (lambda x: scipy.special.j0(x).sum(), "j0", "the function j0"),
-        (lambda x: scipy.linalg.expm(np.diag(x)).sum(), "expm", "jac='numpy' cannot follow"),
+        (lambda x: scipy.linalg.expm(np.diag(x)).sum(), "expm", "No compiled code"),
+        (
+            lambda x: scipy.linalg.svdvals(np.diag(x))[0],
+            "svdvals",
+            "use np.linalg for scipy.linalg",
+        ),
         (lambda x: (x * np.ma.array([1, 2], mask=[0, 1])).sum(), "np.ma", "MaskedArray"),
     ],
 )
@@ -203,17 +210,17 @@ def test_a_state_that_shows_only_later_is_caught(role):
     assert raised.value.result.nfev > 0
 
 
-def test_scipy_works_as_ever_during_and_after_a_recording():
-    code, answers = logsumexp.__code__, []
+def test_numpy_and_scipy_work_as_ever_during_and_after_a_recording():
+    code, module, answers = logsumexp.__code__, np, []
 
     def fun(x):
-        thread = threading.Thread(target=lambda: answers.append(logsumexp([0.0, 0.0])))
+        thread = threading.Thread(target=lambda: answers.append(logsumexp(np.zeros(2))))
         thread.start()
         thread.join()
         return logsumexp(np.append(x, -x))
 
     assert minimize(fun, [1.0], jac="numpy").fun == pytest.approx(np.log(2))
-    assert answers == [np.log(2)] * 3 and logsumexp.__code__ is code
+    assert answers == [np.log(2)] * 3 and logsumexp.__code__ is code and np is module
 
 
 def test_a_long_loop_works_or_is_refused_within_its_memory():

@@ -90,6 +90,9 @@ x[x > 0].sum(); c[x > 0].sum() * x; x[np.argsort(x)[:3]]; x[x.argmax()]; p[int(2
 np.r_[x, 0.0, p[0]]; np.exp(np.array([x[0], x[1]])); np.asarray(x) * c; np.maximum([x[0], 1], x[:2])
 np.nan_to_num(np.where(mask, np.nan, x)); np.sum(x, where=mask); np.max(x, initial=0.9); x[:0].sum()
 assigned(x); accumulated(x); np.exp(A.dot(x)).mean(); np.maximum(1 - A.dot(x), 0); B.dot(X).max(0)
+la.eigvalsh(np.array([[x[0], 1], [1, x[1]]])); sp.expit(np.asarray([x[0], 1], float)); filled(x)
+np.linspace(x[0], x[1:3], 4); np.cov(X); np.apply_along_axis(np.cumsum, 0, X); sp.loggamma(p)
+np.matvec(A, x); np.allclose(x, 0) + x; X.flat[5]; (frame.a * x).pow(2).quantile(0.3)
 la.norm(A.dot(x) - 1); np.sort(A.dot(x)); np.array([x[0], x[1]]).mean(); np.array(x).std()
 """.strip().splitlines()
 
@@ -107,26 +110,37 @@ def assigned(x):
     return y
 
 
+def filled(x):
+    state, matrix = np.empty(4), np.eye(4)
+    state[0] = 1
+    for k in range(3):
+        state[k + 1] = matrix[k, k + 1] = np.sin(state[k] * x[k])
+    np.add.at(state, [0, 0], x[:2])
+    return np.linalg.solve(matrix, state)
+
+
 def accumulated(x):
     total = np.zeros(N)
     for k in range(3):
         total += x**k
-    filled = np.zeros(N, dtype=x.dtype)
-    filled[1:] = x[:-1]
-    filled += x
-    return total * filled
+    objects = np.zeros(N, dtype=x.dtype)
+    objects[1:] = x[:-1]
+    objects += x
+    return total * objects
 
 
-def function_of(line, xp=np, sp=scipy.special, length=None):
+def function_of(line, xp=None, sp=scipy.special, length=None):
     parts = [compile(part.strip(), part, "eval") for part in line.split(";")]
 
     def function(x):
-        names = DATA | {"np": xp, "sp": sp, "la": xp.linalg, "sparse": scipy.sparse}
-        names |= {"assigned": assigned, "accumulated": accumulated, "length": length or {}}
+        # A recording takes this module's `np` as it is at the call.
+        lib = xp or np
+        names = DATA | {"np": lib, "sp": sp, "la": lib.linalg, "sparse": scipy.sparse}
+        names |= {"assigned": assigned, "accumulated": accumulated, "filled": filled}
         names |= {"X": x.reshape(3, 4), "p": 1.2 + x[::-1], "z": x + 1j * (x[::-1] + 0.3)}
-        names |= {"Q": x[:9].reshape(3, 3) + 4 * np.eye(3)}
-        values = xp.concatenate([xp.ravel(eval(part, names | {"x": x.copy()})) for part in parts])
-        return xp.concatenate([values.real, values.imag])
+        names |= {"Q": x[:9].reshape(3, 3) + 4 * np.eye(3), "length": length or {}}
+        values = lib.concatenate([lib.ravel(eval(part, names | {"x": x.copy()})) for part in parts])
+        return lib.concatenate([values.real, values.imag])
 
     return function
 

@@ -212,6 +212,7 @@ _FORMULAS: dict[str, Rule] = {
     "rel_entr": _with_entropy,
     "kl_div": lambda a, b: _with_entropy(a, b) - a + b,
     "pseudo_huber": lambda delta, a: a * a / (np.hypot(1, a / delta) + 1),
+    "loggamma": lambda a: _where(a < 0, np.nan, RULES["gammaln"](a)),
     "betaln": lambda a, b: RULES["gammaln"](a) + RULES["gammaln"](b) - RULES["gammaln"](a + b),
 }
 for _names, _formula in _FORMULAS.items():
@@ -239,6 +240,16 @@ def _nan_to_num(x: Any, *, nan: float = 0.0, posinf: Any = None, neginf: Any = N
 @rule("isclose")
 def _isclose(a: Any, b: Any, rtol: float = 1e-5, atol: float = 1e-8) -> Any:
     return abs(lift(a) - b) <= atol + rtol * abs(lift(b))
+
+
+@rule("allclose")
+def _allclose(*args: Any, **kwargs: Any) -> Any:
+    return _isclose(*args, **kwargs).all()
+
+
+@rule("linspace")
+def _linspace(start: Any, stop: Any, num: int = 50, endpoint: bool = True) -> Any:
+    return start + np.multiply.outer(np.linspace(0, 1, num, endpoint), lift(stop) - start)
 
 
 @rule("interp")

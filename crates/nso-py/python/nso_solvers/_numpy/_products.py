@@ -10,9 +10,9 @@ import numpy as np
 from .. import _arrays
 from .._arrays import Rows
 from ._elementwise import bilinear, by_parts
-from ._refusal import USE_NUMPY, Refusal
+from ._refusal import Refusal
 from ._rules import RULES, rule
-from ._stand_in import Tensor, data, flat, graph, lift, numbered, plain, wrap
+from ._stand_in import Tensor, data, escape, flat, graph, lift, numbered, plain, wrap
 
 
 def _factor(given: Any) -> Any:
@@ -93,6 +93,7 @@ def _inner(a: Any, b: Any) -> Any:
 RULES["vdot"] = lambda a, b: _matmul(np.conj(_factor(a)).ravel(), _factor(b).ravel())
 RULES["vecdot"] = lambda a, b, axis=-1: np.sum(np.conj(lift(a)) * b, axis)
 RULES["outer"] = RULES["linalg.outer"] = lambda a, b: lift(a).reshape(-1, 1) * lift(b).reshape(-1)
+RULES["matvec"] = lambda a, b: _matmul(a, lift(b)[..., None])[..., 0]
 RULES["linalg.multi_dot"] = lambda arrays: reduce(np.dot, arrays)
 
 
@@ -183,7 +184,7 @@ def _bincount(x: Any, weights: Any = None, minlength: int = 0) -> Any:
 @rule("add.at")
 def _add_at(a: Any, indices: Any, b: Any) -> None:
     if not isinstance(a, Tensor):
-        raise Refusal("np.add.at on a plain array", USE_NUMPY)
+        escape()
     places = np.arange(a.size).reshape(a.shape)[plain(indices)]
     shares = np.broadcast_to(lift(b), places.shape).ravel()
     a += _sum_into(places.ravel(), a.size, shares).reshape(a.shape)

@@ -8,9 +8,14 @@ import numpy as np
 
 from .. import _arrays, _core
 from .._arrays import Array, Rows
-from ._refusal import GIVE_UP, USE_NUMPY, Refusal, is_library, located
-from ._scipy_special import relayed
+from ._refusal import USE_NUMPY, Refusal, located
+from ._relays import relayed
 from ._stand_in import AS_NUMBER, RECORDING, Recording, flat, lift, numbered, wrap
+
+_NOT_NUMPY = (
+    "It follows NumPy and scipy.special, but no other compiled code: use np.linalg for "
+    "scipy.linalg and scipy.special for scipy.stats, or leave jac out to work from values only"
+)
 
 
 def means_numpy(jac: Any) -> bool:
@@ -32,6 +37,7 @@ class Recorded:
     ) -> None:
         self._name, self._fun, self._args, self._max_memory = name, fun, args, max_memory
         self._formula: _core.Formula | None = None
+        self._fills_arrays = False
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A worker makes a record of its own."""
@@ -103,10 +109,10 @@ class Recorded:
         )
 
     def _record(self, x: Array) -> _core.Formula:
-        recording = Recording(_core.Graph(x, self._max_memory))
+        recording = Recording(_core.Graph(x, self._max_memory), self._fills_arrays)
         token = RECORDING.set(recording)
         try:
-            with relayed():
+            with relayed(self._fun):
                 results = lift(self._fun(wrap(numbered(1, x.shape)), *self._args))
         except Exception as error:
             if isinstance(error, MemoryError):
@@ -118,6 +124,10 @@ class Recorded:
             RECORDING.reset(token)
         if failure is None and not recording.escapes:
             return recording.graph.finish(flat(results.slots))
+        # Arrays stay plain unless that fails, since data are cheaper and compiled code takes them.
+        if recording.escapes and not self._fills_arrays:
+            self._fills_arrays = True
+            return self._record(x)
         self._real(x)
         raise self._explained(failure, recording) from failure
 
@@ -127,10 +137,6 @@ class Recorded:
             return located(str(Refusal(AS_NUMBER, USE_NUMPY)), self._name, recording.escapes[0])
         trail = list(walk_tb(failure.__traceback__))
         if not isinstance(failure, Refusal):
-            own = max((k for k, (frame, _) in enumerate(trail) if not is_library(frame)), default=0)
-            called = [frame for frame, _ in trail[own + 1 :]]
-            is_foreign = called and "nso_solvers" not in called[0].f_globals.get("__name__", "")
-            what = f"the call of {called[0].f_code.co_name}" if is_foreign else "this line"
-            advice = f"Compiled code cannot be followed; np.stack joins numbers best. {GIVE_UP}"
-            failure = Refusal(f"{what} ({type(failure).__name__}: {failure})", advice)
+            cause = f"this line ({type(failure).__name__}: {failure})"
+            failure = Refusal(cause, _NOT_NUMPY)
         return located(str(failure), self._name, trail)

@@ -115,6 +115,23 @@ def _std(a: Any, axis: Any = None, *, ddof: float = 0, keepdims: bool = False) -
     return np.sqrt(_var(a, axis, ddof=ddof, keepdims=keepdims))
 
 
+@rule("cov")
+def _cov(m: Any, y: Any = None, rowvar: bool = True, *, ddof: float = 1) -> Any:
+    parts = [lift(part) for part in (m, y) if part is not None]
+    rows = np.vstack([part if rowvar else part.T for part in parts])
+    rows = rows - _mean(rows, 1, keepdims=True)
+    return np.squeeze(rows @ rows.conj().T) / (rows.shape[1] - ddof)
+
+
+@rule("apply_along_axis")
+def _apply_along_axis(func1d: Rule, axis: int, arr: Any, *args: Any, **kwargs: Any) -> Any:
+    rows, axis = np.moveaxis(lift(arr), axis, -1), axis % np.ndim(arr)
+    results = lift([func1d(rows[k], *args, **kwargs) for k in np.ndindex(rows.shape[:-1])])
+    results = results.reshape(rows.shape[:-1] + results.shape[1:])
+    added = range(rows.ndim - 1, results.ndim)
+    return np.moveaxis(results, added, range(axis, axis + len(added)))
+
+
 @rule("ptp")
 def _ptp(a: Any, axis: Any = None, *, keepdims: bool = False) -> Any:
     return _max(a, axis, keepdims=keepdims) - _min(a, axis, keepdims=keepdims)
@@ -252,8 +269,8 @@ def _from_first_axis(function: Rule) -> Rule:
     return lambda a, axis=0, **kwargs: function(a, axis, **kwargs)
 
 
-for _name, _function, _neutral in [("sum", _sum, 0), ("max", _max, -np.inf), ("min", _min, np.inf)]:
-    RULES[f"nan{_name}"] = partial(_without_nan, _function, _neutral)
+for _name, _neutral in [("sum", 0.0), ("max", -np.inf), ("min", np.inf)]:
+    RULES[f"nan{_name}"] = partial(_without_nan, RULES[_name], _neutral)
 _REDUCERS: dict[str, Rule] = {
     "add": _sum,
     "multiply": _prod,

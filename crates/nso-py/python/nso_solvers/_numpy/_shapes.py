@@ -1,6 +1,8 @@
 """Rules for the functions that only move entries. NumPy runs them on the slots."""
 
-from functools import partial, reduce
+from contextlib import suppress
+from functools import partial
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -49,10 +51,8 @@ def _of_each(function: Rule, *arrays: Any, **kwargs: Any) -> Any:
 for _names, _way in [(_OF_ONE, _of_one), (_OF_A_LIST, _of_a_list), (_OF_EACH, _of_each)]:
     for _name in _names.split():
         # An older NumPy lacks some, and so never asks for them.
-        _function: Any = reduce(
-            lambda module, part: getattr(module, part, None), _name.split("."), np
-        )
-        RULES[_name] = partial(_way, _function)
+        with suppress(AttributeError):
+            RULES[_name] = partial(_way, attrgetter(_name)(np))
 
 RULES.update(
     shape=lambda a: a.shape,

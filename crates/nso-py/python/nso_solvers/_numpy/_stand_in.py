@@ -23,6 +23,8 @@ Slots: TypeAlias = NDArray[Any]
 @dataclass
 class Recording:
     graph: _core.Graph
+    # Whether ``np.zeros`` and its like give stand-ins, so that values can be assigned to them.
+    fills_arrays: bool
     # The ways to each request for a plain number, whose refusal the function may have caught.
     escapes: list[list[tuple[FrameType, int]]] = field(default_factory=list)
 
@@ -38,7 +40,7 @@ def graph() -> _core.Graph:
     return recording.graph
 
 
-def _escape(*_: Any, **__: Any) -> NoReturn:
+def escape(*_: Any, **__: Any) -> NoReturn:
     if recording := RECORDING.get(None):
         recording.escapes.append(list(walk_stack(sys._getframe()))[::-1])
     raise Refusal(AS_NUMBER, USE_NUMPY)
@@ -123,7 +125,7 @@ class StandIn:
         return RULES["copy"](self)
 
     __deepcopy__ = __copy__
-    __float__ = __complex__ = item = tobytes = __reduce__ = _escape
+    __float__ = __complex__ = item = tobytes = __reduce__ = escape
 
     def astype(self, dtype: Any, copy: bool = True) -> Any:
         return RULES["astype"](self, dtype, copy=copy)
@@ -162,11 +164,12 @@ class StandIn:
     __eq__, __ne__ = _operator("equal"), _operator("not_equal")
     __neg__, __pos__, __invert__ = _method("negative"), _method("copy"), _method("logical_not")
     __abs__ = abs = _method("absolute")
+    pow = __pow__
 
 
 _METHODS = """
     all any argmax argmin argsort conj conjugate copy cumprod cumsum diagonal dot max mean min
-    nonzero prod ravel repeat round squeeze std sum swapaxes take trace var
+    median nonzero prod quantile ravel repeat round squeeze std sum swapaxes take trace var
 """
 for _name in _METHODS.split():
     setattr(StandIn, _name, _method(_name))
@@ -236,6 +239,8 @@ class Tensor(StandIn):
     def slots(self) -> Slots:
         return self._slots
 
+    # It is read-only, since an assignment would not reach the array.
+    flat = property(lambda self: np.broadcast_to(self.flatten(), self.size))
     # With data from pandas, the real values would be a Series.
     values = property(lambda self: self)
 
@@ -269,7 +274,7 @@ class Tensor(StandIn):
         if self.is_bool:
             return look(self)
         if dtype is not None and np.dtype(dtype).kind != "O":
-            _escape()
+            escape()
         if sys._getframe(1).f_globals.get("__name__", "").startswith("scipy.sparse"):
             # SciPy leaves a product to the other side only if that is no array.
             return np.empty((), object)
@@ -297,8 +302,8 @@ class _Objects(np.ndarray[Any, Any]):
     Its results have this class too, so the next operation is again one on a whole array.
     """
 
-    __array_priority__ = 999  # type: ignore[assignment]
-    __array_ufunc__ = StandIn.__array_ufunc__  # type: ignore[assignment]
+    __array_priority__ = 999
+    __array_ufunc__ = StandIn.__array_ufunc__
 
     def __array_function__(self, function: Any, types: Any, args: Any, kwargs: Any) -> Any:
         def whole(given: Any) -> Any:
@@ -333,7 +338,7 @@ def _store(result: Any, out: Any, is_update: bool) -> Any:
         out[...] = result
         return out
     if not (is_update and out.base is None and out.dtype.kind in "fc"):
-        raise Refusal("the writing of values that depend on x into a plain array", USE_NUMPY)
+        escape()
     # `total += x` rebinds the name. Any other name for the array must not see its old values.
     result = lift(result) + np.zeros_like(out)
     out[...] = np.nan
