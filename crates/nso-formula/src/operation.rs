@@ -48,7 +48,7 @@ impl Operation {
             .or_else(|| Unary::named(name).map(Self::Unary))
             .or_else(|| Reduction::named(name).map(|kind| Self::Reduce(kind, size)))
             .or_else(|| accumulated.map(|kind| Self::Accumulate(kind, size)))
-            .or_else(|| match name {
+            .or(match name {
                 "where" => Some(Self::Select),
                 "sort" => Some(Self::Sort(size)),
                 "interp" => Some(Self::Interpolate),

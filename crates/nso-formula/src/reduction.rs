@@ -13,7 +13,8 @@ pub enum Reduction {
     Sum,
     /// `max`. At a tie the first counts.
     Max,
-    /// `norm`: the Euclidean one. At zero its slope is zero.
+    /// `norm`: the Euclidean one. At zero it has the slope of equal positive entries, to match
+    /// [`Abs`](crate::Unary::Abs).
     Norm,
     /// `logsumexp`.
     LogSumExp,
@@ -74,7 +75,8 @@ impl Reduction {
             }
             Self::Norm if y != 0.0 => entries.for_each(|(to, a)| *to = weight * (a / y)),
             Self::LogSumExp => entries.for_each(|(to, a)| *to = weight * (a - y).exp()),
-            Self::Sum | Self::Norm => {}
+            Self::Norm => out.fill(weight / (group.len() as f64).sqrt()),
+            Self::Sum => {}
         }
     }
 }

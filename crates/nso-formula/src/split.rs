@@ -29,9 +29,11 @@ const ROWS_A_VARIABLE: f64 = 20.0;
 pub struct Split {
     whole: Formula,
     terms: Vec<Term>,
-    rest: Option<(Formula, Class)>,
+    rest: Rest,
     is_convex: bool,
 }
+
+type Rest = Option<(Formula, Class)>;
 
 #[derive(Clone, Debug)]
 struct Term {
@@ -141,7 +143,7 @@ impl Formula {
         losses: &[(Loss, Vec<Residual>)],
         weights: &[f64],
         shapes: &[Shape],
-    ) -> Result<(Vec<Term>, Option<(Formula, Class)>), FormulaError> {
+    ) -> Result<(Vec<Term>, Rest), FormulaError> {
         let mut graph = Graph::clone(&self.graph);
         let recorded = losses
             .iter()

@@ -88,8 +88,12 @@ fn evaluate(objective: &mut (impl Objective + ?Sized), x: &[f64]) -> (f64, Vec<f
 
 #[test]
 fn subgradients_fit_the_values() {
-    for (written, name, _) in CASES {
-        for x in points().chain([vec![0.0; N], vec![0.5; N]]) {
+    for (written, name, is_convex) in CASES {
+        // At a tie the checker's one-sided slopes bound only the subgradients of a convex function.
+        let ties = [vec![0.0; N], vec![0.5; N]]
+            .into_iter()
+            .filter(|_| is_convex);
+        for x in points().chain(ties) {
             let checked = check_subgradient(Formula::new(N, written).unwrap(), &x);
             assert!(checked.is_ok(), "{name} at {x:?}: {checked:?}");
         }

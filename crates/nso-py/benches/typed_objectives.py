@@ -442,3 +442,150 @@ def biology__counts(rng):
         np.zeros(20),
         lambda b: cp.sum(cp.exp(X @ b)) - y @ X @ b + gammaln(y + 1).sum() + 10 * cp.norm1(b),
     )
+
+
+@case
+def geophysics__earthquake(rng):
+    stations = np.column_stack([rng.uniform(-50, 50, (12, 2)), np.zeros(12)])
+    arrivals = 3 + np.linalg.norm(stations - [10, -5, 12], axis=1) / 6
+
+    def misfit(params):
+        *source, origin_time = params
+        travel = np.array([np.linalg.norm(station - np.array(source)) for station in stations]) / 6
+        return np.sum(np.abs(arrivals - origin_time - travel))
+
+    return Case(misfit, [0.0, 0.0, 5.0, 0.0], best=0.0)
+
+
+@case
+def geophysics__deconvolution(rng):
+    t = np.linspace(-2, 2, 21)
+    wavelet = (1 - 2 * t**2) * np.exp(-(t**2))
+    spikes = rng.normal(size=300) * (rng.random(300) < 0.05)
+    trace = np.convolve(spikes, wavelet) + 0.02 * rng.normal(size=320)
+    return Case(
+        lambda r: (
+            np.linalg.norm(np.convolve(r, wavelet, mode="full") - trace) ** 2
+            + 0.1 * np.linalg.norm(r, ord=1)
+        ),
+        np.zeros(300),
+        lambda r: cp.sum_squares(cp.convolve(wavelet, r) - trace) + 0.1 * cp.norm1(r),
+    )
+
+
+@case
+def logistics__newsvendor(rng):
+    demand = pd.DataFrame(rng.gamma(4, 10, (200, 8)))
+    price, cost = rng.uniform(8, 12, 8), rng.uniform(3, 6, 8)
+
+    def loss(order):
+        sold = np.minimum(order[None, :], demand.values)
+        return -(sold * price).sum(axis=1).mean() + cost.dot(order)
+
+    return Case(
+        loss,
+        np.full(8, 10.0),
+        lambda q: cost @ q - cp.sum(cp.minimum(q[None, :], demand.values) @ price) / 200,
+    )
+
+
+@case
+def logistics__inventory(rng):
+    demand = rng.uniform(0, 20, 52)
+
+    def cost(orders):
+        stock = np.zeros(53)
+        total = 0
+        for week in range(52):
+            stock[week + 1] = stock[week] + orders[week] - demand[week]
+            total += 1.0 * max(stock[week + 1], 0) + 5.0 * max(-stock[week + 1], 0)
+        return total
+
+    def model(orders):
+        stock = cp.cumsum(orders - demand)
+        return cp.sum(cp.pos(stock) + 5 * cp.neg(stock)), [orders >= 0, orders <= 12]
+
+    return Case(cost, np.full(52, 10.0), model, more={"bounds": [(0, 12)] * 52})
+
+
+@case
+def statistics__graphical_lasso(rng):
+    S = np.cov(rng.normal(size=(40, 6)) @ (np.eye(6) + 0.5 * np.eye(6, k=1)), rowvar=False)
+    upper = np.triu_indices(6)
+
+    def loss(theta):
+        P = np.zeros((6, 6))
+        P[upper] = theta
+        P = P + P.T - np.diag(np.diag(P))
+        if np.linalg.eigvalsh(P).min() <= 0:
+            return np.inf
+        return np.trace(S @ P) - np.linalg.slogdet(P)[1] + 0.1 * np.abs(P).sum()
+
+    def model(_):
+        P = cp.Variable((6, 6), symmetric=True)
+        return cp.trace(S @ P) - cp.log_det(P) + 0.1 * cp.sum(cp.abs(P))
+
+    return Case(loss, np.eye(6)[upper], model)
+
+
+@case
+def learning__ranking(rng):
+    winners, losers = rng.integers(0, 200, (2, 1500))
+
+    def loss(score):
+        margins = score[winners] - score[losers]
+        return np.where(margins < 1, 1 - margins, 0.0).sum() + 0.5 * np.inner(score, score)
+
+    return Case(
+        loss,
+        np.zeros(200),
+        lambda s: cp.sum(cp.pos(1 - s[winners] + s[losers])) + cp.sum_squares(s) / 2,
+    )
+
+
+@case
+def learning__robust_factors(rng):
+    U0, V0 = rng.normal(size=(20, 2)), rng.normal(size=(15, 2))
+    M = U0 @ V0.T
+
+    def loss(x):
+        U, V = np.split(x, [40])
+        return np.abs(np.einsum("ik,jk->ij", U.reshape(-1, 2), V.reshape(-1, 2)) - M).mean()
+
+    return Case(loss, rng.normal(size=70), best=0.0)
+
+
+@case
+def control__frequency_response(rng):
+    s = 1j * np.logspace(-1, 1.5, 60)
+    measured = (2 * s + 3) / (s**2 + 0.8 * s + 4)
+    return Case(
+        lambda p: np.abs(np.polyval(p[:2], s) / np.polyval([1, p[2], p[3]], s) - measured).max(),
+        [1.0, 1.0, 1.0, 3.0],
+        best=0.0,
+    )
+
+
+@case
+def finance__yield_curve(rng):
+    tenors, years = np.array([1, 2, 5, 10, 20.0]), np.arange(1, 21)
+
+    def prices(rates):
+        discount = np.exp(-np.interp(years, tenors, rates) * years)
+        return np.array([4 * discount[:n].sum() + 100 * discount[n - 1] for n in years])
+
+    quotes = prices([0.02, 0.025, 0.03, 0.034, 0.036])
+    return Case(lambda r: max(abs(prices(r) - quotes)), np.full(5, 0.03), best=0.0)
+
+
+@case
+def engineering__antenna_positions(rng):
+    angles = np.linspace(0, np.pi, 90)
+
+    def pattern(positions):
+        return abs(np.exp(2j * np.pi * np.outer(np.cos(angles), np.r_[0, positions])).sum(1))
+
+    wanted = pattern([0.5, 1.1, 1.5, 2.2])
+    return Case(
+        lambda d: np.percentile(np.abs(pattern(d) - wanted), 90), [0.45, 1.0, 1.6, 2.1], best=0.0
+    )

@@ -91,6 +91,12 @@ def test_a_branch_is_recorded_again_where_it_turns():
     check_subgradient(fun, [1.0, -2.0, 0.0], jac="numpy")
 
 
+@pytest.mark.parametrize("size", [np.abs, np.linalg.norm])
+def test_a_start_on_a_ridge_is_left(size):
+    result = minimize(lambda x: np.sum((size(x) - 1) ** 2), [0.0, 0.0], jac="numpy")
+    assert result.fun < 1e-8
+
+
 def test_no_call_is_made_outside_the_bounds():
     def fun(x):
         assert x[0] >= 1
@@ -108,6 +114,15 @@ def test_a_linear_constraint_is_recognized_and_keeps_its_sign():
     assert_allclose(result.x, [0.5, 1.5], atol=1e-5)
     assert_allclose(result.multipliers, [3, 2], atol=1e-2)
     assert result.constr_nfev[0] == 0 < result.constr_nfev[1]
+
+
+def test_a_checkpoint_resumes_to_the_same_answer(tmp_path):
+    def run(**options):
+        budget = {"type": "ineq", "fun": lambda w: 1 - w.sum(), "jac": "numpy"}
+        return minimize(first_half, c, jac="numpy", constraints=budget, options=options)
+
+    assert run(checkpoint=tmp_path / "run", maxfev=2).status == "max-evaluations"
+    assert np.array_equal(run(checkpoint=tmp_path / "run").x, run().x)
 
 
 def test_residuals_get_their_jacobian():

@@ -64,7 +64,13 @@ def test_listing_and_mistakes():
 
 @pytest.mark.parametrize(
     "page",
-    ["README.md", "../../README.md", "../../docs/python.md", "../../docs/residuals-and-sums.md"],
+    [
+        "README.md",
+        "../../README.md",
+        "../../docs/numpy.md",
+        "../../docs/python.md",
+        "../../docs/residuals-and-sums.md",
+    ],
 )
 def test_the_documented_examples(page):
     assert ">>>" in (PACKAGE / page).read_text(encoding="utf-8")
