@@ -3,7 +3,7 @@
 use std::fmt;
 use std::sync::Arc;
 
-use nso_kernels::Matrix;
+use nso_kernels::{Matrix, Row};
 use nso_oracle::Objective;
 
 use crate::convexity::is_convex;
@@ -236,8 +236,11 @@ impl fmt::Display for Term {
             Loss::Norm(size) if size == self.residuals.count() => write!(out, "norm"),
             Loss::Norm(size) => write!(out, "norms of each {size}"),
         }?;
+        let is_variable = |(row, &b): (Row<f64>, &f64)| {
+            b == 0.0 && row.entries().iter().filter(|&&a| a != 0.0).count() == 1
+        };
         let noun = match &self.linear {
-            Some((a, b)) if a.stored() == b.len() && b.iter().all(|&b| b == 0.0) => "variable",
+            Some((a, b)) if a.rows().zip(b).all(is_variable) => "variable",
             Some(_) => "linear residual",
             None => "residual",
         };
@@ -260,5 +263,61 @@ impl fmt::Display for Split {
         });
         let terms = self.terms.iter().map(Term::to_string);
         out.write_str(&Vec::from_iter(terms.chain(rest.map(String::from))).join(" + "))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Unary;
+
+    fn value(loss: Loss, mut r: Vec<f64>) -> f64 {
+        let sum = |share: &dyn Fn(f64) -> f64| r.iter().map(|&r| share(r)).sum();
+        let length = |r: &[f64]| r.iter().map(|r| r * r).sum::<f64>().sqrt();
+        match loss {
+            Loss::L1 => sum(&f64::abs),
+            Loss::Squares => sum(&|r| r * r / 2.0),
+            Loss::Hinge => sum(&|r| r.max(0.0)),
+            Loss::Huber(delta) => sum(&|r| (r * r - (r.abs() - delta).max(0.0).powi(2)) / 2.0),
+            Loss::Norm(size) => r.chunks(size).map(length).sum(),
+            Loss::Max => value(Loss::Largest(1), r),
+            Loss::MaxAbs => value(Loss::Max, r.iter().map(|r| r.abs()).collect()),
+            Loss::Largest(count) => {
+                r.sort_by(f64::total_cmp);
+                r.iter().rev().take(count).sum()
+            }
+        }
+    }
+
+    #[test]
+    fn the_losses_and_the_rest_add_up_to_the_whole() {
+        let mut whole = Formula::new(6, |x| {
+            let (r, curved) = (x * 2.0 - 0.3, x.map(Unary::Sin));
+            let ranks = [-1.0, -1.0, 0.5, 0.5, 0.5, 2.0];
+            let pairs = r.apply(Operation::Reduce(crate::Reduction::Norm, 2), &[]);
+            let deltas = x.join(&[0.4; 6][..]).select(6..12);
+            let sums = r.square() * 3.0 + curved.abs() / 7.0 + r.maximum(&curved) * 2.0
+                - x.zip(Binary::Minimum, 0.2) * 5.0
+                + deltas.zip(Binary::Huber, &r) * 3.0
+                + r.apply(Operation::Sort(6), &[]) * &ranks[..]
+                - x.abs();
+            sums.sum() + pairs.sum() * 0.7 + (r.abs() * 2.0).max() * 3.0 + 1.5
+        })
+        .unwrap();
+        let mut split = whole.split().unwrap();
+        assert_eq!(split.terms.len(), 8, "{split}");
+        let mut random = nso_kernels::SplitMix64::new(2);
+        for _ in 0..20 {
+            let x = [(); 6].map(|()| random.symmetric());
+            let mut sum = split.rest.as_mut().unwrap().0.value(&x).unwrap();
+            for term in &mut split.terms {
+                let residuals = match &term.linear {
+                    Some((a, b)) => a.rows().zip(b).map(|(row, b)| row.dot(&x) - b).collect(),
+                    None => term.residuals.at(&x).unwrap().collect(),
+                };
+                sum += value(term.loss, residuals);
+            }
+            assert!((sum - whole.value(&x).unwrap()).abs() < 1e-12);
+        }
     }
 }
