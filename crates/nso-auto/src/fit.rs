@@ -2,21 +2,22 @@
 
 use nso_discrete_gradient::ByDifferences;
 use nso_driver::{
-    Flow, Iteration, Multipliers, Point, Real, Sampler, Solver, Stationarity, Status,
+    Flow, Halt, Iteration, Multipliers, Point, Real, Sampler, Solver, Stationarity, Status,
 };
-use nso_proximal::Proximal;
+
+use crate::stages::Staged;
 
 /// Keeps the residuals apart, and if that stalls, goes on with their loss as a black box. That bears
 /// kinks, jumps and noise in the residuals themselves.
 pub(crate) struct Fit<T> {
     method: Box<dyn Iteration<T>>,
-    black_box: Option<ByDifferences<Proximal>>,
+    black_box: Option<ByDifferences<Staged>>,
     /// The multipliers of the residuals at the stall, and the value below which they are out of date.
     at_stall: Option<(Vec<f64>, f64)>,
 }
 
 impl<T> Fit<T> {
-    pub fn new(method: Box<dyn Iteration<T>>, black_box: ByDifferences<Proximal>) -> Self {
+    pub fn new(method: Box<dyn Iteration<T>>, black_box: ByDifferences<Staged>) -> Self {
         Self {
             method,
             black_box: Some(black_box),
@@ -30,17 +31,16 @@ impl<T: Real> Iteration<T> for Fit<T> {
         let flow = self.method.step(sampler);
         let lowest = sampler.evaluator().best().1;
         self.at_stall.take_if(|(_, bar)| lowest < *bar);
-        let has_stalled = flow
-            .as_ref()
-            .is_err_and(|halt| halt.status() == Some(Status::Stalled));
+        let has_jacobian = sampler.evaluator().setup().provides.subgradient;
+        let has_stalled = match flow.as_ref().err().and_then(Halt::status) {
+            Some(Status::NoiseLimited) => !has_jacobian,
+            status => status == Some(Status::Stalled),
+        };
         let Some(black_box) = self.black_box.take_if(|_| has_stalled) else {
             return flow;
         };
         let mut start = Point::at(sampler.evaluator().best().0.to_vec());
-        let has_subgradients = sampler.evaluator().setup().provides.subgradient;
-        if !(sampler.value(&mut start)?
-            && (!has_subgradients || sampler.subgradient(&mut start)?))
-        {
+        if !(sampler.value(&mut start)? && (!has_jacobian || sampler.subgradient(&mut start)?)) {
             return flow;
         }
         let bar = lowest - sampler.accuracy().allowed_gain();

@@ -12,6 +12,7 @@ mod of_task;
 mod output;
 mod probes;
 mod residuals;
+mod retraction;
 mod sampled;
 mod scale;
 mod sidestep;
@@ -27,3 +28,4 @@ pub use differences::Differences;
 pub use discrete::DiscreteGradients;
 #[allow(deprecated)]
 pub use of_task::{difference_subgradient, discrete_gradient};
+pub use residuals::GroupedProbes;

@@ -1,93 +1,20 @@
 //! The books of a run: limits, counts and the best point.
 
-use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use nso_kernels::{Real, copy, distance, dot, pass};
-use nso_oracle::{Component, Failure};
+use nso_oracle::{Component, Failure, Shape};
 
-use crate::constraints::{FeasibleSet, Functions, List, Violation, expect_length};
-use crate::parts::Shape;
-use crate::{Accuracy, Checkpoint, Flow, Halt, Invalid, Setup, Status};
+use crate::constraints::{FeasibleSet, Functions, List, Violation};
+use crate::counts::Counts;
+use crate::limits::Limits;
+use crate::{Accuracy, Checkpoint, Flow, Halt, Setup, Status, marks_failure};
 
 /// Keeps memory O(n), however many points an objective would take at a time.
 const MOST_BATCH_ENTRIES: usize = 1 << 24;
 
-/// The caller's limits and tolerances.
-#[derive(Clone)]
-pub(crate) struct Limits {
-    pub max_evaluations: u64,
-    pub max_iterations: Option<u64>,
-    pub max_time: Duration,
-    pub max_memory: usize,
-    pub target: f64,
-    pub tolerance: f64,
-    pub feasibility_tolerance: f64,
-    /// The length of each variable, if the caller knows it.
-    pub x_scale: Option<Vec<f64>>,
-    pub is_one_computation: bool,
-    pub threads: Option<usize>,
-    pub stop: Option<Arc<dyn Fn() -> bool + Send + Sync>>,
-    pub checkpoint: Option<Checkpoint>,
-}
-
-impl Limits {
-    pub fn defaults<T: Real>() -> Self {
-        Self {
-            max_evaluations: u64::MAX,
-            max_iterations: None,
-            max_time: Duration::MAX,
-            max_memory: 2_000_000_000,
-            target: f64::NEG_INFINITY,
-            tolerance: f64::max(1e-7, 100.0 * T::EPS),
-            feasibility_tolerance: f64::max(1e-9, 100.0 * T::EPS),
-            x_scale: None,
-            is_one_computation: false,
-            threads: None,
-            stop: None,
-            checkpoint: None,
-        }
-    }
-
-    pub fn validate(&self, n: usize) -> Result<(), Invalid> {
-        if let Some(lengths) = &self.x_scale {
-            expect_length("the length of x_scale", lengths.len(), n)?;
-            for (j, &length) in lengths.iter().enumerate() {
-                Invalid::unless_positive(&format!("entry {j} of x_scale"), length)?;
-            }
-        }
-        let evaluations = self.max_evaluations;
-        Invalid::unless(
-            evaluations > 0,
-            "max_evaluations",
-            evaluations,
-            "at least 1",
-        )?;
-        Invalid::unless(self.threads != Some(0), "threads", 0, "at least 1")?;
-        Invalid::unless(!self.target.is_nan(), "target", self.target, "a number")?;
-        Invalid::unless_between("tolerance", self.tolerance, 0.0, 1.0)?;
-        Invalid::unless_nonnegative("feasibility_tolerance", self.feasibility_tolerance)
-    }
-}
-
-#[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Counts {
-    /// Calls of f₁ and f₂. A call of f counts for both.
-    pub components: [u64; 2],
-    pub subgradients: u64,
-    pub hessians: u64,
-    /// Calls of the constraint function that was called most, and of the Jacobians.
-    pub constraints: u64,
-    pub jacobians: u64,
-    pub iterations: u64,
-    pub oracle_time: Duration,
-}
-
-impl Counts {
-    pub fn evaluations(&self) -> u64 {
-        self.components[0].max(self.components[1])
-    }
-}
+/// A feasible point with such a value is no better than an infeasible one with an ordinary value.
+const LEAST_MARK: f64 = 1e19;
 
 #[derive(Debug)]
 pub(crate) struct Best<T> {
@@ -109,6 +36,7 @@ pub(crate) enum Call {
 }
 
 pub(crate) struct Ledger<T> {
+    pub method: &'static str,
     pub setup: Setup,
     pub limits: Limits,
     pub feasible: FeasibleSet<T>,
@@ -122,12 +50,18 @@ pub(crate) struct Ledger<T> {
     pub discarded: Vec<T>,
     /// Room for a batch of points and their values.
     pub batch: Vec<T>,
+    /// The length of each variable, once a check has measured that.
+    pub lengths: Vec<f64>,
     /// The measured noise of the values, and the change in f that rounding x causes.
     pub measured_noise: f64,
     pub granularity: f64,
+    /// The noise that no later reading lowers.
+    pub pinned_noise: f64,
     /// How many values were not finite, and whether any was, other than at the start.
     pub failures: u64,
     pub has_second_point: bool,
+    /// Whether f has a pole at the edge of the feasible set.
+    pub has_pole: bool,
     /// The first value, feasible or not.
     start_f: Option<f64>,
     /// The first feasible value and the norm of its point.
@@ -137,7 +71,13 @@ pub(crate) struct Ledger<T> {
 }
 
 impl<T: Real> Ledger<T> {
-    pub fn new(setup: Setup, limits: Limits, feasible: FeasibleSet<T>, subgradients: bool) -> Self {
+    pub fn new(
+        method: &'static str,
+        setup: Setup,
+        limits: Limits,
+        feasible: FeasibleSet<T>,
+        subgradients: bool,
+    ) -> Self {
         let (n, provides) = (setup.n, setup.provides);
         let batch = if provides.batch > 1 {
             provides.batch.min(n).min((MOST_BATCH_ENTRIES / n).max(2))
@@ -145,6 +85,7 @@ impl<T: Real> Ledger<T> {
             0
         };
         Self {
+            method,
             setup,
             limits,
             feasible,
@@ -161,10 +102,13 @@ impl<T: Real> Ledger<T> {
             uses_subgradients: subgradients,
             discarded: vec![T::zero(); if provides.value { 0 } else { n }],
             batch: vec![T::zero(); batch * (n + 1)],
+            lengths: Vec::with_capacity(n),
             measured_noise: 0.0,
             granularity: 0.0,
+            pinned_noise: 0.0,
             failures: 0,
             has_second_point: false,
+            has_pole: false,
             start_f: None,
             origin: None,
             least_variation: 0.0,
@@ -223,7 +167,8 @@ impl<T: Real> Ledger<T> {
     pub fn could_improve(&self, f: f64) -> bool {
         // Coarse values tie over a wide plateau, whose middle a method comes to last.
         let wins_tie = f == self.best.f && self.measured_noise > 0.0;
-        f.is_finite() && (f < self.best.f || wins_tie || !self.is_feasible())
+        let has_failed = f >= LEAST_MARK && marks_failure(f, self.best.f);
+        f.is_finite() && !has_failed && (f < self.best.f || wins_tie || !self.is_feasible())
     }
 
     /// Notes an evaluated point, and halts if it reaches the target or shows f unbounded.
@@ -308,7 +253,7 @@ impl<T: Real> Ledger<T> {
     /// The standard deviation of the error in a value.
     pub fn noise(&self) -> f64 {
         // Each variable is off by up to half of a rounding, in either direction.
-        self.measured_noise.max(0.25 * self.granularity)
+        (self.measured_noise.max(self.pinned_noise)).max(0.25 * self.granularity)
     }
 
     pub fn accuracy(&self) -> Accuracy {

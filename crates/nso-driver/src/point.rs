@@ -98,8 +98,7 @@ impl<T: Real> Point<T> {
     /// subgradient from them. Returns whether that is finite.
     pub fn complete_parts(&mut self, write: impl FnOnce(&mut Matrix<T>)) -> bool {
         let is_complete = self.parts.as_mut().is_some_and(|parts| {
-            parts.jacobian_mut().clear();
-            write(parts.jacobian_mut());
+            parts.write_differences(write);
             parts.subgradient(&mut self.g).is_ok()
         });
         is_complete && self.confirm_subgradient()
@@ -114,10 +113,15 @@ impl<T: Real> Point<T> {
 
     /// The coordinates, to change. The value and subgradient become unknown.
     pub fn x_mut(&mut self) -> &mut [T] {
+        self.forget();
+        &mut self.x
+    }
+
+    /// Makes all but the coordinates unknown, so that a sampler evaluates them again.
+    pub fn forget(&mut self) {
         self.set_value(f64::INFINITY);
         self.jacobian.clear();
         self.has_jacobian = false;
-        &mut self.x
     }
 
     /// Moves to `origin` + t·`direction`.

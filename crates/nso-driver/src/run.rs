@@ -1,16 +1,17 @@
 //! The loop around a method.
 
 use nso_kernels::{Real, Threads, all_finite};
-use nso_oracle::Objective;
+use nso_oracle::{Objective, Parts};
 
+use crate::active::active;
 use crate::constraints::{Boxed, Functions};
-use crate::error::describe;
+use crate::error_kind::describe;
 use crate::halt::Cause;
 use crate::ledger::Ledger;
 use crate::task::Observer;
 use crate::{
     Error, ErrorKind, Evaluator, Flow, Halt, Iteration, Multipliers, Point, Progress, Report,
-    Sampler, Solver, Stationarity, Status, Task, parts,
+    Sampler, Solver, Stationarity, Status, Task,
 };
 
 const SUSPECT_SUBGRADIENT: &str = "The subgradient contradicts the values near the best point, \
@@ -24,7 +25,6 @@ const ONLY_THE_START: &str = "Every probe failed: f was NaN or infinite at each 
 pub struct Run<'a, T: Real = f64> {
     problem: Problem<'a, T>,
     observers: Vec<Observer<'a, T>>,
-    method: &'static str,
     threads: Threads,
     iteration: Option<Box<dyn Iteration<T>>>,
     halt: Option<Halt>,
@@ -56,7 +56,13 @@ impl<'a, T: Real> Run<'a, T> {
 
         (task.objective.parts().iter_mut()).for_each(|parts| parts.limit_groups(profile.groups));
         let threads = Threads::new(task.limits.threads, setup.n);
-        let ledger = Ledger::new(setup, task.limits, task.feasible, !profile.values_only);
+        let ledger = Ledger::new(
+            profile.name,
+            setup,
+            task.limits,
+            task.feasible,
+            !profile.values_only,
+        );
         let mut problem = Problem {
             objective: task.objective,
             functions: task.functions,
@@ -67,11 +73,10 @@ impl<'a, T: Real> Run<'a, T> {
             let start = evaluate_start(&mut evaluator, task.start)?;
             solver.start(&mut evaluator, start)
         });
-        let (observers, method) = (task.observers, profile.name);
+
         let mut run = Self {
             problem,
-            observers,
-            method,
+            observers: task.observers,
             threads,
             iteration: None,
             halt: None,
@@ -105,7 +110,7 @@ impl<'a, T: Real> Run<'a, T> {
             Cause::Error(kind) => return Err(self.fail(*kind)),
         };
         if concluded && !self.problem.ledger.is_feasible() {
-            status = Status::Infeasible;
+            status = Status::Stalled;
         }
         let mut message = match reason {
             Some(reason) => format!("{reason} {}", status.explanation()),
@@ -192,6 +197,7 @@ impl<'a, T: Real> Run<'a, T> {
         let noise = self.problem.ledger.noise();
         let negligible = self.problem.ledger.accuracy().negligible();
         let Ledger {
+            method,
             best,
             counts,
             started,
@@ -200,19 +206,19 @@ impl<'a, T: Real> Run<'a, T> {
         } = self.problem.ledger;
         let multipliers = self.iteration.and_then(|method| method.multipliers());
         let of_residuals = multipliers.as_ref().map_or(&[][..], Multipliers::residuals);
-        let active = |loss| parts::active(loss, &best.parts, of_residuals, negligible);
+        let on_kinks = |loss| active(loss, &best.parts, of_residuals, negligible);
         tracing::info!(%status, f = best.f, evaluations = counts.evaluations(), "end");
         Report {
             x: best.x.into(),
             f: T::of(best.f),
             violation: best.violation.largest,
-            method: self.method,
+            method,
             status,
             message,
             stationarity,
             noise,
             counts,
-            active_residuals: setup.loss.map(active).unwrap_or_default(),
+            active_residuals: setup.loss.map(on_kinks).unwrap_or_default(),
             residuals: setup.loss.map(|_| best.parts).unwrap_or_default(),
             multipliers,
             elapsed: started.elapsed(),
@@ -227,7 +233,7 @@ fn evaluate_start<T: Real>(evaluator: &mut Evaluator<T>, x: Vec<T>) -> Flow<Poin
     // NaN exposes entries that the objective never writes.
     start.g.fill(T::nan());
     let is_finite = evaluator.value(&mut start)?;
-    if let Some(part) = start.parts().and_then(parts::not_finite) {
+    if let Some(part) = start.parts().and_then(Parts::not_finite) {
         return bad(format!(
             "{part} is NaN or infinite at the start point; start where it is finite"
         ));

@@ -2,11 +2,15 @@
 
 mod adapters;
 mod check;
+mod invalid;
 mod loss;
+mod mixed;
 mod objective;
 mod parallel;
 mod parts;
+mod ramp;
 mod residuals;
+mod shape;
 mod sum;
 mod vector;
 mod watch;
@@ -14,12 +18,16 @@ mod workers;
 
 pub use adapters::{dc_pair, values_only, with_arrays, with_coordinate_changes, with_hessian};
 pub use check::{Mismatch, check_slope, check_subgradient};
-pub use loss::{Loss, UnknownLoss};
+pub use invalid::Invalid;
+pub use loss::{Blend, Loss, UnknownLoss};
+pub use mixed::{weighted, with_fits};
 pub use nso_kernels::{BadRow, Matrix, Real};
 pub use objective::{Component, Failure, Objective, Outcome, Provides};
 pub use parallel::parallel_values;
 pub use parts::Parts;
-pub use residuals::{parallel_residuals, residuals, with_sparsity};
+pub use ramp::Ramp;
+pub use residuals::{linear_residuals, parallel_residuals, residuals, with_sparsity};
+pub use shape::Shape;
 pub use sum::{TermFailure, TermStore, sum_of, with_solution};
 pub use vector::{Completion, VectorFunction, single_value, vector_values, vector_with_jacobian};
 pub use watch::SlopeWatch;

@@ -143,6 +143,11 @@ pub trait Model<T: Real> {
         proposal.stationarity
     }
 
+    /// A certificate that the centre has from the step that led to it, if the model is f itself.
+    fn proof(&self, _accuracy: &Accuracy) -> Option<Stationarity> {
+        None
+    }
+
     /// Whether a descent should end with long steps that have all its cuts, and its metric.
     fn needs_long_steps(&self, _accuracy: &Accuracy) -> bool {
         false
@@ -214,6 +219,13 @@ pub struct Proposal {
     pub has_all_pieces: bool,
     /// A t above this would hardly lengthen the step, since the model has curvature of its own.
     pub most_t: f64,
+}
+
+/// No step, and no certificate: what a model has to say before its first solve.
+impl Default for Proposal {
+    fn default() -> Self {
+        Self::new(1.0, 0.0, Stationarity::new(f64::INFINITY, 0.0))
+    }
 }
 
 impl Proposal {

@@ -37,6 +37,23 @@ pub(crate) struct Signs {
     pub needs_long_steps: bool,
 }
 
+/// Steps that look for a merit below a `claim`, by this `gain` or more.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Test {
+    pub claim: f64,
+    pub gain: f64,
+}
+
+/// What the steps are for.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Purpose {
+    Minimize,
+    /// Every cut is one of a convex function, so a certificate needs no confirming.
+    MinimizeConvex,
+    /// They only try to refute the success of another method, and never descend.
+    Test(Test),
+}
+
 #[derive(Clone, Copy, Debug)]
 enum Phase {
     /// Works down to a negligible level in the learned metric, and counts the steps that have
@@ -62,12 +79,10 @@ enum Phase {
 #[derive(Clone, Debug)]
 pub(crate) struct Schedule {
     n: usize,
-    pub steps: usize,
+    steps: usize,
     /// The latest long steps in a row that could not promise a gain that matters.
     futile_steps: usize,
-    pub confirms: bool,
-    /// Whether it only tries to refute the success of another method, and never descends.
-    only_tests: bool,
+    purpose: Purpose,
     phase: Phase,
     watch: StallWatch,
     /// The value when this phase began, and when this round did.
@@ -81,8 +96,7 @@ impl Schedule {
             n,
             steps: 0,
             futile_steps: 0,
-            confirms: true,
-            only_tests: false,
+            purpose: Purpose::Minimize,
             phase: Phase::Descending { creeping: 0 },
             watch: StallWatch::new(f),
             phase_start: f,
@@ -94,14 +108,19 @@ impl Schedule {
     pub fn restart(&mut self, f: f64) {
         (self.phase, self.watch) = (Phase::Descending { creeping: 0 }, StallWatch::new(f));
         (self.phase_start, self.round_start) = (f, f);
-        if self.only_tests {
+        if let Purpose::Test(_) = self.purpose {
             self.confirm(f, Stationarity::new(f64::INFINITY, 0.0));
         }
     }
 
-    /// From the next restart on, only confirms.
-    pub fn only_test(&mut self) {
-        self.only_tests = true;
+    /// It holds from the next restart on.
+    pub fn serve(&mut self, purpose: Purpose) {
+        self.purpose = purpose;
+    }
+
+    /// Makes it as patient as a run of so many `steps`.
+    pub fn set_steps(&mut self, steps: usize) {
+        self.steps = steps;
     }
 
     pub fn is_descending(&self) -> bool {
@@ -110,8 +129,10 @@ impl Schedule {
 
     /// The least descent that a step should aim at.
     pub fn level(&self, accuracy: &Accuracy) -> f64 {
+        if let Purpose::Test(Test { claim, gain }) = self.purpose {
+            return (self.phase_start - claim).max(0.0) + 3.0 * gain;
+        }
         match self.phase {
-            _ if self.only_tests => 3.0 * accuracy.allowed_gain(),
             Phase::Descending { .. } => LEVEL * accuracy.negligible(),
             Phase::Certifying { .. } => 0.5 * accuracy.allowed_gain(),
             Phase::Reaching { .. } | Phase::Confirming { .. } => {
@@ -130,10 +151,10 @@ impl Schedule {
 
     /// The gain that moves the centre, if not a share of the predicted one. A certificate belongs
     /// to its centre, which stays unless it is refuted.
-    pub fn least_gain(&self, accuracy: &Accuracy) -> Option<f64> {
-        self.takes_long_steps().then(|| match self.only_tests {
-            true => accuracy.allowed_gain(),
-            false => SURPRISE * accuracy.negligible(),
+    pub fn least_gain(&self, accuracy: &Accuracy, predicted: f64) -> Option<f64> {
+        self.takes_long_steps().then(|| match self.purpose {
+            Purpose::Test(test) => test.gain.min(0.1 * predicted),
+            _ => SURPRISE * accuracy.negligible(),
         })
     }
 
@@ -150,7 +171,7 @@ impl Schedule {
         let is_stationary = accuracy.is_stationary(stationarity);
         let is_futile = self.takes_long_steps()
             && signs.falls_short
-            && proposal.descent < SURPRISE * negligible;
+            && proposal.descent < (SURPRISE * negligible).min(0.1 * self.level(accuracy));
         self.futile_steps = if is_futile { self.futile_steps + 1 } else { 0 };
         let is_enclosed = is_stationary
             && (accuracy.slope_gain(stationarity) <= VANISHED * accuracy.allowed_gain()
@@ -264,13 +285,10 @@ impl Schedule {
 
     /// Its confirmation may add a twentieth, but needs no more steps than pieces can tie.
     pub fn confirm(&mut self, f: f64, certificate: Stationarity) -> Next {
-        if !self.confirms {
-            return Next::Conclude(certificate);
-        }
-        let steps_left = match self.only_tests {
-            // A test has its metric yet to learn.
-            true => 20,
-            false => StallWatch::tie_allowance(self.n).min(20 + self.steps / 20),
+        let steps_left = match self.purpose {
+            Purpose::MinimizeConvex => return Next::Conclude(certificate),
+            Purpose::Test(_) => usize::MAX / 2,
+            Purpose::Minimize => StallWatch::tie_allowance(self.n).min(20 + self.steps / 20),
         };
         (self.phase, self.phase_start) = (
             Phase::Confirming {

@@ -1,9 +1,8 @@
-//! How many cuts to keep, and in which metric. Nothing else in the engine depends on size.
+//! How many cuts to keep, and in which metric.
 
 use nso_aggregation::Bundle;
 use nso_driver::{Parts, Real, Setup};
 
-use crate::stages::Momentum;
 use crate::{MetricForm, Proximal};
 
 /// Up to this size the n² operations of a dense step take less time than the QP.
@@ -35,8 +34,7 @@ pub(crate) struct Storage {
     pub wall_slots: usize,
     /// The steps of a round after which the metric turns dense, if it ever does.
     pub steps_before_dense: Option<usize>,
-    /// Whether there is room for steps with momentum.
-    pub may_coast: bool,
+
     /// The cuts to use while each piece has a few variables of its own, unless all are always used.
     pub cuts_for_narrow_pieces: Option<usize>,
 }
@@ -57,16 +55,11 @@ impl Storage {
                 ..=SMALL => 0,
                 _ => n / 4,
             });
-        let may_coast = method.metric == MetricForm::Dense
-            && n > SMALL
-            && setup.provides.subgradient
-            && !(method.favours_cuts || setup.has_constraints());
         let mut storage = Self {
             cuts: method.cuts.unwrap_or(cuts),
             constraint_slots: 0,
             wall_slots: steps_before_dense.map_or(0, |_| cuts),
             steps_before_dense,
-            may_coast,
             cuts_for_narrow_pieces: (n > SMALL
                 && method.cuts.is_none()
                 && !setup.has_constraints())
@@ -77,8 +70,6 @@ impl Storage {
             if storage.steps_before_dense.take().is_some() {
                 storage.wall_slots = 0;
                 storage.constraint_slots = storage.slots_for_constraints(setup, nonzeros);
-            } else if storage.may_coast {
-                storage.may_coast = false;
             } else if storage.constraint_slots > storage.cuts.min(cuts).max(FEW_CUTS) {
                 storage.constraint_slots -= storage.constraint_slots.div_ceil(10);
             } else if method.cuts.is_none() && storage.cuts > FEWEST_CUTS {
@@ -124,7 +115,7 @@ impl Storage {
         let vectors = WORKING_VECTORS * if is_constrained { 2.0 } else { 1.0 };
         let dense = (self.steps_before_dense).map_or(0.0, |_| n + capacity as f64 + 10.0);
         Bundle::<T>::memory(setup.n, capacity)
-            + 8.0 * n * (vectors + dense + f64::from(self.may_coast) * Momentum::VECTORS)
+            + 8.0 * n * (vectors + dense)
             + 700.0 * capacity as f64
     }
 }
@@ -138,22 +129,13 @@ const DENSE_SPEED: f64 = 16.0;
 /// So many operations take about a millisecond, which is not worth saving.
 const SLIGHT_WORK: f64 = 1e7;
 
-/// How the interior point method holds the hinges.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum HingeForm {
-    /// In a factor of the variables.
-    DenseRows,
-    SparseRows,
-    /// They are dense and far fewer than the variables, so the factor is theirs.
-    Cuts,
-}
-
 /// The storage of an objective whose parts are kept apart.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct GroupStorage {
     /// For each group of terms.
     pub cuts: usize,
-    pub form: HingeForm,
+    /// Whether a dense metric costs their rows little. It makes every row dense, and every bound.
+    pub admits_dense_metric: bool,
     /// The bytes of the parts at the points of a run, and of the groups' cuts.
     pub memory: f64,
 }
@@ -166,41 +148,51 @@ impl GroupStorage {
     }
 
     pub fn plan<T: Real>(setup: &Setup, parts: &Parts<T>) -> Self {
-        let (n, rows, slopes) = (setup.n as f64, parts.rows() as f64, parts.slopes());
-        let stored = (slopes.stored() + parts.solutions(0..parts.terms()).len()) as f64;
-        let mut cuts = 0;
-        if parts.loss().is_none() {
-            // Few groups each have about as many kinks as a black box.
-            let wanted = (4 * black_box_cuts(setup.n) / parts.rows()).min(black_box_cuts(setup.n));
-            let affordable = setup.max_memory as f64 / 4.0 / (8.0 * stored + 800.0 * rows);
-            cuts = wanted
-                .max(GROUP_CUTS)
-                .min(affordable as usize)
-                .max(FEWEST_GROUP_CUTS);
+        let (n, terms) = (
+            setup.n as f64,
+            if parts.terms() > 0 { parts.rows() } else { 0 },
+        );
+        let own = |part: &Parts<T>| if part.is_linear() { 0 } else { part.slopes().stored() } + part.values().len();
+        let of_fits = parts.fits().map(own).sum::<usize>() as f64;
+        let of_terms = if terms > 0 {
+            8.0 * (own(parts) + parts.solutions(0..parts.terms()).len()) as f64
+                + 400.0 * terms as f64
+        } else {
+            0.0
+        };
+        // Few groups each have about as many kinks as a black box.
+        let wanted = (4 * black_box_cuts(setup.n) / terms.max(1)).min(black_box_cuts(setup.n));
+        let affordable = setup.max_memory as f64 / 4.0 / (of_terms + 400.0 * terms as f64);
+        let cuts = wanted
+            .max(GROUP_CUTS)
+            .min(affordable as usize)
+            .max(FEWEST_GROUP_CUTS);
+
+        let (mut hinges, mut sparse_work) = (0.0, 0.0);
+        for (part, copies) in parts
+            .fits()
+            .map(|fit| (fit, 1))
+            .chain((terms > 0).then_some((parts, cuts)))
+        {
+            for row in part.slopes().rows() {
+                hinges += copies as f64;
+                sparse_work += copies as f64 * (row.entries().len() as f64).powi(2);
+            }
         }
-        let hinges = rows * cuts.max(1) as f64;
-        let squares = slopes
-            .rows()
-            .map(|row| (row.entries().len() as f64).powi(2));
-        let sparse_work = hinges / rows * squares.sum::<f64>();
+        let admits_dense_metric = match hinges * n * n <= DENSE_SPEED * sparse_work + SLIGHT_WORK {
+            // Linear residuals have no curvature to learn.
+            _ if parts.is_linear() && setup.nonlinear_constraints == 0 => false,
+            // So few rows have a factor of their own, which dense bounds would spoil.
+            true if setup.n > SMALL && 2.0 * hinges < n => {
+                !(setup.has_bounds || setup.has_constraints())
+            }
+            true => setup.linear_rows <= 10 * setup.n + 1000,
+            false => false,
+        };
         Self {
             cuts,
-            form: match hinges * n * n <= DENSE_SPEED * sparse_work + SLIGHT_WORK {
-                true if setup.n > SMALL && 2.0 * hinges < n => HingeForm::Cuts,
-                true => HingeForm::DenseRows,
-                false => HingeForm::SparseRows,
-            },
-            memory: (3 + cuts) as f64 * (8.0 * stored + 400.0 * rows * cuts.min(1) as f64),
-        }
-    }
-
-    /// Whether a dense metric costs these hinges little. It makes every row dense, and every bound.
-    pub fn admits_dense_metric(&self, setup: &Setup) -> bool {
-        let is_constrained = setup.has_bounds || setup.has_constraints();
-        match self.form {
-            HingeForm::DenseRows => setup.linear_rows <= 10 * setup.n + 1000,
-            HingeForm::Cuts => !is_constrained,
-            HingeForm::SparseRows => false,
+            admits_dense_metric,
+            memory: (3 + cuts) as f64 * of_terms + 3.0 * 8.0 * of_fits,
         }
     }
 }

@@ -14,18 +14,18 @@ pub use nso_driver::{
 };
 pub use nso_formula as formula;
 pub use nso_oracle::{
-    BadRow, Completion, Component, Failure, Loss, Matrix, Mismatch, Objective, Outcome, Parts,
-    Provides, TermFailure, TermStore, UnknownLoss, VectorFunction, check_subgradient, dc_pair,
-    parallel_residuals, parallel_values, residuals, sum_of, values_only, vector_values,
-    vector_with_jacobian, with_arrays, with_coordinate_changes, with_hessian, with_solution,
-    with_sparsity,
+    BadRow, Blend, Completion, Component, Failure, Loss, Matrix, Mismatch, Objective, Outcome,
+    Parts, Provides, Ramp, TermFailure, TermStore, UnknownLoss, VectorFunction, check_subgradient,
+    dc_pair, linear_residuals, parallel_residuals, parallel_values, residuals, sum_of, values_only,
+    vector_values, vector_with_jacobian, weighted, with_arrays, with_coordinate_changes, with_fits,
+    with_hessian, with_solution, with_sparsity,
 };
 pub use preset::Preset;
 pub use settings::Settings;
 
 /// Each method as a struct with its settings. Pass one to [`Task::solve`].
 pub mod methods {
-    pub use nso_auto::{Auto, Confirmed};
+    pub use nso_auto::{Auto, Checked, Confirmed};
     pub use nso_bundle::{
         BundleNewton, DBundle, Lmbm, ProximalBundle, Smdb, SmdbArmijo, SmdbNonmonotone,
     };

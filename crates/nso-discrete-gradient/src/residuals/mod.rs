@@ -7,13 +7,14 @@
 mod long_steps;
 mod sparsity;
 
-use nso_driver::{Evaluator, Flow, Halt, Loss, Parts, Point, Real, Sweep};
+use nso_driver::{Evaluator, Flow, Halt, Loss, Parts, Point, Real, Sampler, Sweep};
 use nso_kernels::{copy, linear, norm_inf, scale};
 
 use crate::output::{Doubt, Output};
 use crate::probes::Probes;
 use crate::source::{Bounds, Source, inward, limits, project};
 use crate::steps::Demand;
+pub use sparsity::GroupedProbes;
 use sparsity::Pattern;
 
 #[derive(Clone, Debug)]
@@ -47,7 +48,7 @@ struct Columns<T> {
 impl<T: Real> ResidualDifferences<T> {
     /// The bytes that the quotients of this `fit` take.
     pub fn memory(n: usize, fit: &Parts<T>) -> f64 {
-        let dense = 8.0 * fit.values().len() as f64 * n as f64;
+        let dense = 8.0 * fit.differenced().len() as f64 * n as f64;
         (fit.sparsity()).map_or(dense, |pattern| 16.0 * pattern.stored() as f64)
     }
 
@@ -77,7 +78,7 @@ impl<T: Real> ResidualDifferences<T> {
         point: &mut Point<T>,
         tolerance: f64,
     ) -> Flow<Option<Doubt>> {
-        let residuals = point.parts().map_or(&[][..], Parts::values);
+        let residuals = point.parts().map_or(&[][..], Parts::differenced);
         let Some(largest) = Loss::MaxAbs.largest(residuals) else {
             return Ok(None);
         };
@@ -106,21 +107,22 @@ impl<T: Real> ResidualDifferences<T> {
         (self.probes).quotients(&mut source, Sweep::Independent, &mut self.x, None)?;
 
         let (output, count) = (&self.probes.outputs[0], self.count);
-        // The errors of the residuals are independent, and a maximum has one of them at a time.
-        let is_maximum = evaluator.setup().loss.is_some_and(|loss| loss.is_maximum());
-        let gain = |count: usize| {
-            if is_maximum {
-                1.0
-            } else {
-                (count as f64).sqrt()
-            }
-        };
+        // The errors of the residuals are independent, and each counts by the slope of the loss.
+        let [gain, steepest] = point.parts().map_or([0.0; 2], Parts::sensitivity);
+        evaluator.note_noise(gain * output.scale.gross_noise());
         // A slope errs by the residuals of its column. At a loss of zero, none needs to be right.
-        let is_least =
-            evaluator.setup().loss != Some(Loss::Max) && point.f() <= evaluator.negligible();
-        let longest = self.columns.quotients.iter().map(Vec::len).max();
-        let slope_gain = longest.filter(|_| !is_least).map_or(0.0, gain);
-        evaluator.note_noise(gain(count) * output.scale.gross_noise());
+        let longest = self
+            .columns
+            .quotients
+            .iter()
+            .map(Vec::len)
+            .max()
+            .unwrap_or(0);
+        let slope_gain =
+            match (evaluator.accuracy()).certify_by_least(point.f(), evaluator.setup().least) {
+                Some(_) => 0.0,
+                None => gain.min(steepest * (longest as f64).sqrt()),
+            };
         let entry = |j: usize, k: usize| match output.gradient[j] != T::zero() {
             true => self.columns.quotients[j][k],
             false => 0.0,
@@ -157,7 +159,7 @@ impl<T: Real> Source<T> for Changes<'_, '_, T> {
         let parts = self.evaluator.latest_parts().filter(|_| is_finite);
         let sign = self.at.1[self.largest].wide().signum();
         outputs[0].see(parts.map_or(f64::INFINITY, |parts| {
-            sign * parts.values()[self.largest].wide()
+            sign * parts.differenced()[self.largest].wide()
         }));
         Ok(())
     }

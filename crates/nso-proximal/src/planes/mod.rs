@@ -5,8 +5,12 @@ mod framing;
 mod nonlinear;
 mod parts;
 mod penalty;
+mod poles;
+mod projection;
 mod step_shape;
 mod walls;
+
+use std::ops::Range;
 
 use nso_aggregation::{Cut, Role, TrialCut};
 use nso_driver::{
@@ -15,8 +19,7 @@ use nso_driver::{
 use nso_kernels::{Row, axpby, axpy, distance, dot};
 
 use crate::control::FEW_ROUNDINGS;
-use crate::groups::Groups;
-use crate::subproblem::{Subproblem, sign};
+use crate::subproblem::{Goal, Sides, Subproblem};
 use crate::{Lesson, Model, Proposal, Proximal};
 
 use nonlinear::Nonlinear;
@@ -26,13 +29,14 @@ use walls::Walls;
 const INEXACT: f64 = 1e-6;
 /// A step is corrected only if the Lagrangian has gained this share of its prediction.
 const WORTH_CORRECTING: f64 = 0.25;
-/// Against this share of the step size the objective counts for nothing.
-const PROJECTING: f64 = 1e-30;
+/// A long step goes only so far that rounding changes f by this share of its size.
+const FINEST: f64 = 1e-7;
 
 pub(crate) struct CuttingPlanes<T> {
-    pub centre: Point<T>,
-    pub trial: Point<T>,
-    pub subproblem: Subproblem<T>,
+    centre: Point<T>,
+    trial: Point<T>,
+    attempt: Attempt,
+    subproblem: Subproblem<T>,
     nonlinear: Nonlinear,
     walls: Walls<T>,
     /// Room for a step and for slopes, if the objective has groups.
@@ -42,64 +46,161 @@ pub(crate) struct CuttingPlanes<T> {
     /// compared.
     merit: f64,
     /// The centres in a row from which the step has paid the price of a side, and not met it.
-    pub centres_in_violation: usize,
-    /// The last proposal, the share of its step that the trial point takes, and the gain there.
-    proposal: Proposal,
-    fraction: f64,
-    gain: f64,
-    is_corrected: bool,
-    /// By side, those of the last proposal that had all its cuts. After a certificate the cuts are
-    /// forgotten, and the steps that confirm it have too few.
+    centres_in_violation: usize,
+    /// By side, those of the last proposal whose `cuts` were complete.
     multipliers: Vec<f64>,
-    has_all_cuts: bool,
+    cuts: Cuts,
     /// The frame is reviewed once it has seen this many points.
     next_review: usize,
-    /// Whether the run has left the floor of a curved valley before that was level. Its walls make
-    /// every length in the frame look short, and so any slope small.
-    pub is_lost_in_valley: bool,
+    yardstick: Yardstick,
     /// The steps that missed although the model held the piece that they met, if these are counted.
-    pub curved_misses: Option<usize>,
+    curved_misses: Option<usize>,
+}
+
+/// The way to the trial point.
+#[derive(Clone, Copy, Debug, Default)]
+struct Attempt {
+    proposal: Proposal,
+    course: Course,
+    /// By how much the merit is lower there.
+    gain: f64,
+    /// Whether that point has become the centre.
+    has_led_here: bool,
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+enum Course {
+    /// The proposed step.
+    #[default]
+    Whole,
+    /// This share of it.
+    Shortened(f64),
+    /// Another step, after a correction of second order.
+    Corrected,
+}
+
+impl Course {
+    fn fraction(self) -> f64 {
+        match self {
+            Self::Shortened(fraction) => fraction,
+            _ => 1.0,
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Cuts {
+    Complete,
+    /// They were dropped to confirm a certificate, and are too few to give multipliers.
+    Forgotten,
+}
+
+/// The units in which a certificate is judged.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Yardstick {
+    Frame,
+    Callers,
 }
 
 impl<T: Real> CuttingPlanes<T> {
     pub fn new(method: &Proximal, evaluator: &Evaluator<T>, start: Point<T>) -> Flow<Self> {
+        let mut model = Self::unstarted(method, evaluator, start);
+        model.start_afresh(evaluator)?;
+        Ok(model)
+    }
+
+    /// Room for a model around points like `start`, which need have no slopes yet.
+    pub fn unstarted(method: &Proximal, evaluator: &Evaluator<T>, start: Point<T>) -> Self {
         let (n, subproblem) = (start.x().len(), Subproblem::new(method, evaluator, &start));
-        let mut model = Self {
+        Self {
             // A copy has room for the constraints.
             trial: match start.constraints() {
                 [] => Point::new(n),
                 _ => start.clone(),
             },
-            nonlinear: Nonlinear::new(&subproblem.sides, n),
-            walls: Walls::new(n, subproblem.storage.wall_slots),
-            multipliers: subproblem.sides.multiplier.clone(),
-            step: vec![0.0; subproblem.groups().map_or(0, |_| n)],
-            slopes: vec![T::zero(); subproblem.groups().map_or(0, |_| n)],
-            has_all_cuts: true,
+            nonlinear: Nonlinear::new(subproblem.sides(), n),
+            walls: Walls::new(start.x(), subproblem.wall_slots()),
+            multipliers: subproblem.sides().multiplier.clone(),
+            step: vec![0.0; if subproblem.has_groups() { n } else { 0 }],
+            slopes: vec![
+                T::zero();
+                if subproblem.has_groups() || subproblem.sides().rows > 0 {
+                    n
+                } else {
+                    0
+                }
+            ],
+            cuts: Cuts::Complete,
             next_review: 0,
-            is_lost_in_valley: false,
+            yardstick: Yardstick::Frame,
             curved_misses: None,
             subproblem,
             merit: start.f(),
             centres_in_violation: 0,
-            proposal: Proposal::new(1.0, 0.0, Stationarity::new(f64::INFINITY, 0.0)),
-            fraction: 1.0,
-            gain: 0.0,
-            is_corrected: false,
+            attempt: Attempt::default(),
             centre: start,
-        };
-        model.start_afresh(evaluator)?;
-        Ok(model)
+        }
+    }
+
+    /// To be followed by [`start_afresh`](Self::start_afresh).
+    pub fn centre_mut(&mut self) -> &mut Point<T> {
+        &mut self.centre
+    }
+
+    /// The same with the best point so far.
+    pub fn move_to_best(&mut self, sampler: &mut dyn Sampler<T>) -> Flow<()> {
+        (self.centre.x_mut()).copy_from_slice(sampler.evaluator().best().0);
+        self.evaluate_centre(sampler)
+    }
+
+    /// Evaluates the centre again, as when the model has seen another function there.
+    pub fn evaluate_centre(&mut self, sampler: &mut dyn Sampler<T>) -> Flow<()> {
+        self.centre.forget();
+        match sampler.evaluate(&mut self.centre)? {
+            true => Ok(()),
+            false => Err(Halt::stalled(
+                "A function is not finite at a point where it was before.",
+            )),
+        }
+    }
+
+    /// After a serious step, this is the old centre.
+    pub fn trial(&self) -> &Point<T> {
+        &self.trial
+    }
+
+    pub fn subproblem(&self) -> &Subproblem<T> {
+        &self.subproblem
+    }
+
+    pub fn sides(&self) -> &Sides {
+        self.subproblem.sides()
+    }
+
+    /// From now on the steps serve this `goal`, and only these `rows` count.
+    pub fn heed(&mut self, goal: Goal, rows: Range<usize>) {
+        self.subproblem.serve(goal);
+        self.subproblem.sides_mut().heeded = rows;
+    }
+
+    /// Whether the last so many centres have all paid the price of a side. If so, the count begins anew.
+    pub fn has_stayed_in_violation(&mut self, centres: usize) -> bool {
+        let has_stayed = self.centres_in_violation > centres;
+        if has_stayed {
+            self.centres_in_violation = 0;
+        }
+        has_stayed
     }
 
     /// Drops every cut, after the caller has replaced the centre.
     pub fn start_afresh(&mut self, evaluator: &Evaluator<T>) -> Flow<()> {
-        self.subproblem.bundle.clear();
+        self.subproblem.start_afresh(evaluator, &self.centre);
         self.start_groups_afresh();
-        self.subproblem.sides.move_to(evaluator, &self.centre);
+        self.keep_clear_of_poles(evaluator);
         self.nonlinear.penalty.forget();
-        (self.centres_in_violation, self.has_all_cuts) = (0, true);
-        self.observe_centre();
+        self.attempt = Attempt::default();
+        (self.centres_in_violation, self.cuts) = (0, Cuts::Complete);
+        self.observe_centre(evaluator);
         match (self.subproblem).add(Cut::new(0.0, 0.0), 1.0, Row::dense(self.centre.g())) {
             true => Ok(()),
             false => Err(Halt::stalled(
@@ -117,39 +218,21 @@ impl<T: Real> CuttingPlanes<T> {
         self.subproblem.tilt(slope);
     }
 
-    /// Evaluates the nearest point, in the metric, that satisfies the model of the constraints.
-    /// Returns whether there is one, and all is finite there.
-    pub fn project(&mut self, sampler: &mut dyn Sampler<T>, t: f64) -> Flow<bool> {
-        let (t, subproblem) = (PROJECTING * t, &mut self.subproblem);
-        subproblem.sides.make_hard();
-        // Its multipliers are on another scale than those before and after.
-        subproblem.bundle.table_mut().qp_mut().release_constraints();
-        subproblem.heed_groups(false);
-        let descent = subproblem.solve(&sampler.evaluator(), &self.centre, t);
-        subproblem.heed_groups(true);
-        let descent = descent?;
-        subproblem.propose(t, 0.0, (self.centre.x(), self.trial.x_mut()));
-        subproblem.bundle.table_mut().qp_mut().release_constraints();
-        self.gain = 0.0;
-        Ok(!descent.is_nan() && self.measure_trial(sampler)?)
-    }
-
     pub fn multipliers(&self) -> Option<Multipliers> {
-        let of_sides = || self.subproblem.sides.report(&self.multipliers);
-        match self.subproblem.groups() {
-            Some(groups) => Some(groups.report(of_sides())),
-            None => (!self.multipliers.is_empty()).then(of_sides),
-        }
+        let groups = self.subproblem.groups();
+        let of_sides = (groups.len() + self.multipliers.len() > 0)
+            .then(|| self.sides().report(&self.multipliers))?;
+        Some(groups.iter().fold(of_sides, |all, group| group.report(all)))
     }
 
     /// Whether nonlinear constraints enter the merit.
     pub fn is_penalized(&self) -> bool {
-        self.subproblem.sides.heeds_nonlinear_rows()
+        self.subproblem.sides().heeds_nonlinear_rows()
     }
 
     fn centre_penalty(&self) -> f64 {
         match self.is_penalized() {
-            true => self.nonlinear.penalty.at(&self.subproblem.sides.values),
+            true => self.nonlinear.penalty.at(&self.subproblem.sides().values),
             false => 0.0,
         }
     }
@@ -161,7 +244,7 @@ impl<T: Real> CuttingPlanes<T> {
             false => sampler.evaluate(&mut self.trial)?,
         };
         if is_finite && self.is_penalized() {
-            let (sides, points) = (&self.subproblem.sides, [&self.centre, &self.trial]);
+            let (sides, points) = (self.subproblem.sides(), [&self.centre, &self.trial]);
             self.nonlinear.measure(&sampler.evaluator(), sides, points);
         }
         Ok(is_finite)
@@ -175,39 +258,25 @@ impl<T: Real> CuttingPlanes<T> {
             fraction,
             self.trial.x_mut(),
         );
-        self.fraction *= fraction;
+        self.attempt.course = Course::Shortened(self.attempt.course.fraction() * fraction);
     }
 
     fn move_to_trial(&mut self, evaluator: &Evaluator<T>, added: TrialCut) {
-        let Self {
-            centre,
-            trial,
-            subproblem,
-            nonlinear,
-            ..
-        } = self;
-        let (length, sides) = (added.cut().distance(), &mut subproblem.sides);
-        subproblem.bundle.retain(|cut| nonlinear.keeps(cut, length));
-        subproblem
-            .bundle
-            .move_to_trial(added, |cut| match cut.role() {
-                Role::Objective => trial.f() - centre.f(),
-                Role::Constraint => {
-                    let (side, row) = (cut.source(), cut.source() / 2);
-                    sign(side) * (trial.constraints()[row] - centre.constraints()[row])
-                }
-                _ => 0.0,
-            });
+        let (length, sides) = (added.cut().distance(), self.sides());
         let has_paid = (0..sides.values.len()).any(|side| sides.is_saturated(side));
         self.centres_in_violation = if has_paid {
             self.centres_in_violation + 1
         } else {
             0
         };
-        self.merit -= self.gain;
-        self.has_all_cuts |= self.gain > 0.0;
-        std::mem::swap(centre, trial);
-        sides.move_to(evaluator, centre);
+        (self.subproblem).keep_cuts(|cut| self.nonlinear.keeps(cut, length));
+        (self.subproblem).move_centre(evaluator, [&self.centre, &self.trial], added);
+        self.merit -= self.attempt.gain;
+        self.attempt.has_led_here = true;
+        if self.attempt.gain > 0.0 {
+            self.cuts = Cuts::Complete;
+        }
+        std::mem::swap(&mut self.centre, &mut self.trial);
     }
 }
 
@@ -225,7 +294,7 @@ impl<T: Real> Model<T> for CuttingPlanes<T> {
     }
 
     fn solve(&mut self, evaluator: &Evaluator<T>, t: f64) -> Flow<f64> {
-        self.unshift_residuals();
+        (self.subproblem.groups_mut().iter_mut()).for_each(|group| group.uncorrect());
         if !self.is_penalized() {
             return self.subproblem.solve(evaluator, &self.centre, t);
         }
@@ -233,50 +302,56 @@ impl<T: Real> Model<T> for CuttingPlanes<T> {
         // Hard sides contradict each other only by rounding. If so, all get a price.
         for prices_all in [false, true] {
             if descent.is_nan() {
-                penalty.price(&mut self.subproblem.sides, &self.centre, prices_all);
+                penalty.price(self.subproblem.sides_mut(), &self.centre, prices_all);
                 descent = self.subproblem.solve(evaluator, &self.centre, t)?;
             }
         }
-        penalty.cover(&self.subproblem.sides);
+        penalty.cover(self.subproblem.sides());
         Ok(descent + self.centre_penalty())
     }
 
     fn propose(&mut self, t: f64) -> Proposal {
         let (penalty, points) = (self.centre_penalty(), (self.centre.x(), self.trial.x_mut()));
-        self.proposal = self.subproblem.propose(t, penalty, points);
-        (self.fraction, self.is_corrected) = (1.0, false);
-
-        if self.has_all_cuts && !self.proposal.descent.is_nan() {
-            (self.multipliers).copy_from_slice(&self.subproblem.sides.multiplier);
+        self.attempt.proposal = self.subproblem.propose(t, penalty, points);
+        (self.attempt.course, self.attempt.has_led_here) = (Course::Whole, false);
+        if self.cuts == Cuts::Complete && !self.attempt.proposal.descent.is_nan() {
+            (self.multipliers).copy_from_slice(&self.subproblem.sides().multiplier);
         }
         self.keep_weights_of_groups();
-        self.proposal
+        self.attempt.proposal
     }
 
     fn evaluate(&mut self, sampler: &mut dyn Sampler<T>) -> Flow<f64> {
-        let predicted = self.proposal.descent;
+        let predicted = self.attempt.proposal.descent;
         if predicted.is_nan() {
             return Ok(f64::NEG_INFINITY);
         }
-        let is_finite = self.measure_trial(sampler)?;
+        let mut is_finite = self.measure_trial(sampler)?;
+        if self.finds_pole(&mut sampler.evaluator(), is_finite) {
+            self.solve(&sampler.evaluator(), self.attempt.proposal.t)?;
+            self.propose(self.attempt.proposal.t);
+            is_finite = !self.attempt.proposal.descent.is_nan() && self.measure_trial(sampler)?;
+        }
         self.note_overflow();
-        if !is_finite || !self.is_fit() && self.has_jumped(&sampler.accuracy()) {
+        if !is_finite || !self.subproblem.has_all_pieces() && self.has_jumped(&sampler.accuracy()) {
             return Ok(f64::NEG_INFINITY);
         }
-        self.gain = self.centre.f() - self.trial.f();
+        self.attempt.gain = self.centre.f() - self.trial.f();
         if self.is_penalized() {
-            self.gain =
+            self.attempt.gain =
                 (self.nonlinear).gain(&self.subproblem, [&self.centre, &self.trial], predicted);
         }
-        Ok(self.gain)
+        Ok(self.attempt.gain)
     }
 
     fn correct(&mut self, sampler: &mut dyn Sampler<T>) -> Flow<bool> {
         // A miss that is only rounding would be corrected to the same point.
-        if self.proposal.descent - self.gain <= FEW_ROUNDINGS * sampler.accuracy().rounding() {
+        if self.attempt.proposal.descent - self.attempt.gain
+            <= FEW_ROUNDINGS * sampler.accuracy().rounding()
+        {
             return Ok(false);
         }
-        let (points, proposal) = ([&self.centre, &self.trial], self.proposal);
+        let (points, proposal) = ([&self.centre, &self.trial], self.attempt.proposal);
         let shifts_sides = self.is_penalized()
             && (self.nonlinear).shift_linearizations(
                 &mut self.subproblem,
@@ -284,7 +359,7 @@ impl<T: Real> Model<T> for CuttingPlanes<T> {
                 proposal.descent,
             );
         let Some(least_descent) = self
-            .shift_residuals()
+            .correct_groups()
             .or(shifts_sides.then_some(f64::NEG_INFINITY))
         else {
             return Ok(false);
@@ -298,21 +373,25 @@ impl<T: Real> Model<T> for CuttingPlanes<T> {
             return Ok(false);
         }
         self.propose(proposal.t);
-        (self.proposal, self.is_corrected) = (proposal, true);
+        (self.attempt.proposal, self.attempt.course) = (proposal, Course::Corrected);
         Ok(true)
     }
 
     fn learn_wall(&mut self, sampler: &mut dyn Sampler<T>) -> Flow<bool> {
         let points = [&self.centre, &self.trial];
-        Ok(!self.proposal.descent.is_nan()
+        Ok(!self.attempt.proposal.descent.is_nan()
             && self.walls.learn(sampler, &mut self.subproblem, points)?)
     }
 
     fn backtrack(&mut self, fraction: f64, enough: f64) -> bool {
         let slope = self.slope_at(&self.trial);
-        let cut = Cut::new(self.gain + slope, distance(self.centre.x(), self.trial.x()));
-        let locality = self.subproblem.bundle.table().locality().measure(cut);
-        let must_move = !self.is_penalized() && locality - slope / self.fraction > enough;
+        let cut = Cut::new(
+            self.attempt.gain + slope,
+            distance(self.centre.x(), self.trial.x()),
+        );
+        let locality = self.subproblem.bundle().table().locality().measure(cut);
+        let must_move =
+            !self.is_penalized() && locality - slope / self.attempt.course.fraction() > enough;
         if must_move {
             self.shorten(fraction);
         }
@@ -320,38 +399,36 @@ impl<T: Real> Model<T> for CuttingPlanes<T> {
     }
 
     fn hold_within(&mut self, leash: f64) -> bool {
-        let (frame, ends) = (&self.subproblem.frame, [self.centre.x(), self.trial.x()]);
-        let fraction = leash * frame.norm(ends[0]).max(1.0) / frame.distance(ends);
+        let (frame, ends) = (self.subproblem.frame(), [self.centre.x(), self.trial.x()]);
+        let size = frame.norm(ends[0]).max(1.0);
+        // Far along a level valley, mere rounding would make a point the best one.
+        let farthest = (FINEST * frame.size() / (T::EPS * frame.steepness())).max(size);
+        let fraction = (leash * size).min(farthest) / frame.distance(ends);
         if fraction < 1.0 {
             self.shorten(fraction);
         }
-        fraction < 1.0
+        fraction < 1.0 && leash * size < farthest
     }
 
     fn update(&mut self, sampler: &mut dyn Sampler<T>, is_serious: bool) -> Flow<Option<Lesson>> {
-        if self.curved_misses.is_some()
-            && self.gain < 0.5 * self.proposal.descent
-            && self.holds_trial_piece()
-        {
-            self.curved_misses = self.curved_misses.map(|count| count + 1);
-        }
+        self.count_curved_miss();
         if self.defers_slopes(sampler) {
             if !is_serious {
-                return Ok(Some(self.lesson_of_fit(false)));
+                return Ok(Some(self.lesson_without_cuts(false)));
             } else if !sampler.subgradient(&mut self.trial)? {
                 return Ok(None);
             }
         }
-        let is_smooth = self.subproblem.is_dense() && (self.is_fit() || self.is_smooth_step());
-        let Some(added) = (self.subproblem).add_trial([&self.centre, &self.trial], is_smooth)
-        else {
+        let shape = self.step_shape();
+        let Some(added) = (self.subproblem).add_trial([&self.centre, &self.trial], shape) else {
             return Ok(None);
         };
         self.observe_trial(sampler, is_serious);
         let (cut, accuracy) = (added.cut(), sampler.accuracy());
-        let noise =
-            100.0 * accuracy.rounding() + INEXACT * self.proposal.descent + accuracy.negligible();
-        let locality = self.subproblem.bundle.table_mut().locality_mut();
+        let noise = 100.0 * accuracy.rounding()
+            + INEXACT * self.attempt.proposal.descent
+            + accuracy.negligible();
+        let locality = self.subproblem.locality_mut();
         locality.observe(cut, noise);
         let mut lesson = Lesson::new(is_serious, cut.error(), locality.measure(cut));
         if let Some(of_groups) = self.update_groups(is_serious, cut.distance(), noise) {
@@ -372,16 +449,16 @@ impl<T: Real> Model<T> for CuttingPlanes<T> {
                 cut.distance(),
                 &mut lesson,
             );
-            if self.is_corrected {
+            if let Course::Corrected = self.attempt.course {
                 // The model knows nothing of the first trial point, and would propose it again.
-                lesson.misfit = self.proposal.descent - self.gain;
+                lesson.misfit = self.attempt.proposal.descent - self.attempt.gain;
             }
         }
-        let table = self.subproblem.bundle.table_mut();
-        table.localize(cut.distance(), is_serious, |cut| match cut.role() {
-            Role::Constraint => self.nonlinear.noise(cut),
-            _ => noise,
-        });
+        self.subproblem
+            .localize(cut.distance(), is_serious, |cut| match cut.role() {
+                Role::Constraint => self.nonlinear.noise(cut),
+                _ => noise,
+            });
         Ok(Some(lesson))
     }
 
@@ -390,21 +467,21 @@ impl<T: Real> Model<T> for CuttingPlanes<T> {
         self.nonlinear.penalty.settle(has_moved);
         if lesson.is_some() && self.trial.has_subgradient() {
             self.subproblem.learn([&self.centre, &self.trial], growth);
-            self.walls.come_closer(&mut self.subproblem);
+            self.walls.come_closer(&mut self.subproblem, self.trial.x());
         }
     }
 
     fn forget_cuts(&mut self) {
-        (self.subproblem.bundle).retain(|cut| cut.distance() == 0.0);
-        self.subproblem.groups_mut().map(Groups::forget_cuts);
+        self.subproblem.keep_cuts(|cut| cut.distance() == 0.0);
+        (self.subproblem.groups_mut().iter_mut()).for_each(|group| group.forget_cuts());
         self.subproblem.forget_walls();
-        self.has_all_cuts = false;
-        self.subproblem.may_turn_dense = true;
+        self.cuts = Cuts::Forgotten;
+        self.subproblem.allow_dense(true);
     }
 
     fn forget_metric(&mut self, may_turn_dense: bool) {
         self.subproblem.forget_metric(may_turn_dense);
-        self.fit_metric_to_residuals();
+        self.fit_metric_to_lengths();
     }
 
     fn reframe(&mut self, is_ending: bool) -> bool {
@@ -417,20 +494,28 @@ impl<T: Real> Model<T> for CuttingPlanes<T> {
     }
 
     fn certificate(&self, proposal: &Proposal, accuracy: &Accuracy) -> Stationarity {
-        (self.certificate_of_exact_fit(accuracy))
+        if self.centre_penalty() == 0.0 && self.centre.g().iter().all(|g| g.is_zero()) {
+            return Stationarity::new(0.0, 0.0).in_frame(0.0);
+        }
+        (self.certificate_by_least(accuracy))
             .unwrap_or_else(|| self.certificate_in_frame(proposal, accuracy))
     }
 
+    fn proof(&self, accuracy: &Accuracy) -> Option<Stationarity> {
+        self.certificate_from_last_step(accuracy)
+    }
+
     fn needs_long_steps(&self, accuracy: &Accuracy) -> bool {
-        match self.subproblem.groups() {
-            Some(groups) => matches!(groups, Groups::Terms(_)),
-            None => {
-                self.proposal.has_dense_metric && self.is_steep(accuracy, Accuracy::FARTHEST_REACH)
+        match self.subproblem.has_groups() {
+            true => !self.subproblem.has_all_pieces(),
+            false => {
+                self.attempt.proposal.has_dense_metric
+                    && self.is_steep(accuracy, Accuracy::FARTHEST_REACH)
             }
         }
     }
 
     fn steepness(&self) -> f64 {
-        self.subproblem.frame.slope_norm(self.centre.g())
+        self.subproblem.frame().slope_norm(self.centre.g())
     }
 }

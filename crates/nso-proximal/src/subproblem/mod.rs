@@ -6,46 +6,62 @@
 mod constrained;
 mod inside;
 mod learning;
+mod loading;
 mod sides;
+mod walls;
 mod working_set;
 
-pub(crate) use sides::{Sides, excesses, sign};
+pub(crate) use sides::{Sides, side_values, sign};
 
-use nso_aggregation::{Bundle, Cut, QpStatus, Role};
+use nso_aggregation::{Bundle, Cut, Locality, QpStatus, Role, TrialCut};
 use nso_driver::{Evaluator, Flow, Frame, Point, Real, Stationarity};
 use nso_kernels::{Row, dot, lane_sum, linear, norm};
 use nso_metric::LearnedMetric;
 
-use crate::groups::Groups;
-use crate::interior::Interior;
+use crate::groups::{Groups, groups_of};
 use crate::storage::{GroupStorage, Storage};
 use crate::{MetricForm, Proposal, Proximal};
 use constrained::Constrained;
-use inside::Apart;
+use inside::Inside;
+use learning::SlopeChange;
+pub(crate) use learning::StepShape;
 
 pub(crate) struct Subproblem<T> {
-    pub bundle: Bundle<T>,
-    pub sides: Sides,
+    bundle: Bundle<T>,
+    sides: Sides,
     /// The metric starts from its units, and lengths are measured in them.
-    pub frame: Frame,
+    frame: Frame,
     metric: LearnedMetric,
-    pub learns_metric: bool,
-    pub storage: Storage,
-    pub may_turn_dense: bool,
+    /// The richest form that the metric may take for now.
+    form: MetricForm,
+    storage: Storage,
+    /// The bytes of all that.
+    memory: f64,
+    goal: Goal,
     /// All that only bounds and constraints need.
     constrained: Option<Constrained>,
-    pub apart: Option<Apart<T>>,
-    interior: Interior,
+    groups: Groups<T>,
+    inside: Inside,
     /// The step d, once it has been computed. Without constraints, a diagonal metric needs none.
     step: Vec<f64>,
     /// Its numbers, if it has been computed.
     solution: Option<Solution>,
-    /// In a dense metric: the image p̂ of the aggregate, and scratch for another.
+    /// The aggregate p, unless the step shows it; and in a dense metric its image p̂.
     aggregate: Vec<f64>,
-    image: Vec<f64>,
-    scratch: Vec<f64>,
-    /// Whether the last step is known to have crossed no kink.
-    is_smooth: bool,
+    aggregate_image: Vec<f64>,
+    /// What the metric is to learn from the last trial point.
+    change: SlopeChange,
+    /// Room that no call expects anything of.
+    scratch: [Vec<f64>; 2],
+}
+
+/// What the steps serve.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Goal {
+    /// The objective, with its groups.
+    Objective,
+    /// The constraints alone.
+    Feasibility,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -68,21 +84,25 @@ impl Solution {
 impl<T: Real> Subproblem<T> {
     pub fn new(method: &Proximal, evaluator: &Evaluator<T>, start: &Point<T>) -> Self {
         let (mut setup, nonzeros) = (evaluator.setup(), evaluator.linear_rows().matrix().stored());
-        let parts = start
-            .parts()
-            .filter(|parts| method.keeps_parts_apart && parts.slopes().height() > 0);
+        let parts = start.parts().filter(|parts| {
+            method.keeps_parts_apart
+                && parts
+                    .fits()
+                    .chain([*parts])
+                    .all(|part| part.slopes().height() == part.rows())
+        });
         let of_groups = parts.map(|parts| GroupStorage::plan(&setup, parts));
         let mut method = *method;
         if let Some(of_groups) = &of_groups {
             setup.max_memory /= 8;
-            if !of_groups.admits_dense_metric(&setup) && method.metric == MetricForm::Dense {
+            if !of_groups.admits_dense_metric && method.metric == MetricForm::Dense {
                 method.metric = MetricForm::Diagonal;
             }
         }
         let (n, mut storage) = (setup.n, Storage::plan::<T>(&method, &setup, nonzeros));
         if parts.is_some() {
             // Its groups hold the kinks.
-            (storage.may_coast, storage.cuts_for_narrow_pieces) = (false, None);
+            storage.cuts_for_narrow_pieces = None;
         }
         let bytes = storage.memory::<T>(&setup) + of_groups.map_or(0.0, |storage| storage.memory);
         let (sides, mut frame) = (Sides::new(&setup), Frame::new(n));
@@ -103,31 +123,104 @@ impl<T: Real> Subproblem<T> {
             metric.reserve_dense();
         }
         let is_constrained = setup.has_bounds || setup.has_constraints();
+        let is_general = may_be_dense || is_constrained || parts.is_some();
         let vector = |is_needed: bool| vec![0.0; if is_needed { n } else { 0 }];
         Self {
             constrained: is_constrained.then(|| Constrained::new(&bundle, &sides, &storage)),
-            apart: parts.zip(of_groups).map(|(parts, storage)| Apart {
-                groups: Groups::new(parts, &storage),
-                storage,
-                is_heeded: true,
-                weights: Vec::new(),
-                most_t: f64::INFINITY,
+            groups: (parts.zip(of_groups)).map_or(Vec::new(), |(parts, storage)| {
+                groups_of(parts, storage.cuts)
             }),
-            interior: Interior::new(n, bytes),
+            inside: Inside::new(n, evaluator.setup().max_memory as f64 - bytes),
             bundle,
             sides,
             frame,
             metric,
-            learns_metric: method.metric != MetricForm::Identity,
+            form: method.metric,
             storage,
-            may_turn_dense: true,
+            memory: bytes,
+            goal: Goal::Objective,
             step: vec![0.0; n],
             solution: None,
-            is_smooth: false,
-            aggregate: vector(may_be_dense),
-            image: vector(may_be_dense),
-            scratch: vector(may_be_dense || is_constrained || parts.is_some()),
+            aggregate: vector(is_general),
+            aggregate_image: vector(may_be_dense),
+            change: SlopeChange {
+                plain: vector(is_general),
+                image: vector(may_be_dense),
+                shape: StepShape::Kinked,
+            },
+            scratch: [vector(is_general), vector(is_general)],
         }
+    }
+
+    pub fn bundle(&self) -> &Bundle<T> {
+        &self.bundle
+    }
+
+    pub fn sides(&self) -> &Sides {
+        &self.sides
+    }
+
+    pub fn sides_mut(&mut self) -> &mut Sides {
+        &mut self.sides
+    }
+
+    pub fn frame(&self) -> &Frame {
+        &self.frame
+    }
+
+    pub fn frame_mut(&mut self) -> &mut Frame {
+        &mut self.frame
+    }
+
+    pub fn locality_mut(&mut self) -> &mut Locality {
+        self.bundle.table_mut().locality_mut()
+    }
+
+    pub fn memory(&self) -> f64 {
+        self.memory
+    }
+
+    pub fn serve(&mut self, goal: Goal) {
+        self.goal = goal;
+    }
+
+    pub fn keep_cuts(&mut self, keep: impl FnMut(Cut) -> bool) {
+        self.bundle.retain(keep);
+    }
+
+    /// Drops every cut, and takes the sides at a new `centre`.
+    pub fn start_afresh(&mut self, evaluator: &Evaluator<T>, centre: &Point<T>) {
+        self.bundle.clear();
+        self.sides.move_to(evaluator, centre);
+    }
+
+    /// Makes the `trial` point the centre. Its cut has been `added`.
+    pub fn move_centre(
+        &mut self,
+        evaluator: &Evaluator<T>,
+        [centre, trial]: [&Point<T>; 2],
+        added: TrialCut,
+    ) {
+        self.bundle.move_to_trial(added, |cut| match cut.role() {
+            Role::Objective => trial.f() - centre.f(),
+            Role::Constraint => {
+                let (side, row) = (cut.source(), cut.source() / 2);
+                sign(side) * (trial.constraints()[row] - centre.constraints()[row])
+            }
+            _ => 0.0,
+        });
+        self.sides.move_to(evaluator, trial);
+        self.groups.iter_mut().for_each(|group| group.move_centre());
+    }
+
+    /// After a step of this `length`: drops the cuts that are too far off, or too high for their `noise`.
+    pub fn localize(&mut self, length: f64, is_serious: bool, noise: impl Fn(Cut) -> f64) {
+        self.bundle.table_mut().localize(length, is_serious, noise);
+    }
+
+    /// Makes the next solve start with no weight on any side.
+    pub fn release_constraints(&mut self) {
+        self.bundle.table_mut().qp_mut().release_constraints();
     }
 
     /// Finds the weights for the step size `t`, and returns how far the model falls from the
@@ -135,7 +228,7 @@ impl<T: Real> Subproblem<T> {
     pub fn solve(&mut self, evaluator: &Evaluator<T>, centre: &Point<T>, t: f64) -> Flow<f64> {
         self.turn_dense_if_due();
         self.solution = None;
-        if self.groups().is_some() {
+        if self.has_groups() {
             let found = self.solve_from_inside(evaluator, centre, t)?;
             if found.is_none() {
                 self.forget_walls();
@@ -163,13 +256,20 @@ impl<T: Real> Subproblem<T> {
         )
     }
 
-    pub fn forget_walls(&mut self) {
-        self.bundle.retain(|cut| self.sides.wall(cut).is_none());
+    /// Whether the last solve has found one that satisfies the hard sides.
+    pub fn has_step(&self) -> bool {
+        self.solution
+            .is_none_or(|solution| !solution.curvature.is_nan())
     }
 
-    /// Whether a bound, a constraint or a hinge may have weight.
+    /// The aggregate p of a solve with groups.
+    pub fn aggregate(&self) -> &[f64] {
+        &self.aggregate
+    }
+
+    /// Whether a bound, a constraint or a group may have weight.
     pub fn is_held(&self) -> bool {
-        self.groups().is_some()
+        self.has_groups()
             || (self.constrained.as_ref()).is_some_and(|constrained| constrained.binding > 0)
     }
 
@@ -199,9 +299,9 @@ impl<T: Real> Subproblem<T> {
         );
         proposal.has_room = self.bundle.table().has_room();
         proposal.has_dense_metric = self.is_dense();
-        if let Some(apart) = self.apart.as_ref().filter(|apart| apart.is_heeded) {
-            (proposal.has_groups, proposal.most_t) = (true, apart.most_t);
-            proposal.has_all_pieces = matches!(apart.groups, Groups::Residuals(_));
+        if self.has_groups() {
+            (proposal.has_groups, proposal.most_t) = (true, self.inside.most_t);
+            proposal.has_all_pieces = self.has_all_pieces();
         }
         proposal
     }
@@ -211,8 +311,8 @@ impl<T: Real> Subproblem<T> {
         let plain = proposal.stationarity.subgradient_norm();
         match self.frame.units().filter(|_| plain.is_finite()) {
             None => plain,
-            Some(_) if self.is_dense() || self.groups().is_some() => {
-                self.frame.slope_norm(&self.scratch)
+            Some(_) if self.is_dense() || self.has_groups() => {
+                self.frame.slope_norm(&self.aggregate)
             }
             Some(units) => {
                 let entry = |d: f64, h: f64, u: f64| (d / proposal.t / h * u).powi(2);
@@ -223,19 +323,24 @@ impl<T: Real> Subproblem<T> {
 
     /// How far the model of the objective falls along a `step` that the last solve gave.
     pub fn objective_fall(&self, centre: &Point<T>, step: &[f64]) -> f64 {
+        if let Some(parts) = centre.parts().filter(|_| self.has_groups()) {
+            return self
+                .groups
+                .iter()
+                .map(|group| group.fall(parts, step))
+                .sum();
+        }
         let table = self.bundle.table();
         let cuts = table
             .active()
             .filter(|(_, cut, _)| cut.role() == Role::Objective);
         let falls = cuts.map(|(slot, ..)| table.offset(slot) - dot(self.bundle.slope(slot), step));
-        let groups = self.groups().zip(centre.parts());
         falls.fold(f64::INFINITY, f64::min)
-            - groups.map_or(0.0, |(groups, parts)| groups.rise(parts, step))
     }
 
     /// An upper bound on the descent for a step size `growth` times that of the last solve.
     pub fn most_descent(&self, growth: f64) -> Option<f64> {
-        let solution = self.solution.filter(|_| self.groups().is_some())?;
+        let solution = self.solution.filter(|_| self.has_groups())?;
         Some(growth * solution.curvature + 2.0 * solution.error)
     }
 
@@ -248,16 +353,16 @@ impl<T: Real> Subproblem<T> {
     }
 
     fn dense_step(&mut self, t: f64) -> Solution {
-        self.bundle.aggregate_images(&mut self.aggregate);
-        self.metric.step(t, &self.aggregate, &mut self.step);
+        self.bundle.aggregate_images(&mut self.aggregate_image);
+        self.metric.step(t, &self.aggregate_image, &mut self.step);
         self.dense_solution(t)
     }
 
     fn dense_solution(&mut self, t: f64) -> Solution {
-        let error = self.bundle.aggregate(&mut self.scratch);
+        let error = self.bundle.aggregate(&mut self.aggregate);
         Solution {
-            curvature: t * dot(&self.aggregate, &self.aggregate),
-            norm: norm(&self.scratch),
+            curvature: t * dot(&self.aggregate_image, &self.aggregate_image),
+            norm: norm(&self.aggregate),
             error,
         }
     }
@@ -273,11 +378,12 @@ impl<T: Real> Subproblem<T> {
 
     /// Adds `slope` to that of every cut of the objective.
     pub fn tilt(&mut self, slope: &[T]) {
-        self.may_turn_dense = true;
+        self.allow_dense(true);
         self.bundle.shift_slopes(slope);
         if self.metric.is_dense() {
-            transform(&self.metric, slope, Some(&mut self.image));
-            self.bundle.shift_images(&self.image);
+            let [image, _] = &mut self.scratch;
+            transform(&self.metric, slope, Some(image));
+            self.bundle.shift_images(image);
         }
     }
 }

@@ -6,6 +6,7 @@
 use nso_aggregation::{Cut, Role};
 use nso_driver::{Evaluator, Multipliers, Point, Real, Setup};
 use nso_kernels::Row;
+use nso_qp::Weight;
 
 /// Nonlinear limits are wider by this share of their tolerance. Otherwise a row whose gradient
 /// vanishes at its limit would turn a violation of 1e-40 into a step and a multiplier.
@@ -13,14 +14,31 @@ const WIDENING: f64 = 1e-3;
 /// A side that the centre violates by less than this share of its tolerance holds as it is.
 const TOLERATED: f64 = 0.25;
 
+/// A step leaves a linear row, and a nonlinear one, this share of its slack: more than its error. Just beyond
+/// x ≥ 0, within the tolerance, 1/x would be hugely negative.
+const LEAST_CLEARANCES: [f64; 2] = [1e-12, 1e-7];
+
 /// 1 for an upper limit and −1 for a lower one.
 pub(crate) fn sign(side: usize) -> f64 {
     1.0 - 2.0 * (side % 2) as f64
 }
 
 /// The value of both sides of a row, from its own value and limits.
-pub(crate) fn excesses(value: f64, [lower, upper]: [f64; 2]) -> [f64; 2] {
+fn excesses(value: f64, [lower, upper]: [f64; 2]) -> [f64; 2] {
     [value - upper, lower - value]
+}
+
+/// Each side of each row, with its value at `point`.
+pub(crate) fn side_values<'a, T: Real>(
+    evaluator: &'a Evaluator<T>,
+    point: &'a Point<T>,
+) -> impl Iterator<Item = (usize, f64)> + 'a {
+    let (nonlinear, linear) = (evaluator.nonlinear_rows(), evaluator.linear_rows());
+    let first = point.constraints().iter().enumerate();
+    let second = linear.matrix().rows().enumerate();
+    (first.flat_map(|(i, &value)| excesses(value, nonlinear.limits(i))))
+        .chain(second.flat_map(|(k, row)| excesses(row.dot(point.x()), linear.limits(k))))
+        .enumerate()
 }
 
 /// The constraints of the subproblem: s(x) + ∇s(x)ᵀd ≤ 0 at the centre x.
@@ -41,6 +59,8 @@ pub(crate) struct Sides {
     pub tolerance: Vec<f64>,
     /// For each side, bounds included: its weight in the last solution.
     pub multiplier: Vec<f64>,
+    /// The share of its slack that a step must leave each side. It is zero unless f has a pole there.
+    pub clearance: f64,
 }
 
 impl Sides {
@@ -57,6 +77,7 @@ impl Sides {
             widening: vec![0.0; 2 * setup.nonlinear_constraints],
             tolerance: vec![0.0; rows],
             multiplier: vec![0.0; 2 * (rows + bounds)],
+            clearance: 0.0,
         }
     }
 
@@ -119,6 +140,11 @@ impl Sides {
         value.unwrap_or(-self.slack[side]) > self.tolerance[side / 2]
     }
 
+    /// Whether it so violates any row that counts.
+    pub fn is_any_violated(&self) -> bool {
+        (2 * self.heeded.start..2 * self.heeded.end).any(|side| self.is_violated(side))
+    }
+
     /// Whether the last solution pays the price of a nonlinear side, in place of meeting it.
     pub fn is_saturated(&self, side: usize) -> bool {
         // An interior point method stays a little inside.
@@ -158,10 +184,68 @@ impl Sides {
         match self.variable(side).zip(evaluator.bounds()) {
             Some((j, bounds)) => {
                 let limits = [bounds.lower()[j].wide(), bounds.upper()[j].wide()];
-                -excesses(x[j].wide(), limits)[side % 2]
+                -(1.0 - self.clearance) * excesses(x[j].wide(), limits)[side % 2]
             }
-            None => self.slack[side],
+            None => self.room(side),
         }
+    }
+
+    /// How far a step may raise a side of a row. An equality has no inside to keep to.
+    pub fn room(&self, side: usize) -> f64 {
+        let (slack, is_nonlinear) = (self.slack[side], side / 2 < self.nonlinear_rows);
+        let least = LEAST_CLEARANCES[usize::from(is_nonlinear)];
+        match slack.abs().min(slack + self.slack[side ^ 1]) {
+            inside if !(inside > 0.0 && inside.is_finite()) => slack,
+            inside if slack > 0.0 || self.clearance > 0.0 => {
+                slack - self.clearance.max(least) * inside
+            }
+            // An equality may come as two opposite rows, which must shrink alike.
+            inside if is_nonlinear => slack + least * inside,
+            _ => slack,
+        }
+    }
+
+    /// Row `i` for the interior point method: its finite sides, or its upper one as an equality, each with the
+    /// offset and the weights of its row there.
+    pub fn posed(&self, i: usize) -> impl Iterator<Item = (usize, f64, Weight)> {
+        let (upper, lower, tolerance) = (2 * i, 2 * i + 1, self.tolerance[i]);
+        let is_hard = |side: usize| {
+            self.penalty
+                .get(side)
+                .is_none_or(|price| price.is_infinite())
+        };
+        let is_equality = self.slack[upper] + self.slack[lower] <= 0.5 * tolerance
+            && is_hard(upper)
+            && is_hard(lower);
+        let inequality = |side: usize| {
+            (
+                side,
+                -self.room(side),
+                Weight::inequality(TOLERATED * tolerance),
+            )
+        };
+        let sides = match is_equality {
+            true => {
+                let offset = 0.5 * (self.room(lower) - self.room(upper));
+                [
+                    Some((upper, offset, Weight::equality(TOLERATED * tolerance))),
+                    None,
+                ]
+            }
+            false => [upper, lower].map(|side| Some(inequality(side))),
+        };
+        sides
+            .into_iter()
+            .flatten()
+            .filter(|(_, offset, _)| offset.is_finite())
+    }
+
+    /// Whether the last step has gone up to a side that the centre `x` is clear of.
+    pub fn is_reached<T: Real>(&self, evaluator: &Evaluator<T>, x: &[T]) -> bool {
+        let tolerance = |side: usize| self.tolerance.get(side / 2).copied().unwrap_or(0.0);
+        (0..self.multiplier.len()).any(|side| {
+            self.multiplier[side] > 0.0 && self.slack_of(evaluator, x, side) > tolerance(side)
+        })
     }
 
     /// A side's linearization at the centre, as a bundle keeps it.
