@@ -5,7 +5,7 @@
 
 use std::fmt::Display;
 
-use nso_solvers::Failure;
+use nso_solvers::{Failure, TermFailure};
 use numpy::{
     Element, PyArrayDyn, PyArrayMethods, PyReadonlyArray1, PyReadonlyArrayDyn, PyUntypedArray,
     PyUntypedArrayMethods,
@@ -112,9 +112,11 @@ pub fn value_error(cause: impl Display) -> PyErr {
 
 /// The exception that a callable raised, as itself.
 pub fn exception(failure: Failure) -> PyErr {
-    failure
-        .downcast()
-        .map_or_else(value_error, |raised| *raised)
+    let cause = (failure.downcast_ref()).map_or(&failure, TermFailure::cause);
+    match cause.downcast_ref::<PyErr>() {
+        Some(raised) => Python::attach(|py| raised.clone_ref(py)),
+        None => value_error(&failure),
+    }
 }
 
 /// Runs `call` with the GIL. A pending Ctrl-C is raised here, since compiled callables never look.

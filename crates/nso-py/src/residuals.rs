@@ -1,20 +1,20 @@
 //! A Python callable that returns residuals, as an objective.
 
-use nso_solvers::{Failure, Loss, Objective, Parts, Provides, VectorFunction};
+use nso_solvers::{Failure, Objective, Parts, Provides, VectorFunction};
 use numpy::PyArray1;
 use pyo3::prelude::*;
 
 use crate::convert::{Vector, in_python, value_error};
 use crate::vector::{Callables, call, matrix};
 
-/// `nso_solvers._residuals.Residuals`.
+/// `nso_solvers._residuals.Fit`.
 #[derive(FromPyObject)]
 pub struct Given {
     function: Callables,
     /// A callable that gives the pattern of the Jacobian, without the rows known to be masked.
     sparsity: Option<Py<PyAny>>,
     loss: String,
-    quantile: Option<f64>,
+
     /// A callable from a list of points to their numbered residuals, and the most to give it.
     batch: Option<(Py<PyAny>, usize)>,
 }
@@ -26,15 +26,7 @@ pub struct Residuals {
 
 impl Residuals {
     pub fn new(py: Python, given: Given) -> PyResult<Self> {
-        let loss = match (given.loss.parse().map_err(value_error)?, given.quantile) {
-            (loss, None) => loss,
-            (Loss::Quantile(_), Some(tau)) => Loss::Quantile(tau),
-            (loss, Some(_)) => {
-                return Err(value_error(format!(
-                    "quantile is given, but the loss is '{loss}'"
-                )));
-            }
-        };
+        let loss = given.loss.parse().map_err(value_error)?;
         let mut parts = Parts::of_residuals(loss);
         if let Some(sparsity) = &given.sparsity {
             parts.set_sparsity(&matrix(&sparsity.bind(py).call0()?)?);

@@ -2,7 +2,7 @@
 
 use std::mem::take;
 
-use nso_solvers::{Objective, Task, dc_pair};
+use nso_solvers::{Objective, Task, dc_pair, with_fits};
 use pyo3::prelude::*;
 
 use crate::formula::Split;
@@ -11,7 +11,7 @@ use crate::outcome::{Findings, Outcome};
 use crate::plan::Plan;
 use crate::residuals::{Given, Residuals};
 use crate::signals;
-use crate::sum::Sum;
+use crate::sum::{Sum, Term};
 
 /// Minimizes the first function, less the second if there is one.
 #[pyfunction]
@@ -48,20 +48,18 @@ pub fn solve_split<'py>(py: Python<'py>, plan: Plan, split: &Split) -> PyResult<
     run(py, plan, (objective, false), &Findings::default())
 }
 
-/// Minimizes the sum of so many `terms`, whose answers a `round` gives.
+/// Minimizes the sum of so many `terms`, whose answers a `round` gives, and of the `fits`.
 #[pyfunction]
 pub fn solve_sum(
     py: Python<'_>,
     plan: Plan,
     round: Py<PyAny>,
     terms: usize,
+    fits: Vec<Term>,
 ) -> PyResult<Outcome<'_>> {
-    run(
-        py,
-        plan,
-        (Box::new(Sum::new(round, terms)), false),
-        &Findings::default(),
-    )
+    let fits = fits.into_iter().map(|term| term.into_fit(py));
+    let sum = with_fits(Sum::new(round, terms), fits.collect::<PyResult<_>>()?);
+    run(py, plan, (Box::new(sum), false), &Findings::default())
 }
 
 fn run<'py>(

@@ -2,11 +2,38 @@
 
 use std::collections::BTreeMap;
 
-use nso_solvers::{Failure, Objective, Parts, TermStore};
+use nso_solvers::{Failure, Objective, Parts, TermStore, linear_residuals, weighted};
 use numpy::PyArray1;
 use pyo3::prelude::*;
 
-use crate::convert::{self, Vector, in_python};
+use crate::convert::{self, Vector, in_python, value_error};
+use crate::residuals::{Given, Residuals};
+use crate::vector::matrix;
+
+/// `nso_solvers._fits.Term`.
+#[derive(FromPyObject)]
+pub struct Term {
+    number: usize,
+    loss: String,
+    weight: f64,
+    fit: Option<Given>,
+    matrix: Option<Py<PyAny>>,
+    offsets: Option<Vector>,
+}
+
+impl Term {
+    /// Its number, and the term itself.
+    pub fn into_fit(self, py: Python) -> PyResult<(usize, impl Objective + Send + use<>)> {
+        let loss = (self.loss.parse())
+            .map_err(|cause| value_error(format!("term {}: {cause}", self.number)))?;
+        let fit: Box<dyn Objective + Send> = match (self.fit, self.matrix, self.offsets) {
+            (Some(given), ..) => Box::new(Residuals::new(py, given)?),
+            (_, Some(a), Some(b)) => Box::new(linear_residuals(matrix(a.bind(py))?, b.0, loss)),
+            _ => return Err(value_error("a term has no residuals")),
+        };
+        Ok((self.number, weighted(self.weight, fit)))
+    }
+}
 
 pub struct Sum {
     /// From x and the terms to spare, to an iterator over (term, value, subgradient, solution or
@@ -64,10 +91,11 @@ impl Objective for Sum {
                     Bound<PyAny>,
                     Option<Vector>,
                 ) = answer?.extract()?;
-                let value = convert::value(&value, &format!("the value of term {term}"))?;
+                let number = self.parts.term_number(term);
+                let value = convert::value(&value, &format!("the value of term {number}"))?;
                 // Beyond its domain a term may have no subgradient to give.
                 if value.is_finite() {
-                    let name = format!("the subgradient of term {term}");
+                    let name = format!("the subgradient of term {number}");
                     convert::array(&slope, &name, &[x.len()], subgradient)?;
                 }
                 let solution = solution.map_or(Vec::new(), |given| given.0);

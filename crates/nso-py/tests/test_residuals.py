@@ -158,7 +158,7 @@ def test_constraints_have_their_own_multipliers():
 @pytest.mark.parametrize(
     ("given", "cause"),
     [
-        ({"loss": "huber"}, "no loss .huber.; the losses are l1, max-abs, max, quantile"),
+        ({"loss": "cubes"}, "no loss .cubes.; the losses are l1, max-abs, max, quantile"),
         ({"loss": "quantile", "quantile": 1}, "quantile is 1, but it must be above 0 and below 1"),
         ({"quantile": 0.3}, "quantile is given, but the loss is 'l1'"),
         ({"jac": lambda x: np.ones((3, 2))}, r"Jacobian must have shape \(2, 2\), but has shape"),

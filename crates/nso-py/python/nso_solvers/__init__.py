@@ -4,6 +4,7 @@ from . import problems
 from ._ask_tell import AskTell
 from ._check import SubgradientError, check_subgradient
 from ._core import VERSION as __version__
+from ._fits import Residuals
 from ._minimize import methods, minimize, minimize_dc
 from ._residuals import minimize_residuals
 from ._result import OptimizeResult
@@ -13,6 +14,7 @@ from ._sum import minimize_sum
 __all__ = [
     "AskTell",
     "OptimizeResult",
+    "Residuals",
     "SubgradientError",
     "__version__",
     "check_subgradient",

@@ -14,6 +14,7 @@ from ._arrays import Array, Rows
 from ._autodiff import differentiated
 from ._function import describe, returns_derivative
 from ._least_squares import read_args, read_bounds, read_method
+from ._loss import read_loss
 from ._mask import ResidualMask
 from ._numpy import Recorded
 from ._options import read_options
@@ -38,6 +39,9 @@ def minimize_residuals(
     options: Mapping[str, Any] | None = None,
     *,
     quantile: float | None = None,
+    delta: float | None = None,
+    count: int | None = None,
+    size: int | None = None,
     method: str | None = "auto",
     kwargs: Mapping[str, Any] | None = None,
     jac_sparsity: Any = None,
@@ -51,8 +55,9 @@ def minimize_residuals(
         ``fun(x, *args)`` returns the residuals r, as many at every call. Those that are masked
         at the start are left out, and a point with another mask has failed.
     loss
-        "l1" for sum(abs(r)), "max-abs" for max(abs(r)), "max" for max(r), or "quantile" for
-        sum(maximum(quantile * r, (quantile - 1) * r)).
+        "l1" for sum(abs(r)), "max-abs" for max(abs(r)), "max" for max(r), "quantile" for
+        sum(maximum(quantile * r, (quantile - 1) * r)), "squares" for sum(r**2) / 2, "huber",
+        "hinge" for sum(maximum(r, 0)), "largest" or "norm".
     jac
         A callable that returns the Jacobian, dense or sparse, with a row for each residual; True
         if `fun` returns (residuals, Jacobian); "numpy", "jax" or "torch"; or None for differences.
@@ -61,6 +66,12 @@ def minimize_residuals(
     quantile
         Between 0 and 1; 0.5 by default. With r = data - model, that share of the data ends up
         below the model.
+    delta
+        Where "huber" turns from squares to absolute values; 1 by default.
+    count
+        "largest" is the sum of so many of the largest residuals; 1 by default.
+    size
+        "norm" adds up the Euclidean norms of each so many residuals in turn; all by default.
     method
         Any method but "auto" sees only the loss, and takes far more evaluations.
     kwargs
@@ -89,10 +100,10 @@ def minimize_residuals(
     args = read_args(fun, args, kwargs or {})
     if kwargs:
         fun, jac = partial(fun, **kwargs), partial(jac, **kwargs) if callable(jac) else jac
-    function = _Function(fun, jac, args, settings.max_memory)
+    function = ResidualFunction(fun, jac, args, settings.max_memory)
     if function.has_jacobian and settings.workers not in (None, 1):
         raise ValueError("workers serve differences, and these residuals have a Jacobian")
-    tau = None if quantile is None else _arrays.number(quantile, "quantile")
+    loss = read_loss(loss, quantile=quantile, delta=delta, count=count, size=size)
     sparsity = None
     if pattern is not None and not function.has_jacobian:
         sparsity = partial(function.sparsity, pattern, x0.size)
@@ -104,13 +115,13 @@ def minimize_residuals(
         stack.callback(plan.close)
         if plan.checkpoint:
             function.mask.follow(plan.checkpoint, np.clip(x0, *plan.feasible.bounds or (x0, x0)))
-        residuals = Residuals(function, sparsity, str(loss), tau, batch)
+        residuals = Fit(function, loss, sparsity, batch)
         fields, raised = _core.solve_residuals(plan, residuals)
         function.mask.restore(fields or {})
         return plan.conclude((fields, raised), function.records)
 
 
-class _Function:
+class ResidualFunction:
     """The user's residuals and their Jacobian, in any of the ways to give one."""
 
     def __init__(self, fun: Any, jac: Any, args: tuple[Any, ...], max_memory: int | None) -> None:
@@ -149,9 +160,10 @@ class _Function:
 
 
 @dataclass(frozen=True)
-class Residuals:
-    function: _Function
-    sparsity: Callable[[], Rows] | None
+class Fit:
+    """What the Rust half gets."""
+
+    function: Any
     loss: str
-    quantile: float | None
-    batch: Batch | None
+    sparsity: Callable[[], Rows] | None = None
+    batch: Batch | None = None

@@ -51,10 +51,15 @@ class _Share:
 
 def _call_term(job: tuple[int, Callable[..., Any], Array], args: tuple[Any, ...]) -> Any:
     term, fun, x = job
+    return blamed(term, fun, x.copy(), *args)
+
+
+def blamed(term: int, fun: Callable[..., Any], *args: Any) -> Any:
+    """Call `fun` for a `term`, which its exception names."""
     try:
-        return fun(x.copy(), *args)
+        return fun(*args)
     except Exception as error:
-        _blame(error, term)
+        blame(error, term)
         raise
 
 
@@ -62,7 +67,7 @@ def _own(answer: Any) -> Any:
     return tuple(map(copy.copy, answer)) if isinstance(answer, tuple | list) else answer
 
 
-def _blame(error: Exception, term: int) -> None:
+def blame(error: Exception, term: int) -> None:
     """The exception stays itself, and names the term in its message if it has a plain one."""
     with suppress(AttributeError):
         if [type(arg) for arg in error.args] == [str] and str(error) == error.args[0]:

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from . import _arrays, _core
 from ._arrays import Array
+from ._fits import Residuals, read_term
 from ._function import as_tuple
 from ._identity import Call
 from ._numpy import Recorded, means_numpy
@@ -19,7 +20,7 @@ from ._rounds import Round, open_rounds
 
 
 def minimize_sum(
-    funs: Iterable[Callable[..., Any]],
+    funs: Iterable[Callable[..., Any] | Residuals],
     x0: ArrayLike,
     bounds: Any = None,
     constraints: Any = (),
@@ -38,7 +39,8 @@ def minimize_sum(
     ----------
     funs
         Each ``fun(x, *args)`` returns (value, subgradient), or (value, subgradient, solution).
-        A solution is a number or an array, of the same shape at every call.
+        A solution is a number or an array, of the same shape at every call. A term may also be
+        a `Residuals`, whose loss the method then knows.
     workers
         Who evaluates the terms of a round: a number of processes (-1 for one a core), an executor,
         a Dask client, or a map-like callable. The result is the same for all of them, and a term
@@ -65,42 +67,61 @@ def minimize_sum(
     settings = read_options(method, options, tol, x0.size)
     if not isinstance(funs, Iterable):
         raise TypeError(f"funs must be a list of callables, not {funs!r}")
-    funs = list(funs)
-    for term, fun in enumerate(funs):
-        if not callable(fun):
-            raise TypeError(f"term {term} must be callable, not {fun!r}")
     if not (jac is True or means_numpy(jac)):
         raise ValueError(f"jac is {jac!r}, but for a sum it must be True or 'numpy'")
-    named = [] if jac is True else enumerate(funs)
-    records = [Recorded(f"term {k}", fun, args, settings.max_memory) for k, fun in named]
-    pairs = [record.value_and_subgradient for record in records] or funs
+    fits, records, calls = [], [], []
+    black_boxes: dict[int, Callable[..., Any]] = {}
+    for term, fun in enumerate(funs):
+        if isinstance(fun, Residuals):
+            fits.append(read_term(fun, term, args, x0.size, settings.max_memory))
+            records += fits[-1].records
+            calls.append(fits[-1].call)
+            continue
+        if not callable(fun):
+            raise TypeError(f"term {term} must be callable, not {fun!r}")
+        if jac is not True:
+            records.append(Recorded(f"term {term}", fun, args, settings.max_memory))
+        black_boxes[term] = fun if jac is True else records[-1].value_and_subgradient
+        calls.append(Call(fun, args))
     with ExitStack() as stack:
         workers = settings.workers if workers is None else workers
-        one_by_one = settings.checkpoint is not None
-        terms = _Terms(open_rounds(workers, pairs, args, one_by_one, stack), len(funs))
-        plan = Plan(x0, [Call(fun, args) for fun in funs], bounds, constraints, settings, callback)
+        # The fits keep their places, so that an error has the user's number.
+        places = [black_boxes.get(term, _skip) for term in range(len(calls)) if black_boxes]
+        round = open_rounds(workers, places, args, settings.checkpoint is not None, stack)
+        terms = _Terms(round, list(black_boxes), len(calls))
+        plan = Plan(x0, calls, bounds, constraints, settings, callback)
         stack.callback(plan.close)
-        fields, raised = _core.solve_sum(plan, terms.answers, len(funs))
+        fields, raised = _core.solve_sum(plan, terms.answers, len(black_boxes), fits)
         if fields is not None:
             fields["solutions"] = terms.shaped(fields.get("solutions"))
         return plan.conclude((fields, raised), records)
 
 
-class _Terms:
-    """Reads the terms' answers, and remembers the shape of each one's solution."""
+def _skip(*_: Any) -> None:
+    pass
 
-    def __init__(self, round: Round, count: int) -> None:
-        self._round = round
+
+class _Terms:
+    """Reads the answers of the terms with these `numbers`, and remembers their solutions' shapes.
+
+    The Rust half counts those terms alone.
+    """
+
+    def __init__(self, round: Round, numbers: list[int], count: int) -> None:
+        self._round, self._numbers = round, numbers
+        self._places = {term: place for place, term in enumerate(numbers)}
         self._shapes: list[tuple[int, ...] | None] = [None] * count
 
     def answers(self, x: Array, known: list[int]) -> Iterator[tuple[int, Any, Any, Array | None]]:
-        for term, answer in self._round(x, set(known)):
+        for term, answer in self._round(x, {self._numbers[place] for place in known}):
+            if term not in self._places:
+                continue
             value, subgradient = _arrays.pair(answer, f"term {term}")
             solution = answer[2] if len(answer) > 2 else None
             if solution is not None:
                 solution = _arrays.floats(solution, f"the solution of term {term}")
                 self._shapes[term], solution = solution.shape, solution.ravel()
-            yield term, value, subgradient, solution
+            yield self._places[term], value, subgradient, solution
 
     def shaped(self, means: list[Array] | None) -> list[Array | None]:
         """A run that a checkpoint has answered to its end has seen no shapes."""
