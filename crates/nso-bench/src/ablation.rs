@@ -1,15 +1,16 @@
 //! What each ingredient of the default method gains: the table on its page of the manual.
 
+use nso_kernels::dot;
 use nso_problems::{Problem, Set};
 use nso_proximal::{Ingredient, MetricForm, Proximal, SizeRule};
 use nso_solvers::methods::Auto;
-use nso_solvers::{Report, Task};
+use nso_solvers::{Loss, Report, Task, residuals, vector_values, vector_with_jacobian};
 use rayon::prelude::*;
 
 use crate::crossed::{self, EXACT_ERRORS};
 use crate::raw::planted::Disguised;
 
-const BUDGET: u64 = 5000;
+const BUDGET: u64 = 12_000;
 const SEED: u64 = 101;
 
 /// The problems that an ingredient can touch.
@@ -73,19 +74,9 @@ fn variants() -> Vec<(&'static str, Scope, Proximal)> {
             rule(SizeRule::NoCut),
         ),
         (
-            "t: a fall after a huge rise",
-            Scope::All,
-            rule(SizeRule::Overshoot),
-        ),
-        (
             "t: a fall after an early rise",
             Scope::All,
             rule(SizeRule::EarlyRise),
-        ),
-        (
-            "t: no fall near the end",
-            Scope::All,
-            rule(SizeRule::Finishing),
         ),
         (
             "t: halving after null steps",
@@ -149,6 +140,40 @@ fn run_in_odd_units(method: &Auto, seed: u64) -> Outcome {
     judge(excess / (1.0 + problem.fit.minimum.abs()), report)
 }
 
+/// The least of −Σxⱼ on the unit sphere in `n` variables: under an exact penalty of this `weight`, or with none as a
+/// constraint.
+fn run_on_a_sphere(method: &Auto, (n, weight): (usize, f64)) -> Outcome {
+    let f = |x: &[f64], g: &mut [f64]| {
+        let excess = dot(x, x) - 1.0;
+        (g.iter_mut().zip(x)).for_each(|(g, x)| *g = 2.0 * weight.copysign(excess) * x - 1.0);
+        weight * excess.abs() - x.iter().sum::<f64>()
+    };
+    let square = vector_with_jacobian(|x: &[f64], value: &mut [f64], slope: &mut [f64]| {
+        value[0] = dot(x, x);
+        (slope.iter_mut().zip(x)).for_each(|(slope, x)| *slope = 2.0 * x);
+    });
+    let mut task = Task::new(f, Vec::from_iter((0..n).map(|j| f64::from(j == 0))));
+    if weight == 0.0 {
+        task = task.constraints(square, [1.0], [1.0]);
+    }
+    let report = task.max_evaluations(BUDGET).solve(method).unwrap();
+    judge(report.f() / (n as f64).sqrt() + 1.0, report)
+}
+
+/// Nesterov's chain xⱼ = 2xⱼ₋₁² − 1 as an L1 fit, whose least loss is zero at the end of a winding kink.
+fn run_along_a_chain(method: &Auto, n: usize) -> Outcome {
+    let chain = vector_values(|x: &[f64], r: &mut [f64]| {
+        r[0] = 0.25 * (x[0] - 1.0);
+        (1..n).for_each(|j| r[j] = x[j] - 2.0 * x[j - 1].powi(2) + 1.0);
+    });
+    let task = Task::new(
+        residuals(chain, n, Loss::L1),
+        Vec::from_iter((0..n).map(|j| if j == 0 { -1.0 } else { 1.0 })),
+    );
+    let report = task.max_evaluations(BUDGET).solve(method).unwrap();
+    judge(report.f(), report)
+}
+
 fn run_crossed(method: &Auto, problem: &crossed::Problem) -> Outcome {
     let report = problem.task().solve(method).unwrap();
     let error =
@@ -202,36 +227,36 @@ pub(crate) fn print(wanted: &str) {
         .map(|problem| problem.disguised(SEED))
         .chain(ten(400))
         .collect();
-    let large: Vec<_> = ten(6000).chain(large).collect();
+    let hard =
+        [("tv-l1-1000", None), ("maxq", Some(1000))].map(|(id, n)| Problem::find(id, n).unwrap());
+    let large: Vec<_> = ten(6000).chain(large).chain(hard).collect();
+    let spheres = [2, 5, 10]
+        .into_iter()
+        .flat_map(|n| [0.0, 1e2, 1e4, 1e6].map(|weight| (n, Some(weight))));
+    let curved: Vec<_> = spheres.chain((2..6).map(|n| (n, None))).collect();
     let units: Vec<u64> = (0..200).collect();
     let crossed: Vec<_> = (0..1000)
         .map(crossed::Problem::new)
         .filter(|problem| !problem.is_noisy())
         .collect();
-    println!(
-        "{:?}",
-        [
-            small.len(),
-            units.len(),
-            crossed.len(),
-            middling.len(),
-            large.len()
-        ]
-    );
-
     for (name, scope, engine) in variants()
         .into_iter()
         .filter(|variant| variant.0.contains(wanted))
     {
-        let (method, mut cells) = (Auto::on(engine), [const { String::new() }; 5]);
+        let (method, mut cells) = (Auto::on(engine), [const { String::new() }; 6]);
         if scope != Scope::Large {
             cells[0] = cell(&small, |problem| run_to_target(&method, problem), false);
             cells[1] = cell(&units, |&seed| run_in_odd_units(&method, seed), false);
-            cells[2] = cell(&crossed, |problem| run_crossed(&method, problem), false);
+            let run_curved = |&(n, weight): &(usize, Option<f64>)| match weight {
+                Some(weight) => run_on_a_sphere(&method, (n, weight)),
+                None => run_along_a_chain(&method, n),
+            };
+            cells[2] = cell(&curved, run_curved, false);
+            cells[3] = cell(&crossed, |problem| run_crossed(&method, problem), false);
         }
         if scope != Scope::Small {
-            cells[3] = cell(&middling, |problem| run_to_target(&method, problem), true);
-            cells[4] = cell(&large, |problem| run_to_target(&method, problem), true);
+            cells[4] = cell(&middling, |problem| run_to_target(&method, problem), true);
+            cells[5] = cell(&large, |problem| run_to_target(&method, problem), true);
         }
         println!("| {name} | {} |", cells.join(" | "));
     }

@@ -10,8 +10,6 @@ const MOST_SHARED_GROWTH: f64 = 3.0;
 const MOST_EXACT_GROWTH: f64 = 100.0;
 /// Interpolation shortens a step at most this many times, as the metric may shorten it too.
 const MOST_FALL: f64 = 5.0;
-/// A rise of this many times the predicted descent means that the step was far too long.
-const OVERSHOOT: f64 = 1e3;
 
 /// One of its rules, to be left out by an ablation. It may go in any release.
 #[doc(hidden)]
@@ -21,9 +19,7 @@ pub enum SizeRule {
     GoodGain,
     Streak,
     NoCut,
-    Overshoot,
     EarlyRise,
-    Finishing,
     Halving,
 }
 
@@ -86,11 +82,6 @@ impl Adaptive {
             // Where the cuts alone hold the step, t first has to fall to where it matters.
             let to_matter = trial.share_of_t.clamp(1.0 / MOST_FALL.powi(3), 1.0);
             Change::BackOff(to_matter * Proximity::interpolate(trial.gain.min(0.0), MOST_FALL))
-        } else if trial.gain < -OVERSHOOT
-            && trial.locality > OVERSHOOT
-            && self.has(SizeRule::Overshoot)
-        {
-            Change::Scale(0.1)
         } else if trial.gain < -1.0
             && follows_serious_step
             && !trial.has_dense_metric
@@ -98,9 +89,6 @@ impl Adaptive {
         {
             // So large a rise shows that t has just grown too far.
             Change::Scale(Proximity::interpolate(trial.gain, 4.0))
-        } else if trial.gain > -3.0 && trial.is_finishing && self.has(SizeRule::Finishing) {
-            // Null steps complete the model. A smaller t would only slow the slide along its kinks.
-            Change::Keep
         } else if trial.locality.max(-trial.gain) > 1.0
             && self.null_steps >= self.patience()
             && self.has(SizeRule::Halving)

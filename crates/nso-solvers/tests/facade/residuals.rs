@@ -341,8 +341,8 @@ fn bad_input_is_named_and_the_best_point_is_kept() {
     assert!(
         message(Box::new(too_few_rows)).ends_with("the Jacobian has 3 rows, but it must have 2")
     );
-    let unknown = "huber".parse::<Loss>().unwrap_err().to_string();
-    assert!(unknown.ends_with("the losses are l1, max-abs, max, quantile"));
+    let unknown = "cubes".parse::<Loss>().unwrap_err().to_string();
+    assert!(unknown.contains("the losses are l1, max-abs, max, quantile"));
 
     let growing =
         |x: &[f64], r: &mut Vec<f64>| r.resize(if x[0] < 0.5 { 2 } else { 3 }, x[0] - 3.0);

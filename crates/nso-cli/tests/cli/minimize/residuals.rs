@@ -33,7 +33,7 @@ fn bad_input_is_named_and_the_best_point_is_saved() {
         awk("$1 * $1 - 200, $2 - 7")
     ));
     for (options, cause) in [
-        ("huber", "the losses are l1, max-abs, max, quantile"),
+        ("cubes", "the losses are l1, max-abs, max, quantile"),
         (
             "quantile --quantile 1",
             "--quantile is 1, but it must be above 0 and below 1",
