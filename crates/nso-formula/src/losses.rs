@@ -1,25 +1,10 @@
 //! Recognizing an outermost operation as a loss of smooth residuals.
 
+use nso_oracle::{Blend, Loss};
+
 use crate::node::Node;
 use crate::shape::{Class, Shape};
 use crate::{Binary, Graph, Operation, Reduction, Unary};
-
-/// How residuals r become one number.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Loss {
-    L1,
-    MaxAbs,
-    Max,
-    /// Σr²/2.
-    Squares,
-    Huber(f64),
-    /// Σ max(r, 0).
-    Hinge,
-    /// The sum of so many of the largest.
-    Largest(usize),
-    /// The sum of the Euclidean norms of each so many in turn.
-    Norm(usize),
-}
 
 /// `factor` times the difference of two slots.
 #[derive(Clone, Copy)]
@@ -58,7 +43,7 @@ impl Reading {
 }
 
 pub fn is_sum(loss: Loss) -> bool {
-    !matches!(loss, Loss::Max | Loss::MaxAbs | Loss::Largest(_))
+    !matches!(loss.blend(), Blend::Largest(_))
 }
 
 /// Reads nodes of a graph.

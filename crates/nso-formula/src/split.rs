@@ -4,12 +4,12 @@ use std::fmt;
 use std::sync::Arc;
 
 use nso_kernels::{Matrix, Row};
-use nso_oracle::Objective;
+use nso_oracle::{Loss, Objective, linear_residuals, residuals, sum_of};
 
 use crate::convexity::is_convex;
 use crate::descent::descend;
 use crate::fusion::inner_product;
-use crate::losses::{Loss, Reader, Reading, Residual, is_sum};
+use crate::losses::{Reader, Reading, Residual, is_sum};
 use crate::shape::{Class, Shape, shapes};
 use crate::{Binary, Formula, FormulaError, Graph, Operation};
 
@@ -27,7 +27,6 @@ const ROWS_A_VARIABLE: f64 = 20.0;
 /// It displays as what was found, such as `squares of 200 linear residuals + l1 of 600 variables`.
 #[derive(Clone, Debug)]
 pub struct Split {
-    whole: Formula,
     terms: Vec<Term>,
     rest: Rest,
     is_convex: bool,
@@ -50,7 +49,6 @@ impl Formula {
     pub fn split(&self) -> Result<Split, FormulaError> {
         let (result, shapes) = (self.only_result()?, shapes(self));
         let mut split = Split {
-            whole: self.clone(),
             terms: Vec::new(),
             rest: Some((self.clone(), shapes[result].class)),
             is_convex: is_convex(self, result, &shapes),
@@ -200,41 +198,34 @@ impl Split {
         self.is_convex
     }
 
-    /// The objective that shows a solver as much of this structure as it can use.
-    pub fn into_objective(mut self) -> Box<dyn Objective + Send> {
-        let term = self
-            .terms
-            .pop()
-            .filter(|_| self.terms.is_empty() && self.rest.is_none());
-        let Some(Term {
-            loss, residuals, ..
-        }) = term
-        else {
-            return Box::new(self.whole);
-        };
-        let loss = match loss {
-            Loss::L1 => nso_oracle::Loss::L1,
-            Loss::MaxAbs => nso_oracle::Loss::MaxAbs,
-            Loss::Max => nso_oracle::Loss::Max,
-            _ => return Box::new(self.whole),
-        };
-        let count = residuals.count();
-        Box::new(nso_oracle::residuals(residuals, count, loss))
+    /// The sum of the losses and the rest, which the default method keeps apart.
+    pub fn into_objective(self) -> Box<dyn Objective + Send> {
+        let rest = self.rest.map(|(rest, _)| Box::new(rest) as _);
+        let mut terms = Vec::from_iter(self.terms.into_iter().map(Term::into_fit).chain(rest));
+        match terms.len() {
+            1 => terms.remove(0),
+            _ => Box::new(sum_of(terms, 1)),
+        }
+    }
+}
+
+impl Term {
+    fn into_fit(self) -> Box<dyn Objective + Send> {
+        let count = self.residuals.count();
+        match self.linear {
+            Some((a, b)) => Box::new(linear_residuals(a, b, self.loss)),
+            None => Box::new(residuals(self.residuals, count, self.loss)),
+        }
     }
 }
 
 impl fmt::Display for Term {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
         match self.loss {
-            Loss::L1 => write!(out, "l1"),
-            Loss::MaxAbs => write!(out, "max-abs"),
-            Loss::Max => write!(out, "max"),
-            Loss::Squares => write!(out, "squares"),
-            Loss::Huber(_) => write!(out, "huber"),
-            Loss::Hinge => write!(out, "hinge"),
             Loss::Largest(count) => write!(out, "the {count} largest"),
             Loss::Norm(size) if size == self.residuals.count() => write!(out, "norm"),
             Loss::Norm(size) => write!(out, "norms of each {size}"),
+            loss => out.write_str(loss.name()),
         }?;
         let is_variable = |(row, &b): (Row<f64>, &f64)| {
             b == 0.0 && row.entries().iter().filter(|&&a| a != 0.0).count() == 1
@@ -263,61 +254,5 @@ impl fmt::Display for Split {
         });
         let terms = self.terms.iter().map(Term::to_string);
         out.write_str(&Vec::from_iter(terms.chain(rest.map(String::from))).join(" + "))
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-    use crate::Unary;
-
-    fn value(loss: Loss, mut r: Vec<f64>) -> f64 {
-        let sum = |share: &dyn Fn(f64) -> f64| r.iter().map(|&r| share(r)).sum();
-        let length = |r: &[f64]| r.iter().map(|r| r * r).sum::<f64>().sqrt();
-        match loss {
-            Loss::L1 => sum(&f64::abs),
-            Loss::Squares => sum(&|r| r * r / 2.0),
-            Loss::Hinge => sum(&|r| r.max(0.0)),
-            Loss::Huber(delta) => sum(&|r| (r * r - (r.abs() - delta).max(0.0).powi(2)) / 2.0),
-            Loss::Norm(size) => r.chunks(size).map(length).sum(),
-            Loss::Max => value(Loss::Largest(1), r),
-            Loss::MaxAbs => value(Loss::Max, r.iter().map(|r| r.abs()).collect()),
-            Loss::Largest(count) => {
-                r.sort_by(f64::total_cmp);
-                r.iter().rev().take(count).sum()
-            }
-        }
-    }
-
-    #[test]
-    fn the_losses_and_the_rest_add_up_to_the_whole() {
-        let mut whole = Formula::new(6, |x| {
-            let (r, curved) = (x * 2.0 - 0.3, x.map(Unary::Sin));
-            let ranks = [-1.0, -1.0, 0.5, 0.5, 0.5, 2.0];
-            let pairs = r.apply(Operation::Reduce(crate::Reduction::Norm, 2), &[]);
-            let deltas = x.join(&[0.4; 6][..]).select(6..12);
-            let sums = r.square() * 3.0 + curved.abs() / 7.0 + r.maximum(&curved) * 2.0
-                - x.zip(Binary::Minimum, 0.2) * 5.0
-                + deltas.zip(Binary::Huber, &r) * 3.0
-                + r.apply(Operation::Sort(6), &[]) * &ranks[..]
-                - x.abs();
-            sums.sum() + pairs.sum() * 0.7 + (r.abs() * 2.0).max() * 3.0 + 1.5
-        })
-        .unwrap();
-        let mut split = whole.split().unwrap();
-        assert_eq!(split.terms.len(), 8, "{split}");
-        let mut random = nso_kernels::SplitMix64::new(2);
-        for _ in 0..20 {
-            let x = [(); 6].map(|()| random.symmetric());
-            let mut sum = split.rest.as_mut().unwrap().0.value(&x).unwrap();
-            for term in &mut split.terms {
-                let residuals = match &term.linear {
-                    Some((a, b)) => a.rows().zip(b).map(|(row, b)| row.dot(&x) - b).collect(),
-                    None => term.residuals.at(&x).unwrap().collect(),
-                };
-                sum += value(term.loss, residuals);
-            }
-            assert!((sum - whole.value(&x).unwrap()).abs() < 1e-12);
-        }
     }
 }

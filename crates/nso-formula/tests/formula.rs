@@ -13,8 +13,28 @@ fn differences<'g>(x: &Expr<'g>) -> Expr<'g> {
     x.select(1..N) - x.select(0..N - 1)
 }
 
+fn every_loss<'g>(x: &Expr<'g>) -> Expr<'g> {
+    let (r, curved) = (x * 2.0 - 0.3, x.map(Unary::Sin));
+    let ranks = [-1.0, -1.0, 0.5, 0.5, 0.5, 2.0];
+    let pairs = r.apply(Operation::Reduce(Reduction::Norm, 2), &[]);
+    let deltas = x.join(&[0.4; N][..]).select(N..2 * N);
+    let sums = r.square() * 3.0 + curved.abs() / 7.0 + r.maximum(&curved) * 2.0
+        - x.zip(Binary::Minimum, 0.2) * 5.0
+        + deltas.zip(Binary::Huber, &r) * 3.0
+        + r.apply(Operation::Sort(N), &[]) * &ranks[..]
+        - x.abs();
+    sums.sum() + pairs.sum() * 0.7 + (r.abs() * 2.0).max() * 3.0 + 1.5
+}
+
 /// Each with what its split says, and whether it is convex.
-const CASES: [(Written, &str, bool); 12] = [
+const CASES: [(Written, &str, bool); 13] = [
+    (
+        every_loss,
+        "norms of each 2 of 6 linear residuals + squares of 6 linear residuals + l1 of 6 residuals \
+         + hinge of 12 residuals + huber of 6 linear residuals + max of 6 linear residuals \
+         + the 4 largest of 6 linear residuals + max-abs of 6 linear residuals + a black box",
+        false,
+    ),
     (
         |x| (x - 1.0).square().sum() / 3.0 + differences(x).abs().sum() * 2.0,
         "squares of 6 linear residuals + l1 of 5 linear residuals",

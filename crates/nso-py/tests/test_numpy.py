@@ -44,7 +44,8 @@ def test_a_lasso_of_orthogonal_columns_is_a_soft_threshold():
     result = minimize(lambda w: np.sum((Q @ w - y) ** 2) + np.abs(w).sum(), c, jac="numpy")
     expected = np.sign(Q.T @ y) * np.maximum(abs(Q.T @ y) - 0.5, 0)
     assert 0 < np.count_nonzero(expected) < 6
-    assert_allclose(result.x, expected, atol=1e-3)
+    assert_allclose(result.x, expected, atol=1e-4)
+    assert np.array_equal(result.x == 0, expected == 0)
 
 
 @pytest.mark.parametrize(
