@@ -4,6 +4,7 @@
 
 use faer::linalg::solvers::{DenseSolveCore, Solve};
 use faer::{Mat, MatRef, Side};
+use nso_kernels::Matrix;
 
 /// The left and right vector of each eigenvalue or singular value, as columns.
 pub struct Spectrum {
@@ -70,4 +71,14 @@ pub fn log_determinant(matrix: &[f64], rows: usize) -> Option<Vec<f64>> {
     let flips = inversions.sum::<usize>() + pivots().filter(|&pivot| pivot < 0.0).count();
     let sign = if flips.is_multiple_of(2) { 1.0 } else { -1.0 };
     Some(vec![sign, pivots().map(|pivot| pivot.abs().ln()).sum()])
+}
+
+/// A triangle R whose RᵀR is the symmetric part of the matrix with each `entry`, if there is one.
+pub fn root(rows: usize, entry: impl Fn(usize, usize) -> f64) -> Option<Matrix> {
+    let symmetric = Mat::from_fn(rows, rows, |i, j| 0.5 * (entry(i, j) + entry(j, i)));
+    let (factors, mut root) = (symmetric.llt(Side::Lower).ok()?, Matrix::new(rows));
+    for column in factors.L().col_iter() {
+        root.push_compactly(&Vec::from_iter(column.iter().copied()));
+    }
+    Some(root)
 }

@@ -1,13 +1,19 @@
 //! One spelling for squares and for norms, however they were written.
 
 use std::ops::Range;
+use std::sync::Arc;
 
-use crate::{Binary, FormulaError, Graph, Operation, Reduction, Unary};
+use nso_kernels::Matrix;
+
+use crate::slots::Slots;
+use crate::{Binary, FormulaError, Graph, Operation, Reduction, Unary, dense};
 
 type Recorded = Result<Range<usize>, FormulaError>;
 
 /// A sum that a loop has built is followed no further, so that recording takes linear time.
 const MOST_ADDITIONS: usize = 64;
+/// The factor of a larger quadratic form would cost too much to find, and to use.
+const LARGEST_FORM: usize = 1000;
 
 impl Graph {
     /// Records a plainer form of the operation, if it has one.
@@ -24,6 +30,9 @@ impl Graph {
             (Operation::Binary(Binary::Power), [_, b]) if all_are(b, 0.5) => Unary::Sqrt,
             (Operation::Unary(Unary::Sqrt), [a]) => return self.root_as_norm(a),
             (Operation::Unary(Unary::Square), [a]) => return self.square_of_length(a),
+            (&Operation::Reduce(Reduction::Sum, size), [a]) if size == a.len() => {
+                return self.form_as_squares(a);
+            }
             _ => return None,
         };
         Some(self.apply(Operation::Unary(kind), &operands[..1]))
@@ -41,14 +50,57 @@ impl Graph {
         let starts = slots.iter().map(|slot| (slot - node.first as usize) * size);
         let places = starts.flat_map(|start| start..start + size);
         let inner: Vec<_> = places.map(|j| node.operands[0].at(j)).collect();
-        let squares = self.apply(Operation::Unary(Unary::Square), &[&inner]);
-        Some(squares.and_then(|squares| match size {
+        Some(self.sums_of_squares(&inner, size))
+    }
+
+    /// aᵀMa is ‖Ra‖², if the dense matrix M is positive definite.
+    fn form_as_squares(&mut self, products: &[usize]) -> Option<Recorded> {
+        let (node, _) = self.source(products[0])?;
+        let is_whole = node.results().eq(products.iter().copied());
+        (is_whole && node.operation == Operation::Binary(Binary::Multiply)).then_some(())?;
+        let [first, second, _] = &node.operands;
+        let (factor, a) =
+            [(first, second), (second, first)]
+                .into_iter()
+                .find_map(|(image, a)| {
+                    Some((self.factor_of_form(image, a)?, Vec::from_iter(a.iter())))
+                })?;
+        let images = self.apply(Operation::Linear(Arc::new(factor)), &[&a]);
+        Some(images.and_then(|images| self.sums_of_squares(&Vec::from_iter(images), a.len())))
+    }
+
+    fn sums_of_squares(&mut self, slots: &[usize], size: usize) -> Recorded {
+        let squares = self.apply(Operation::Unary(Unary::Square), &[slots])?;
+        match size {
             1 => Ok(squares),
             _ => self.apply(
                 Operation::Reduce(Reduction::Sum, size),
                 &[&Vec::from_iter(squares)],
             ),
-        }))
+        }
+    }
+
+    /// R, if `image` is Ma. The factors of a may have been applied before M.
+    fn factor_of_form(&self, image: &Slots, a: &Slots) -> Option<Matrix> {
+        let ((node, _), n) = (self.source(image.at(0))?, a.len());
+        let Operation::Linear(matrix) = &node.operation else {
+            return None;
+        };
+        let is_square = [matrix.width(), matrix.height()] == [n; 2] && matrix.stored() == n * n;
+        (is_square && n <= LARGEST_FORM && node.results().eq(image.iter())).then_some(())?;
+        let scales =
+            node.operands[0]
+                .iter()
+                .zip(a.iter())
+                .map(|(given, slot)| match given == slot {
+                    true => Some(1.0),
+                    false => self
+                        .unscaled(given)
+                        .filter(|inner| inner.0 == slot)
+                        .map(|inner| inner.1),
+                });
+        let scales: Vec<_> = scales.collect::<Option<_>>()?;
+        dense::root(n, |i, j| matrix.row(i).entries()[j] * scales[j])
     }
 
     fn root_as_norm(&mut self, slots: &[usize]) -> Option<Recorded> {

@@ -21,6 +21,8 @@ const CHEAP_WORK: f64 = 2e5;
 const SHORT_ROW: f64 = 12.0;
 /// and so few for each variable. More of them blur into a function that is almost smooth.
 const ROWS_A_VARIABLE: f64 = 20.0;
+/// A model with no rest needs only a few subproblems, so each may cost this much.
+const WORK_FOR_NO_REST: f64 = 1e9;
 
 /// A formula as a sum of losses of smooth residuals, and a rest that stays a black box.
 ///
@@ -32,6 +34,8 @@ pub struct Split {
     is_convex: bool,
 }
 
+/// The losses, and the weight of each slot in the rest.
+type Losses = (Vec<(Loss, Vec<Residual>)>, Vec<f64>);
 type Rest = Option<(Formula, Class)>;
 
 #[derive(Clone, Debug)]
@@ -53,10 +57,8 @@ impl Formula {
             rest: Some((self.clone(), shapes[result].class)),
             is_convex: is_convex(self, result, &shapes),
         };
-        let (losses, weights) = self.read_losses(result, &shapes);
         // If there is no memory for the parts, the whole will do.
-        if self.is_fixed()
-            && !losses.is_empty()
+        if let Some((losses, weights)) = self.choose_losses(result, &shapes)
             && let Ok(parts) = self.parts(&losses, &weights, &shapes)
         {
             (split.terms, split.rest) = parts;
@@ -64,12 +66,28 @@ impl Formula {
         Ok(split)
     }
 
-    /// The losses, and the weight of each slot in the rest.
-    fn read_losses(
-        &self,
-        result: usize,
-        shapes: &[Shape],
-    ) -> (Vec<(Loss, Vec<Residual>)>, Vec<f64>) {
+    fn choose_losses(&self, result: usize, shapes: &[Shape]) -> Option<Losses> {
+        let has_linear_rest = |(_, weights): &Losses| {
+            let mut slots = weights.iter().zip(shapes);
+            slots.all(|(&weight, shape)| weight == 0.0 || shape.class == Class::Linear)
+        };
+        let cheap = (self.is_fixed()).then(|| self.read_losses(result, shapes, CHEAP_WORK))?;
+        if has_linear_rest(&cheap) {
+            return (!cheap.0.is_empty()).then_some(cheap);
+        }
+        // Beside a rest, the metric learns a smooth loss at less cost than its rows have.
+        let has_kinks = |(loss, _): &(Loss, _)| !matches!(loss, Loss::Squares | Loss::Huber(_));
+        cheap.0.iter().any(has_kinks).then_some(())?;
+        let whole = self.read_losses(result, shapes, WORK_FOR_NO_REST);
+        Some(if has_linear_rest(&whole) {
+            whole
+        } else {
+            cheap
+        })
+    }
+
+    /// Keeps the losses that have short rows, or make no more than so much `work`.
+    fn read_losses(&self, result: usize, shapes: &[Shape], work: f64) -> Losses {
         let (graph, most_losses) = (&*self.graph, MOST_LOSSES);
         let reader = Reader {
             graph,
@@ -110,7 +128,7 @@ impl Formula {
                 let dear = found
                     .losses
                     .iter()
-                    .filter(|(_, residuals)| !self.pays(residuals, shapes));
+                    .filter(|(_, residuals)| !self.pays(residuals, shapes, work));
                 refused.extend(dear.map(|(loss, _)| (*loss, is_long)));
             }
             if refused.len() == before {
@@ -127,13 +145,13 @@ impl Formula {
         (a + b).min(self.graph.dimension as f64)
     }
 
-    fn pays(&self, residuals: &[Residual], shapes: &[Shape]) -> bool {
+    fn pays(&self, residuals: &[Residual], shapes: &[Shape], cheap: f64) -> bool {
         let work: f64 = residuals
             .iter()
             .map(|r| self.reach(r, shapes).powi(2))
             .sum();
         let (rows, n) = (residuals.len() as f64, self.graph.dimension as f64);
-        work <= CHEAP_WORK || (work <= rows * SHORT_ROW.powi(2) && rows <= ROWS_A_VARIABLE * n)
+        work <= cheap || (work <= rows * SHORT_ROW.powi(2) && rows <= ROWS_A_VARIABLE * n)
     }
 
     fn parts(

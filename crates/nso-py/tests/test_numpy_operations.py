@@ -60,6 +60,8 @@ np.gradient(x, 0.5); np.gradient(X)[1]; np.trapezoid(x, c); np.trapezoid(X, dx=0
 np.sort(x); np.sort(X, 0); np.median(x); np.median(X, 0); np.percentile(X, 30, axis=1)
 np.quantile(x, np.array([0.1, 0.75])); np.quantile(X, 0.4, axis=0, keepdims=True)
 A @ x; x @ A.T; c @ x; x @ x; B @ X; X @ B; X @ X.T; X @ x[:4]; x[:3] @ X; C @ X; X @ C
+0.5 * x @ (A.T @ A + np.tri(12)) @ x; x @ (np.tri(12) @ x); x @ -np.tri(12) @ x
+x @ np.outer(c, c) @ x
 np.dot(A, x); np.dot(X, C); np.inner(X, X); np.outer(x, p); np.kron(X, B); np.tensordot(C, X.T)
 np.einsum("ij,j", A, x); np.einsum("ij,ij->i", X, B.T); np.einsum("ii", Q); np.einsum("ij->ji", X)
 np.einsum("i,ij,j->", x[:4], B, p[:3]); np.einsum("...j,jk->...k", C, X); np.einsum("i,j", x, p)
