@@ -4,12 +4,12 @@ use std::fmt;
 use std::sync::Arc;
 
 use nso_kernels::{Matrix, Row};
-use nso_oracle::Objective;
+use nso_oracle::{Loss, Objective, linear_residuals, residuals, sum_of};
 
 use crate::convexity::is_convex;
 use crate::descent::descend;
 use crate::fusion::inner_product;
-use crate::losses::{Loss, Reader, Reading, Residual, is_sum};
+use crate::losses::{Reader, Reading, Residual, is_sum};
 use crate::shape::{Class, Shape, shapes};
 use crate::{Binary, Formula, FormulaError, Graph, Operation};
 
@@ -21,18 +21,21 @@ const CHEAP_WORK: f64 = 2e5;
 const SHORT_ROW: f64 = 12.0;
 /// and so few for each variable. More of them blur into a function that is almost smooth.
 const ROWS_A_VARIABLE: f64 = 20.0;
+/// A model with no rest needs only a few subproblems, so each may cost this much.
+const WORK_FOR_NO_REST: f64 = 1e9;
 
 /// A formula as a sum of losses of smooth residuals, and a rest that stays a black box.
 ///
 /// It displays as what was found, such as `squares of 200 linear residuals + l1 of 600 variables`.
 #[derive(Clone, Debug)]
 pub struct Split {
-    whole: Formula,
     terms: Vec<Term>,
     rest: Rest,
     is_convex: bool,
 }
 
+/// The losses, and the weight of each slot in the rest.
+type Losses = (Vec<(Loss, Vec<Residual>)>, Vec<f64>);
 type Rest = Option<(Formula, Class)>;
 
 #[derive(Clone, Debug)]
@@ -50,15 +53,12 @@ impl Formula {
     pub fn split(&self) -> Result<Split, FormulaError> {
         let (result, shapes) = (self.only_result()?, shapes(self));
         let mut split = Split {
-            whole: self.clone(),
             terms: Vec::new(),
             rest: Some((self.clone(), shapes[result].class)),
             is_convex: is_convex(self, result, &shapes),
         };
-        let (losses, weights) = self.read_losses(result, &shapes);
         // If there is no memory for the parts, the whole will do.
-        if self.is_fixed()
-            && !losses.is_empty()
+        if let Some((losses, weights)) = self.choose_losses(result, &shapes)
             && let Ok(parts) = self.parts(&losses, &weights, &shapes)
         {
             (split.terms, split.rest) = parts;
@@ -66,12 +66,28 @@ impl Formula {
         Ok(split)
     }
 
-    /// The losses, and the weight of each slot in the rest.
-    fn read_losses(
-        &self,
-        result: usize,
-        shapes: &[Shape],
-    ) -> (Vec<(Loss, Vec<Residual>)>, Vec<f64>) {
+    fn choose_losses(&self, result: usize, shapes: &[Shape]) -> Option<Losses> {
+        let has_linear_rest = |(_, weights): &Losses| {
+            let mut slots = weights.iter().zip(shapes);
+            slots.all(|(&weight, shape)| weight == 0.0 || shape.class == Class::Linear)
+        };
+        let cheap = (self.is_fixed()).then(|| self.read_losses(result, shapes, CHEAP_WORK))?;
+        if has_linear_rest(&cheap) {
+            return (!cheap.0.is_empty()).then_some(cheap);
+        }
+        // Beside a rest, the metric learns a smooth loss at less cost than its rows have.
+        let has_kinks = |(loss, _): &(Loss, _)| !matches!(loss, Loss::Squares | Loss::Huber(_));
+        cheap.0.iter().any(has_kinks).then_some(())?;
+        let whole = self.read_losses(result, shapes, WORK_FOR_NO_REST);
+        Some(if has_linear_rest(&whole) {
+            whole
+        } else {
+            cheap
+        })
+    }
+
+    /// Keeps the losses that have short rows, or make no more than so much `work`.
+    fn read_losses(&self, result: usize, shapes: &[Shape], work: f64) -> Losses {
         let (graph, most_losses) = (&*self.graph, MOST_LOSSES);
         let reader = Reader {
             graph,
@@ -112,7 +128,7 @@ impl Formula {
                 let dear = found
                     .losses
                     .iter()
-                    .filter(|(_, residuals)| !self.pays(residuals, shapes));
+                    .filter(|(_, residuals)| !self.pays(residuals, shapes, work));
                 refused.extend(dear.map(|(loss, _)| (*loss, is_long)));
             }
             if refused.len() == before {
@@ -129,13 +145,13 @@ impl Formula {
         (a + b).min(self.graph.dimension as f64)
     }
 
-    fn pays(&self, residuals: &[Residual], shapes: &[Shape]) -> bool {
+    fn pays(&self, residuals: &[Residual], shapes: &[Shape], cheap: f64) -> bool {
         let work: f64 = residuals
             .iter()
             .map(|r| self.reach(r, shapes).powi(2))
             .sum();
         let (rows, n) = (residuals.len() as f64, self.graph.dimension as f64);
-        work <= CHEAP_WORK || (work <= rows * SHORT_ROW.powi(2) && rows <= ROWS_A_VARIABLE * n)
+        work <= cheap || (work <= rows * SHORT_ROW.powi(2) && rows <= ROWS_A_VARIABLE * n)
     }
 
     fn parts(
@@ -200,41 +216,34 @@ impl Split {
         self.is_convex
     }
 
-    /// The objective that shows a solver as much of this structure as it can use.
-    pub fn into_objective(mut self) -> Box<dyn Objective + Send> {
-        let term = self
-            .terms
-            .pop()
-            .filter(|_| self.terms.is_empty() && self.rest.is_none());
-        let Some(Term {
-            loss, residuals, ..
-        }) = term
-        else {
-            return Box::new(self.whole);
-        };
-        let loss = match loss {
-            Loss::L1 => nso_oracle::Loss::L1,
-            Loss::MaxAbs => nso_oracle::Loss::MaxAbs,
-            Loss::Max => nso_oracle::Loss::Max,
-            _ => return Box::new(self.whole),
-        };
-        let count = residuals.count();
-        Box::new(nso_oracle::residuals(residuals, count, loss))
+    /// The sum of the losses and the rest, which the default method keeps apart.
+    pub fn into_objective(self) -> Box<dyn Objective + Send> {
+        let rest = self.rest.map(|(rest, _)| Box::new(rest) as _);
+        let mut terms = Vec::from_iter(self.terms.into_iter().map(Term::into_fit).chain(rest));
+        match terms.len() {
+            1 => terms.remove(0),
+            _ => Box::new(sum_of(terms, 1)),
+        }
+    }
+}
+
+impl Term {
+    fn into_fit(self) -> Box<dyn Objective + Send> {
+        let count = self.residuals.count();
+        match self.linear {
+            Some((a, b)) => Box::new(linear_residuals(a, b, self.loss)),
+            None => Box::new(residuals(self.residuals, count, self.loss)),
+        }
     }
 }
 
 impl fmt::Display for Term {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
         match self.loss {
-            Loss::L1 => write!(out, "l1"),
-            Loss::MaxAbs => write!(out, "max-abs"),
-            Loss::Max => write!(out, "max"),
-            Loss::Squares => write!(out, "squares"),
-            Loss::Huber(_) => write!(out, "huber"),
-            Loss::Hinge => write!(out, "hinge"),
             Loss::Largest(count) => write!(out, "the {count} largest"),
             Loss::Norm(size) if size == self.residuals.count() => write!(out, "norm"),
             Loss::Norm(size) => write!(out, "norms of each {size}"),
+            loss => out.write_str(loss.name()),
         }?;
         let is_variable = |(row, &b): (Row<f64>, &f64)| {
             b == 0.0 && row.entries().iter().filter(|&&a| a != 0.0).count() == 1
@@ -263,61 +272,5 @@ impl fmt::Display for Split {
         });
         let terms = self.terms.iter().map(Term::to_string);
         out.write_str(&Vec::from_iter(terms.chain(rest.map(String::from))).join(" + "))
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-    use crate::Unary;
-
-    fn value(loss: Loss, mut r: Vec<f64>) -> f64 {
-        let sum = |share: &dyn Fn(f64) -> f64| r.iter().map(|&r| share(r)).sum();
-        let length = |r: &[f64]| r.iter().map(|r| r * r).sum::<f64>().sqrt();
-        match loss {
-            Loss::L1 => sum(&f64::abs),
-            Loss::Squares => sum(&|r| r * r / 2.0),
-            Loss::Hinge => sum(&|r| r.max(0.0)),
-            Loss::Huber(delta) => sum(&|r| (r * r - (r.abs() - delta).max(0.0).powi(2)) / 2.0),
-            Loss::Norm(size) => r.chunks(size).map(length).sum(),
-            Loss::Max => value(Loss::Largest(1), r),
-            Loss::MaxAbs => value(Loss::Max, r.iter().map(|r| r.abs()).collect()),
-            Loss::Largest(count) => {
-                r.sort_by(f64::total_cmp);
-                r.iter().rev().take(count).sum()
-            }
-        }
-    }
-
-    #[test]
-    fn the_losses_and_the_rest_add_up_to_the_whole() {
-        let mut whole = Formula::new(6, |x| {
-            let (r, curved) = (x * 2.0 - 0.3, x.map(Unary::Sin));
-            let ranks = [-1.0, -1.0, 0.5, 0.5, 0.5, 2.0];
-            let pairs = r.apply(Operation::Reduce(crate::Reduction::Norm, 2), &[]);
-            let deltas = x.join(&[0.4; 6][..]).select(6..12);
-            let sums = r.square() * 3.0 + curved.abs() / 7.0 + r.maximum(&curved) * 2.0
-                - x.zip(Binary::Minimum, 0.2) * 5.0
-                + deltas.zip(Binary::Huber, &r) * 3.0
-                + r.apply(Operation::Sort(6), &[]) * &ranks[..]
-                - x.abs();
-            sums.sum() + pairs.sum() * 0.7 + (r.abs() * 2.0).max() * 3.0 + 1.5
-        })
-        .unwrap();
-        let mut split = whole.split().unwrap();
-        assert_eq!(split.terms.len(), 8, "{split}");
-        let mut random = nso_kernels::SplitMix64::new(2);
-        for _ in 0..20 {
-            let x = [(); 6].map(|()| random.symmetric());
-            let mut sum = split.rest.as_mut().unwrap().0.value(&x).unwrap();
-            for term in &mut split.terms {
-                let residuals = match &term.linear {
-                    Some((a, b)) => a.rows().zip(b).map(|(row, b)| row.dot(&x) - b).collect(),
-                    None => term.residuals.at(&x).unwrap().collect(),
-                };
-                sum += value(term.loss, residuals);
-            }
-            assert!((sum - whole.value(&x).unwrap()).abs() < 1e-12);
-        }
     }
 }

@@ -44,7 +44,8 @@ def test_a_lasso_of_orthogonal_columns_is_a_soft_threshold():
     result = minimize(lambda w: np.sum((Q @ w - y) ** 2) + np.abs(w).sum(), c, jac="numpy")
     expected = np.sign(Q.T @ y) * np.maximum(abs(Q.T @ y) - 0.5, 0)
     assert 0 < np.count_nonzero(expected) < 6
-    assert_allclose(result.x, expected, atol=1e-3)
+    assert_allclose(result.x, expected, atol=1e-4)
+    assert np.array_equal(result.x == 0, expected == 0)
 
 
 @pytest.mark.parametrize(
@@ -64,6 +65,9 @@ def test_a_lasso_of_orthogonal_columns_is_a_soft_threshold():
         (lambda w: np.sqrt(w[:3] ** 2 + w[3:] ** 2).sum(), "norms of each 2 of 6 variables", True),
         (lambda w: sum(abs(a - 1) for a in w), "l1 of 6 linear residuals", True),
         (lambda w: abs(np.sin(w)).sum() + c @ w, "l1 of 6 residuals + a linear function", False),
+        (lambda w: 0.5 * w @ (A.T @ A) @ w, "squares of 6 linear residuals", True),
+        (lambda w: w @ w + max(abs(w).sum(), 1), "a black box with branches", False),
+        (lambda w: w @ w + logsumexp(w), "a smooth function", True),
         (lambda w: logsumexp(A @ w), "a smooth function", True),
         (lambda w: np.linalg.norm(w.reshape(2, 3), "nuc"), "a black box", True),
         (lambda w: -abs(w).sum(), "a black box", False),
