@@ -74,6 +74,11 @@ fn variants() -> Vec<(&'static str, Scope, Proximal)> {
             rule(SizeRule::NoCut),
         ),
         (
+            "t: a fall after an overshoot",
+            Scope::All,
+            rule(SizeRule::Overshoot),
+        ),
+        (
             "t: a fall after an early rise",
             Scope::All,
             rule(SizeRule::EarlyRise),

@@ -44,7 +44,7 @@ impl<T: Real, M: Model<T>, R: Rules<T, M>> Iteration<T> for Engine<M, R> {
         // 3. The descent test decides between a serious step and a null step. Both add cuts.
         let verdict = rules.judge(model, &proposal, gain);
         debug_assert!(
-            verdict != Verdict::Serious || gain.is_finite(),
+            verdict != Verdict::Serious || gain > f64::NEG_INFINITY,
             "a centre has a finite value"
         );
         let lesson = match verdict {

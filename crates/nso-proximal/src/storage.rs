@@ -21,9 +21,9 @@ const FEW_CUTS: usize = 8;
 const NARROW_CUTS: usize = 12;
 /// The centre's cut, the aggregate and the new cut.
 const FEWEST_CUTS: usize = 3;
-/// The n-vectors of a run besides its cuts: points, subgradients, the metric and scratch. Bounds
+/// The n-vectors of a run besides its cuts: points, subgradients, the metric, scratch, and what its check keeps. Bounds
 /// and constraints take as many again.
-const WORKING_VECTORS: f64 = 14.0;
+const WORKING_VECTORS: f64 = 17.0;
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Storage {

@@ -232,7 +232,8 @@ fn an_empty_feasible_set_is_infeasible() {
     for task in empty {
         let report = solve(task);
         assert_eq!(report.status(), Status::Infeasible, "{report}");
-        assert!(report.evaluations() < 500, "{report}");
+        // The check of the claim makes two more searches.
+        assert!(report.evaluations() < 3 * 500, "{report}");
     }
 }
 

@@ -10,6 +10,8 @@ const MOST_SHARED_GROWTH: f64 = 3.0;
 const MOST_EXACT_GROWTH: f64 = 100.0;
 /// Interpolation shortens a step at most this many times, as the metric may shorten it too.
 const MOST_FALL: f64 = 5.0;
+/// A rise of this many times the predicted descent means that the step was far too long, as up an exponential.
+const OVERSHOOT: f64 = 1e3;
 
 /// One of its rules, to be left out by an ablation. It may go in any release.
 #[doc(hidden)]
@@ -19,6 +21,7 @@ pub enum SizeRule {
     GoodGain,
     Streak,
     NoCut,
+    Overshoot,
     EarlyRise,
     Halving,
 }
@@ -82,6 +85,11 @@ impl Adaptive {
             // Where the cuts alone hold the step, t first has to fall to where it matters.
             let to_matter = trial.share_of_t.clamp(1.0 / MOST_FALL.powi(3), 1.0);
             Change::BackOff(to_matter * Proximity::interpolate(trial.gain.min(0.0), MOST_FALL))
+        } else if trial.gain < -OVERSHOOT
+            && trial.locality > OVERSHOOT
+            && self.has(SizeRule::Overshoot)
+        {
+            Change::Scale(0.1)
         } else if trial.gain < -1.0
             && follows_serious_step
             && !trial.has_dense_metric

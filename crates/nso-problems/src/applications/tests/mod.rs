@@ -1,5 +1,7 @@
 //! Every stated optimum against an independent solve of the same data.
 
+// The benchmarks share it, and use the rest.
+#[allow(dead_code)]
 mod conic;
 
 use nso_kernels::dot;

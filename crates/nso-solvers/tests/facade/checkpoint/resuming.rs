@@ -21,7 +21,11 @@ fn assert_survives_crashes(method: Method, in_flight: usize, task: impl Fn(&Log)
     let resume = || task(&broken).max_evaluations(150).checkpoint(place.open());
     for calls in (0..whole.len()).step_by(7) {
         broken.crash_at.set(Some(calls));
-        let error = resume().solve(&method).unwrap_err();
+        let Err(error) = resume().solve(&method) else {
+            // The journal spares a constraint the points at which it is called twice.
+            assert!(10 * calls >= 9 * whole.len(), "{method}: {calls} calls");
+            break;
+        };
         assert!(error.to_string().ends_with("crash"), "{method}: {error}");
     }
     broken.crash_at.set(None);
