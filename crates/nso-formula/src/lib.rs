@@ -16,6 +16,7 @@ mod operation;
 mod partials;
 mod reduction;
 mod rewrite;
+mod selection;
 mod shape;
 mod slots;
 mod split;

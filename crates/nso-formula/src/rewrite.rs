@@ -33,6 +33,10 @@ impl Graph {
             (&Operation::Reduce(Reduction::Sum, size), [a]) if size == a.len() => {
                 return self.form_as_squares(a);
             }
+            (Operation::Select, &[conditions, a, b]) => {
+                let kind = self.extremum(conditions, [a, b])?;
+                return Some(self.apply(Operation::Binary(kind), &[a, b]));
+            }
             _ => return None,
         };
         Some(self.apply(Operation::Unary(kind), &operands[..1]))

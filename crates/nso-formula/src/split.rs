@@ -218,7 +218,13 @@ impl Split {
 
     /// The sum of the losses and the rest, which the default method keeps apart.
     pub fn into_objective(self) -> Box<dyn Objective + Send> {
-        let rest = self.rest.map(|(rest, _)| Box::new(rest) as _);
+        let rest = self.rest.map(|(mut rest, class)| {
+            // As the largest of one linear residual, a linear function is known to be one.
+            match (class == Class::Linear && rest.is_fixed()).then(|| rest.at_origin()) {
+                Some(Ok((a, b))) => Box::new(linear_residuals(a, b, Loss::Max)) as _,
+                _ => Box::new(rest) as _,
+            }
+        });
         let mut terms = Vec::from_iter(self.terms.into_iter().map(Term::into_fit).chain(rest));
         match terms.len() {
             1 => terms.remove(0),

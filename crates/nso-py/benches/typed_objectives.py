@@ -589,3 +589,150 @@ def engineering__antenna_positions(rng):
     return Case(
         lambda d: np.percentile(np.abs(pattern(d) - wanted), 90), [0.45, 1.0, 1.6, 2.1], best=0.0
     )
+
+
+@case
+def statistics__expectile_and_fused_levels(rng):
+    y = steps(rng, 300) + 0.2 * rng.normal(size=300)
+
+    def loss(m):
+        r = y - m
+        return np.mean(np.where(r > 0, 0.9 * r, -0.1 * r)) + 0.01 * np.abs(m[1:] - m[:-1]).sum()
+
+    def model(m):
+        return cp.mean(cp.maximum(0.9 * (y - m), 0.1 * (m - y))) + 0.01 * cp.tv(m)
+
+    return Case(loss, np.zeros(300), model)
+
+
+@case
+def statistics__censored_regression(rng):
+    X = np.column_stack([np.ones(200), rng.normal(size=(200, 3))])
+    y = np.fmax(X @ [0.5, 1, -1, 2], 0)
+    return Case(lambda b: np.abs(y - (X @ b).clip(min=0)).mean(), [1.0, 0, 0, 0], best=0.0)
+
+
+@case
+def medicine__radiation_plan(rng):
+    dose, tumour = rng.random((120, 30)) ** 4, np.arange(120) < 40
+
+    def harm(beams):
+        d = dose.dot(beams)
+        return np.ptp(d[tumour]) + 5 * max(0, 60 - d[tumour].min()) + d[~tumour].mean()
+
+    def model(beams):
+        d = dose[tumour] @ beams
+        spread = cp.max(d) - cp.min(d) + 5 * cp.pos(60 - cp.min(d))
+        return spread + cp.mean(dose[~tumour] @ beams), [beams >= 0]
+
+    return Case(harm, np.ones(30), model, more={"bounds": [(0, None)] * 30})
+
+
+@case
+def geometry__smallest_circle(rng):
+    xs, ys = rng.normal(size=(2, 50))
+
+    def model(c):
+        return cp.max(cp.norm(cp.vstack([xs - c[0], ys - c[1]]), axis=0))
+
+    return Case(
+        lambda c: max(np.hypot(x - c[0], y - c[1]) for x, y in zip(xs, ys, strict=True)),
+        [0.0, 0.0],
+        model,
+    )
+
+
+@case
+def geometry__roundness(rng):
+    angles = np.linspace(0, 2 * np.pi, 36, endpoint=False)
+    points = (3 + 2j) + (5 + 0.1 * np.cos(6 * angles)) * np.exp(1j * angles)
+
+    def zone(centre):
+        radii = np.absolute(points - (centre[0] + 1j * centre[1]))
+        return radii.max() - radii.min()
+
+    return Case(zone, [2.0, 1.0], best=0.2)
+
+
+@case
+def finance__tracking_with_turnover(rng):
+    returns = pd.DataFrame(0.01 * rng.normal(size=(250, 12)))
+    index, held = returns.to_numpy() @ rng.dirichlet(np.ones(12)), np.full(12, 1 / 12)
+    whole = {"type": "eq", "fun": lambda w: sum(w) - 1, "jac": "numpy"}
+
+    def model(w):
+        error = cp.std(returns.values @ w - index) * math.sqrt(250)
+        return error + 0.02 * cp.norm1(w - held), [w >= 0, cp.sum(w) == 1]
+
+    return Case(
+        lambda w: (
+            (returns.values @ w - index).std() * 250**0.5 + 0.02 * np.linalg.norm(w - held, 1)
+        ),
+        held,
+        model,
+        more={"bounds": [(0, 1)] * 12, "constraints": whole},
+    )
+
+
+@case
+def logistics__project_crashing(rng):
+    normal, price = rng.uniform(5, 10, 15), rng.uniform(0.1, 0.6, 15)
+    before = [rng.choice(k, min(k, 2), replace=False) if k else [] for k in range(15)]
+
+    def cost(saved, largest=max):
+        end = []
+        for k, earlier in enumerate(before):
+            end.append(largest([0, *(end[j] for j in earlier)]) + normal[k] - saved[k])
+        return largest(end) + price @ saved
+
+    def model(saved):
+        return cost(saved, lambda ends: cp.max(cp.hstack(ends))), [saved >= 0, saved <= 3]
+
+    return Case(cost, np.zeros(15), model, more={"bounds": [(0, 3)] * 15})
+
+
+@case
+def chemistry__unmixing_with_a_baseline(rng):
+    channels = np.linspace(0, 1, 200)
+    peaks = np.exp(-(np.subtract.outer(channels, np.linspace(0.1, 0.9, 8)) ** 2) / 0.002)
+    spectrum = peaks @ rng.random(8) + 0.3 * channels + 0.02 * rng.laplace(size=200)
+
+    def misfit(p):
+        amounts, baseline = p[:8], np.polynomial.polynomial.polyval(channels, p[8:])
+        return np.fabs(spectrum - peaks @ amounts - baseline).sum()
+
+    design = np.c_[peaks, np.vander(channels, 3, increasing=True)]
+    return Case(misfit, np.zeros(11), lambda p: cp.norm1(spectrum - design @ p))
+
+
+@case
+def control__saturated_gain(rng):
+    def run(gains):
+        position, speed, path = 1.0, 0.0, []
+        for _ in range(40):
+            speed += 0.1 * np.clip(-gains[0] * position - gains[1] * speed, -1, 1)
+            position += 0.1 * speed
+            path.append(position)
+        return np.asarray(path)
+
+    seen = run([2.0, 1.5])
+    return Case(lambda gains: np.linalg.norm(run(gains) - seen, np.inf), [1.0, 1.0], best=0.0)
+
+
+@case
+def learning__multiclass_margins(rng):
+    X = rng.normal(size=(90, 5))
+    labels = np.argmax(X[:, :3] + 0.5 * rng.normal(size=(90, 3)), axis=1)
+    own = np.eye(3)[labels]
+
+    def loss(w):
+        scores = X @ w.reshape(5, 3)
+        correct = np.take_along_axis(scores, labels[:, None], axis=1)
+        return np.amax(scores - correct + 1 - own, axis=1).mean() + 0.05 * (w**2).sum()
+
+    def model(w):
+        scores = X @ cp.reshape(w, (5, 3), "C")
+        margins = cp.max(scores + 1 - own, axis=1) - cp.sum(cp.multiply(own, scores), axis=1)
+        return cp.mean(margins) + 0.05 * cp.sum_squares(w)
+
+    return Case(loss, np.zeros(15), model)

@@ -1,9 +1,10 @@
-"""What NumPy's protocols do not reach: the making of arrays, and three functions of SciPy.
+"""What NumPy's protocols miss: the making of arrays, `max` and `min`, and a little of SciPy.
 
 While a recording runs, relays take their places. A relay passes on unchanged any call that has
 nothing to do with a recording, such as one from another thread.
 """
 
+import builtins
 import sys
 import threading
 from collections import Counter
@@ -71,6 +72,31 @@ def _make(name: str, *args: Any, **kwargs: Any) -> Any:
     return lift(np.zeros_like(array) if "empty" in name else array)
 
 
+def _extreme(name: str, *args: Any, **kwargs: Any) -> Any:
+    """Python's own would look at the values, and so hide the kink."""
+    if kwargs or not args or RECORDING.get(None) is None:
+        return getattr(builtins, name)(*args, **kwargs)
+    if len(args) == 1 and isinstance(args[0], StandIn) and args[0].ndim == 1:
+        return getattr(np, name)(args[0])
+    entries = list(args[0] if len(args) == 1 else args)
+    are_numbers = all(getattr(e, "ndim", None) == 0 or isinstance(e, int | float) for e in entries)
+    if not (are_numbers and has_stand_in(entries)):
+        return getattr(builtins, name)(entries)
+    if len(entries) == 2:
+        return getattr(np, f"{name}imum")(*entries)
+    return getattr(np, name)(lift(entries))
+
+
+_EXTREMES = {name: partial(_extreme, name) for name in ("max", "min")}
+
+
+def _shadow(names: dict[str, Any], name: str, relay: Any) -> None:
+    if relay is None:
+        names.pop(name, None)
+    else:
+        names[name] = relay
+
+
 class _NumPy(ModuleType):
     def __getattr__(self, name: str) -> Any:
         return getattr(np, name)
@@ -118,6 +144,10 @@ def relayed(fun: Callable[..., Any]) -> Iterator[None]:
             if names.get(name) is np or names.get(name) is _NUMPY:
                 put = partial(names.__setitem__, name)
                 stack.enter_context(_swapped((id(names), name), put, _NUMPY, np))
+        for name, extreme in _EXTREMES.items():
+            if names.get(name, extreme) is extreme:
+                put = partial(_shadow, names, name)
+                stack.enter_context(_swapped((id(names), name), put, extreme, None))
         for name in _OF_SCIPY:
             function = getattr(sys.modules.get("scipy.special"), name, None)
             if isinstance(function, FunctionType) and not function.__closure__:
