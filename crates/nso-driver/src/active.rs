@@ -16,11 +16,14 @@ pub(crate) fn active<T: Real>(
         multipliers.get(i).copied()
     });
     let mut least_leader = f64::INFINITY;
-    loss.slopes(residuals, |i, slope| {
-        if slope != 0.0 {
-            least_leader = least_leader.min(share(i))
-        }
-    });
+    if let Blend::Largest(_) = loss.blend() {
+        loss.slopes(residuals, |i, slope| {
+            if slope != 0.0 {
+                least_leader = least_leader.min(share(i))
+            }
+        });
+    }
+    let kinks: Vec<_> = loss.ramps().filter(|ramp| ramp.width() == 0.0).collect();
     let is_active = |&i: &usize| match loss.blend() {
         Blend::Largest(_) => {
             multiplier(i).is_some_and(|y| y != 0.0) || least_leader - share(i) <= negligible
@@ -29,11 +32,11 @@ pub(crate) fn active<T: Real>(
             .chunks(size)
             .nth(i / size)
             .is_some_and(|vector| norm(vector) <= slight),
-        _ => loss.ramps().filter(|ramp| ramp.width() == 0.0).any(|kink| {
+        _ => kinks.iter().any(|kink| {
             let r = residuals[i].wide();
             let others = loss.slopes_at(r)[0] - kink.slope(r);
             let [below, above] = kink.slopes().map(|slope| slope + others);
-            multiplier(i).is_some_and(|y| below < y && y < above)
+            multiplier(i).is_some_and(|y| (below < y) & (y < above))
                 || (r - kink.place()).abs() <= slight
         }),
     };

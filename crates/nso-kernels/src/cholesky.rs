@@ -48,6 +48,15 @@ impl Cholesky {
                 .all(|pivot| pivot.is_normal())
     }
 
+    /// The entry of L in row `i` and column `j`.
+    pub fn entry(&self, i: usize, j: usize) -> f64 {
+        if j <= i {
+            self.lower[i * self.n + j]
+        } else {
+            0.0
+        }
+    }
+
     /// Overwrites `v` with L⁻¹v.
     pub fn forward(&self, v: &mut [f64]) {
         for i in 0..v.len() {

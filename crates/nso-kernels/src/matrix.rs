@@ -2,7 +2,10 @@
 
 use std::fmt;
 
-use crate::{Real, axpy, dot, vectorized, weighted_dot};
+use crate::{Real, all_finite, axpy, dot, vectorized, weighted_dot};
+
+/// With fewer entries than this, setting up a pass costs more than the pass.
+const SHORT: usize = 32;
 
 /// A matrix that is built row by row, and takes memory in proportion to the entries given.
 ///
@@ -183,6 +186,14 @@ impl<T: Real> Matrix<T> {
         );
     }
 
+    /// The first row with an entry that is NaN or infinite.
+    pub fn first_not_finite(&self) -> Option<usize> {
+        match all_finite(&self.entries) {
+            true => None,
+            false => self.rows().position(|row| !all_finite(row.entries)),
+        }
+    }
+
     /// Multiplies each column by its entry of `factors`.
     pub fn scale_columns(&mut self, factors: &[f64]) {
         for i in 0..self.height() {
@@ -304,6 +315,9 @@ impl<'a, T: Real> Row<'a, T> {
     /// Σaⱼ²wⱼ.
     pub fn weighted_square(self, weights: &[f64]) -> f64 {
         match self.entries.len() == weights.len() {
+            true if weights.len() < SHORT => (self.entries.iter().zip(weights))
+                .map(|(a, w)| a.wide().powi(2) * w)
+                .sum(),
             true => weighted_dot(self.entries, weights, self.entries),
             false => self.iter().map(|(j, a)| a * a * weights[j]).sum(),
         }
@@ -324,12 +338,22 @@ impl<'a, T: Real> Row<'a, T> {
     }
 
     /// `out` ← `out` + `factor`·row.
+    #[inline]
     pub fn add_to<V: Real>(self, factor: f64, out: &mut [V]) {
-        if self.entries.len() == out.len() {
-            return axpy(factor, self.entries, out);
+        match self.entries.len() == out.len() && out.len() >= SHORT {
+            true => axpy(factor, self.entries, out),
+            false => self.add_mapped(out, |sum, entry| sum + factor * entry),
         }
-        for (j, entry) in self.iter() {
-            out[j] = V::of(out[j].wide() + factor * entry);
+    }
+
+    /// In each column that has an entry, `out` becomes what `map` makes of it and that entry.
+    #[inline]
+    pub fn add_mapped<V: Real>(self, out: &mut [V], map: impl Fn(f64, f64) -> f64) {
+        let update = |out: &mut V, entry: &T| *out = V::of(map(out.wide(), entry.wide()));
+        match self.columns {
+            [] => (out.iter_mut().zip(self.entries)).for_each(|(out, entry)| update(out, entry)),
+            columns => (columns.iter().zip(self.entries))
+                .for_each(|(&j, entry)| update(&mut out[j], entry)),
         }
     }
 }

@@ -79,19 +79,35 @@ impl Loss {
     /// The ramps that add up to the share of one residual. With the [`blend`](Self::blend) they define the loss.
     #[inline]
     pub fn ramps(self) -> impl Iterator<Item = Ramp> + Clone {
-        let (one, others): (_, &[Ramp]) = match self {
-            Self::L1 | Self::MaxAbs | Self::Norm(_) => (Some(Ramp::new(-1.0, 1.0)), &[]),
-            Self::Max | Self::Largest(_) => (Some(Ramp::new(1.0, 1.0)), &[]),
-            Self::Quantile(tau) => (Some(Ramp::new(tau - 1.0, tau)), &[]),
-            Self::Squares => (
-                Some(Ramp::new(f64::NEG_INFINITY, f64::INFINITY).smoothed(1.0)),
-                &[],
-            ),
-            Self::Huber(delta) => (Some(Ramp::new(-delta, delta).smoothed(1.0)), &[]),
-            Self::Hinge => (Some(Ramp::new(0.0, 1.0)), &[]),
-            Self::Ramps(ramps) => (None, ramps),
+        let (one, others) = match self.definition() {
+            Ok(one) => (Some(one), &[][..]),
+            Err(several) => (None, several),
         };
         one.into_iter().chain(others.iter().copied())
+    }
+
+    /// The one ramp of a loss with a name, or else the list.
+    #[inline(always)]
+    fn definition(self) -> Result<Ramp, &'static [Ramp]> {
+        Ok(match self {
+            Self::L1 | Self::MaxAbs | Self::Norm(_) => Ramp::new(-1.0, 1.0),
+            Self::Max | Self::Largest(_) => Ramp::new(1.0, 1.0),
+            Self::Quantile(tau) => Ramp::new(tau - 1.0, tau),
+            Self::Squares => Ramp::new(f64::NEG_INFINITY, f64::INFINITY).smoothed(1.0),
+            Self::Huber(delta) => Ramp::new(-delta, delta).smoothed(1.0),
+            Self::Hinge => Ramp::new(0.0, 1.0),
+            Self::Ramps(ramps) => return Err(ramps),
+        })
+    }
+
+    /// The sum of what each ramp makes `of` a residual, as a function that a long loop need not dispatch.
+    #[inline(always)]
+    fn over_ramps(self, of: impl Fn(Ramp, f64) -> f64) -> impl Fn(f64) -> f64 {
+        let definition = self.definition();
+        move |r| match definition {
+            Ok(one) => of(one, r),
+            Err(several) => several.iter().map(|&ramp| of(ramp, r)).sum(),
+        }
     }
 
     /// How the shares make up the loss.
@@ -121,7 +137,10 @@ impl Loss {
 
     /// The loss of these `residuals`.
     pub fn value<T: Real>(self, residuals: &[T]) -> f64 {
-        let shares = residuals.iter().map(|r| self.share(r.wide()));
+        let shares = residuals
+            .iter()
+            .map(|r| r.wide())
+            .map(self.over_ramps(Ramp::value));
         match self.blend() {
             Blend::Sum => shares.sum(),
             Blend::Largest(1) => shares.fold(f64::NEG_INFINITY, f64::max),
@@ -136,7 +155,10 @@ impl Loss {
     pub fn slopes<T: Real>(self, residuals: &[T], mut visit: impl FnMut(usize, f64)) {
         let all = residuals.iter().map(|r| r.wide()).enumerate();
         match self.blend() {
-            Blend::Sum => all.for_each(|(i, r)| visit(i, self.slope(r))),
+            Blend::Sum => {
+                let slope = self.over_ramps(Ramp::slope);
+                all.for_each(|(i, r)| visit(i, slope(r)));
+            }
             Blend::Largest(1) => {
                 let largest = self.largest(residuals);
                 all.for_each(|(i, r)| {
@@ -183,7 +205,7 @@ impl Loss {
 
     #[inline]
     fn slope(self, r: f64) -> f64 {
-        self.ramps().map(|ramp| ramp.slope(r)).sum()
+        self.over_ramps(Ramp::slope)(r)
     }
 
     /// The slope of the share of a residual `r`, and then its slope far off on the other side of zero. For the
@@ -199,13 +221,19 @@ impl Loss {
     /// The share of a residual `r`.
     #[inline]
     pub fn share(self, r: f64) -> f64 {
-        self.ramps().map(|ramp| ramp.value(r)).sum()
+        self.over_ramps(Ramp::value)(r)
     }
 
     /// The last of the `residuals` with the largest share.
     pub fn largest<T: Real>(self, residuals: &[T]) -> Option<usize> {
-        let share = |&i: &usize| self.share(residuals[i].wide());
-        (0..residuals.len()).max_by(|i, j| share(i).total_cmp(&share(j)))
+        let shares = residuals
+            .iter()
+            .map(|r| r.wide())
+            .map(self.over_ramps(Ramp::value));
+        shares
+            .enumerate()
+            .max_by(|a, b| a.1.total_cmp(&b.1))
+            .map(|(i, _)| i)
     }
 }
 

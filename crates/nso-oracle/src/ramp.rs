@@ -40,16 +40,19 @@ impl Ramp {
     }
 
     /// The slopes far below and far above.
+    #[inline]
     pub fn slopes(self) -> [f64; 2] {
         self.slopes
     }
 
     /// Where its value is zero.
+    #[inline]
     pub fn place(self) -> f64 {
         self.place
     }
 
     /// That of its parabola; zero for a kink.
+    #[inline]
     pub fn width(self) -> f64 {
         self.width
     }
@@ -59,8 +62,8 @@ impl Ramp {
     pub fn slope(self, r: f64) -> f64 {
         let [below, above] = self.slopes;
         match self.width {
-            0.0 if r < self.place => below,
-            0.0 => above,
+            // The side of a residual is a coin toss, which a branch would lose half the time.
+            0.0 => std::hint::select_unpredictable(r < self.place, below, above),
             width => ((r - self.place) / width).max(below).min(above),
         }
     }

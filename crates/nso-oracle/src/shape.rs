@@ -48,7 +48,7 @@ impl<T: Real> Parts<T> {
         if let Some(i) = self.values().iter().position(|value| !value.is_finite()) {
             return Some(format!("{} {}", noun(self), self.term_number(i)));
         }
-        let row = (self.slopes().rows()).position(|row| !all_finite(row.entries()))?;
+        let row = self.slopes().first_not_finite()?;
         let terms = self.group(row);
         Some(
             match (

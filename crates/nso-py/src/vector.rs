@@ -1,30 +1,46 @@
 //! A Python callable with several values, and its Jacobian.
 
-use nso_solvers::{BadRow, Failure, Matrix, VectorFunction};
-use numpy::PyArray1;
+use nso_solvers::{Failure, Matrix, VectorFunction};
+use numpy::{PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
 
 use crate::convert::{Vector, in_python, value_error};
 
 /// `nso_solvers._arrays.Rows`.
 #[derive(FromPyObject)]
-struct Rows {
+struct Rows<'py> {
     width: usize,
-    entries: Vector,
-    starts: Vector<usize>,
-    columns: Option<Vector<usize>>,
+    entries: PyReadonlyArray1<'py, f64>,
+    starts: PyReadonlyArray1<'py, usize>,
+    columns: Option<PyReadonlyArray1<'py, usize>>,
 }
 
-impl Rows {
-    fn append_to(&self, matrix: &mut Matrix) -> Result<(), BadRow> {
-        self.starts.0.windows(2).try_for_each(|ends| {
-            let entries = &self.entries.0[ends[0]..ends[1]];
-            let Some(columns) = &self.columns else {
+impl Rows<'_> {
+    fn append_to(&self, matrix: &mut Matrix) -> PyResult<()> {
+        let (all, columns) = (
+            self.entries.as_slice()?,
+            self.columns
+                .as_ref()
+                .map(|all| all.as_slice())
+                .transpose()?,
+        );
+        let push = |ends: &[usize]| {
+            let entries = &all[ends[0]..ends[1]];
+            let Some(columns) = columns else {
                 return matrix.push_dense(entries);
             };
-            let columns = columns.0[ends[0]..ends[1]].iter().copied();
-            matrix.push_sparse(columns.zip(entries.iter().copied()))
-        })
+            matrix.push_sparse(
+                columns[ends[0]..ends[1]]
+                    .iter()
+                    .copied()
+                    .zip(entries.iter().copied()),
+            )
+        };
+        self.starts
+            .as_slice()?
+            .windows(2)
+            .try_for_each(push)
+            .map_err(value_error)
     }
 }
 
@@ -32,7 +48,7 @@ impl Rows {
 pub fn matrix(given: &Bound<PyAny>) -> PyResult<Matrix> {
     let rows: Rows = given.extract()?;
     let mut matrix = Matrix::new(rows.width);
-    rows.append_to(&mut matrix).map_err(value_error)?;
+    rows.append_to(&mut matrix)?;
     Ok(matrix)
 }
 
@@ -56,8 +72,13 @@ impl VectorFunction for Callables {
     }
 
     fn jacobian(&mut self, x: &[f64], jacobian: &mut Matrix) -> Result<(), Failure> {
-        let rows: Rows = call(&self.jacobian, x)?;
-        Ok(rows.append_to(jacobian)?)
+        in_python(|py| {
+            let given = self
+                .jacobian
+                .bind(py)
+                .call1((PyArray1::from_slice(py, x),))?;
+            given.extract::<Rows>()?.append_to(jacobian)
+        })
     }
 }
 

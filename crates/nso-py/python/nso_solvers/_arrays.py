@@ -101,7 +101,9 @@ def rows(given: Any, what: str, shape: tuple[int, int], kept: Mask | None = None
     if isinstance(given, Rows):
         return given
     if not is_sparse(given):
-        dense = shaped(given, what, shape)
+        # The library makes its own copy, and a tall matrix takes long to make.
+        is_fit = type(given) is np.ndarray and given.dtype == np.float64 and given.shape == shape
+        dense = given if is_fit else shaped(given, what, shape)
         dense = dense if kept is None else dense[kept]
         starts = np.arange(len(dense) + 1, dtype=np.uintp) * np.uintp(shape[1])
         return Rows(shape[1], dense.ravel(), starts, None)

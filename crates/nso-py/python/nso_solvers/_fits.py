@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from types import SimpleNamespace
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _arrays
@@ -18,7 +19,7 @@ from ._rounds import blame, blamed
 
 
 class Residuals:
-    """A term of `minimize_sum`: `weight` times the `loss` of the smooth residuals ``fun(x, *args)``.
+    """A term of `minimize_sum`: `weight` times the `loss` of smooth residuals ``fun(x, *args)``.
 
     The other arguments are those of `minimize_residuals`.
     """
@@ -80,7 +81,8 @@ def read_term(
         loss, fun = read_loss(given._loss, **given._parameters), given._fun
         weight = _arrays.number(given._weight, "weight")
         if isinstance(fun, _Linear):
-            a = fun.matrix if _arrays.is_sparse(fun.matrix) else _arrays.floats(fun.matrix, "A")
+            is_matrix = type(fun.matrix) is np.ndarray or _arrays.is_sparse(fun.matrix)
+            a = fun.matrix if is_matrix else _arrays.floats(fun.matrix, "A")
             height = a.shape[0] if a.ndim == 2 else 1
             matrix, b = _arrays.rows(a, "A", (height, n)), _arrays.spread(fun.offsets, "b", height)
             call = Call(Residuals.linear, (a, b, loss, weight))

@@ -3,6 +3,7 @@
 //! It needs no memory of other points, since the residuals are smooth. The metric learns their
 //! curvature, as in sequential quadratic programming.
 
+mod aim;
 mod pieces;
 mod working_set;
 
@@ -20,13 +21,13 @@ use working_set::WorkingSet;
 /// accuracy of the solve.
 const INSIDE: f64 = 0.999;
 
-pub(super) struct Residuals {
+pub(super) struct Residuals<T> {
     /// Its number among the fits of the objective.
     number: usize,
     loss: Loss,
     weight: f64,
     count: usize,
-    working_set: Option<WorkingSet>,
+    working_set: Option<WorkingSet<T>>,
     /// What is added to each residual: nothing, or its error of second order along a step that failed.
     shifts: Vec<f64>,
     /// By how much they lower the model at the centre, and by how much the working set does.
@@ -38,8 +39,8 @@ pub(super) struct Residuals {
     modelled: RefCell<Vec<f64>>,
 }
 
-impl Residuals {
-    pub fn new<T: Real>(number: usize, fit: &Parts<T>) -> Option<Self> {
+impl<T: Real> Residuals<T> {
+    pub fn new(number: usize, fit: &Parts<T>) -> Option<Self> {
         let (loss, count) = (fit.loss()?, fit.values().len());
         Some(Self {
             number,
@@ -55,7 +56,7 @@ impl Residuals {
         })
     }
 
-    fn own<'a, T: Real>(&self, parts: &'a Parts<T>) -> &'a Parts<T> {
+    fn own<'a>(&self, parts: &'a Parts<T>) -> &'a Parts<T> {
         parts
             .fits()
             .nth(self.number)
@@ -63,19 +64,23 @@ impl Residuals {
     }
 
     /// The linearized residuals at the end of a `step`, or at the centre, with the shifts.
-    fn model<T: Real>(&self, centre: &Parts<T>, step: Option<&[f64]>) -> RefMut<'_, Vec<f64>> {
+    fn model(&self, centre: &Parts<T>, step: Option<&[f64]>) -> RefMut<'_, Vec<f64>> {
         let (fit, mut modelled) = (self.own(centre), self.modelled.borrow_mut());
         match step {
             Some(step) => fit.slopes().products(step, &mut modelled),
             None => modelled.fill(0.0),
         }
-        axpy(1.0, fit.values(), &mut modelled);
-        (modelled.iter_mut().zip(&self.shifts)).for_each(|(r, shift)| *r += shift);
+        self.add_residuals(centre, &mut modelled);
         modelled
     }
 
+    fn add_residuals(&self, centre: &Parts<T>, modelled: &mut [f64]) {
+        axpy(1.0, self.own(centre).values(), modelled);
+        (modelled.iter_mut().zip(&self.shifts)).for_each(|(r, shift)| *r += shift);
+    }
+
     /// How far the weighted loss of the `modelled` residuals lies below that at a `point`.
-    fn below<T: Real>(&self, point: &Parts<T>, modelled: &[f64]) -> f64 {
+    fn below(&self, point: &Parts<T>, modelled: &[f64]) -> f64 {
         self.weight * (self.loss.value(self.own(point).values()) - self.loss.value(modelled))
     }
 
@@ -93,13 +98,13 @@ impl Residuals {
     }
 }
 
-impl<T: Real> Group<T> for Residuals {
+impl<T: Real> Group<T> for Residuals<T> {
     fn has_all_pieces(&self) -> bool {
         true
     }
 
     fn start_afresh(&mut self, _: &Parts<T>) {
-        Group::<T>::move_centre(self);
+        self.move_centre();
     }
 
     fn move_centre(&mut self) {
@@ -116,7 +121,7 @@ impl<T: Real> Group<T> for Residuals {
     fn pose(&self, centre: &Parts<T>, rows: &mut dyn Rows<T>) {
         let fit = self.own(centre);
         if let Some(set) = &self.working_set {
-            rows.add_gradient(self.weight, &set.gradient);
+            set.pose(self.weight, rows);
         }
         self.pieces(self.weight, |piece| match piece {
             Piece::Linear(i, factor) => rows.add_linear(factor, fit.slopes().row(i)),
@@ -133,8 +138,16 @@ impl<T: Real> Group<T> for Residuals {
         let Some(mut set) = self.working_set.take() else {
             return false;
         };
-        let is_wider = set.widen(self.own(centre).slopes(), &self.model(centre, Some(step)));
-        if is_wider {
+        let at_centre = |modelled: &mut [f64]| {
+            modelled.fill(0.0);
+            self.add_residuals(centre, modelled);
+        };
+        let is_wider = set.widen(
+            self.own(centre).slopes(),
+            (step, &mut self.model(centre, Some(step))),
+            at_centre,
+        );
+        if is_wider && !set.is_aiming() {
             let shortfall = set.shortfall(&self.model(centre, None));
             self.shortfalls[1] = self.weight * shortfall;
         }
@@ -191,7 +204,8 @@ impl<T: Real> Group<T> for Residuals {
             }
             (Blend::Sum, Some(kink), None) if kink.width() == 0.0 => {
                 let [below, above] = kink.slopes();
-                let on_kink = (0..slopes.len()).filter(|&i| below < slopes[i] && slopes[i] < above);
+                let on_kink =
+                    (0..slopes.len()).filter(|&i| (below < slopes[i]) & (slopes[i] < above));
                 on_kink.for_each(|i| pin_row(i, kink.place()));
             }
             _ => {}
@@ -235,7 +249,7 @@ impl<T: Real> Group<T> for Residuals {
         self.shifts = shifts;
         let shortfall = self.below(centre, &self.model(centre, None));
         self.shortfalls[0] = shortfall;
-        Group::<T>::move_centre(self);
+        self.move_centre();
         Some(self.weight * dot(&self.multipliers, &self.shifts))
     }
 
@@ -243,25 +257,30 @@ impl<T: Real> Group<T> for Residuals {
         if !self.shifts.is_empty() {
             self.shifts.clear();
             self.shortfalls[0] = 0.0;
-            Group::<T>::move_centre(self);
+            self.move_centre();
         }
     }
 
     fn add_steepness(&self, parts: &Parts<T>, slopes: &mut [T]) {
         let (fit, is_maximum) = (self.own(parts), self.loss.is_maximum());
+        let of_kink = |ramp: Ramp| ramp.slopes()[0].abs().max(ramp.slopes()[1].abs());
+        let of_kinks: f64 = self
+            .loss
+            .ramps()
+            .filter(|ramp| ramp.width() == 0.0)
+            .map(of_kink)
+            .sum();
+        let smooth: Vec<_> = self
+            .loss
+            .ramps()
+            .filter(|ramp| ramp.width() > 0.0)
+            .collect();
         for (row, r) in fit.slopes().rows().zip(fit.values()) {
-            let of_ramp = |ramp: Ramp| match ramp.width() {
-                0.0 => ramp.slopes()[0].abs().max(ramp.slopes()[1].abs()),
-                _ => ramp.slope(r.wide()).abs(),
-            };
-            let factor = self.weight * self.loss.ramps().map(of_ramp).sum::<f64>();
-            for (j, entry) in row.iter() {
-                let steepness = T::of(factor * entry.abs());
-                slopes[j] = if is_maximum {
-                    slopes[j].max(steepness)
-                } else {
-                    slopes[j] + steepness
-                };
+            let factor = self.weight
+                * (smooth.iter()).fold(of_kinks, |sum, ramp| sum + ramp.slope(r.wide()).abs());
+            match is_maximum {
+                true => row.add_mapped(slopes, |most, entry| most.max(factor * entry.abs())),
+                false => row.add_mapped(slopes, |sum, entry| sum + factor * entry.abs()),
             }
         }
     }
