@@ -7,13 +7,12 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::Instant;
 
 use nso_kernels::Real;
-use nso_oracle::{Failure, Objective, Parts, Provides};
+use nso_oracle::{Failure, Objective, Parts, Provides, Shape};
 
 use crate::functions::Keeper;
 use crate::packing::{pack_parts, unpack_parts};
 use crate::record::{Kind, Question, widened};
 use crate::terms::JournaledTerms;
-use nso_oracle::Shape;
 
 type Shared<'a, T> = Rc<RefCell<Box<dyn Objective<T> + 'a>>>;
 

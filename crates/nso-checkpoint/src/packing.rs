@@ -1,53 +1,110 @@
 //! Matrices and parts as lists of numbers.
 
-use nso_kernels::{Matrix, Real};
-use nso_oracle::Parts;
+use nso_kernels::{Matrix, Real, Row};
+use nso_oracle::{Caveats, Parts, Reply};
 
 use crate::record::widened;
+
+/// Stands where a row would begin, if caveats follow the rows.
+const CAVEATS: f64 = -1.0;
 
 /// The rows from `first` on, in the layout of [`Kind::Jacobian`](crate::record::Kind::Jacobian).
 pub fn pack_rows<T: Real>(matrix: &Matrix<T>, first: usize) -> Vec<f64> {
     let mut numbers = Vec::new();
-    for row in matrix.rows().skip(first) {
-        let count = row.entries().len();
-        numbers.push(count as f64);
-        if count < matrix.width() {
-            numbers.extend(row.iter().map(|(column, _)| column as f64));
-        }
-        numbers.extend(widened(row.entries()));
-    }
+    (matrix.rows().skip(first)).for_each(|row| pack_row(row, matrix.width(), &mut numbers));
     numbers
 }
 
+fn pack_row<T: Real>(row: Row<T>, width: usize, numbers: &mut Vec<f64>) {
+    let count = row.entries().len();
+    numbers.push(count as f64);
+    if count < width {
+        numbers.extend(row.iter().map(|(column, _)| column as f64));
+    }
+    numbers.extend(widened(row.entries()));
+}
+
 pub fn unpack_rows<T: Real>(mut numbers: &[f64], matrix: &mut Matrix<T>) -> Option<()> {
-    while let Some(&count) = numbers.split_off_first() {
-        let count = count as usize;
-        let columns = numbers.split_off(..if count < matrix.width() { count } else { 0 })?;
-        let column = |k: usize| columns.get(k).map_or(k, |&column| column as usize);
-        let entries = numbers.split_off(..count)?.iter().enumerate();
-        let row = entries.map(|(k, &entry)| (column(k), T::of(entry)));
-        matrix.push_sparse(row).ok()?;
+    take_rows(&mut numbers, matrix).filter(|()| numbers.is_empty())
+}
+
+/// Leaves the caveats, if there are any.
+fn take_rows<T: Real>(numbers: &mut &[f64], matrix: &mut Matrix<T>) -> Option<()> {
+    while numbers.first().is_some_and(|&count| count != CAVEATS) {
+        matrix
+            .push_sparse(take_row(numbers, matrix.width())?)
+            .ok()?;
     }
     Some(())
 }
 
-/// One term in the layout of [`Kind::Term`](crate::record::Kind::Term).
-pub fn pack_term<T: Real>(value: T, subgradient: &[T], solution: &[T]) -> Vec<f64> {
-    let mut row = Matrix::<T>::new(subgradient.len());
-    row.push_compactly(&widened(subgradient).collect::<Vec<_>>());
-    let head = [value.wide(), solution.len() as f64].into_iter();
-    (head.chain(widened(solution)).chain(pack_rows(&row, 0))).collect()
+fn take_row<T: Real>(numbers: &mut &[f64], width: usize) -> Option<Vec<(usize, T)>> {
+    let count = *numbers.split_off_first()? as usize;
+    let columns = numbers.split_off(..if count < width { count } else { 0 })?;
+    let column = |k: usize| columns.get(k).map_or(k, |&column| column as usize);
+    let entries = numbers.split_off(..count)?.iter().enumerate();
+    Some(
+        entries
+            .map(|(k, &entry)| (column(k), T::of(entry)))
+            .collect(),
+    )
 }
 
-/// Returns the value and the solution.
-pub fn unpack_term<T: Real>(mut numbers: &[f64], subgradient: &mut [T]) -> Option<(T, Vec<T>)> {
-    let value = T::of(*numbers.split_off_first()?);
+/// One term in the layout of [`Kind::Term`](crate::record::Kind::Term).
+pub fn pack_term<T: Real>(reply: Reply, slopes: &[T], solution: &[T]) -> Vec<f64> {
+    let mut row = Matrix::<T>::new(slopes.len());
+    row.push_compactly(&widened(slopes).collect::<Vec<_>>());
+    let (first, caveat) = match reply {
+        Reply::Cut { value, gap } => (value, vec![CAVEATS, gap]),
+        Reply::Outside { violation } => (violation, vec![CAVEATS]),
+        _ => (reply.value(), Vec::new()),
+    };
+    let head = [first, solution.len() as f64].into_iter();
+    (head
+        .chain(widened(solution))
+        .chain(pack_rows(&row, 0))
+        .chain(caveat))
+    .collect()
+}
+
+/// Returns the reply and the solution.
+pub fn unpack_term<T: Real>(mut numbers: &[f64], slopes: &mut [T]) -> Option<(Reply, Vec<T>)> {
+    let value = *numbers.split_off_first()?;
     let solution = take_list(&mut numbers)?;
-    let mut row = Matrix::<T>::new(subgradient.len());
-    unpack_rows(numbers, &mut row)?;
-    subgradient.fill(T::zero());
-    row.rows().next()?.add_to(1.0, subgradient);
-    Some((value, solution))
+    slopes.fill(T::zero());
+    for (j, entry) in take_row(&mut numbers, slopes.len())? {
+        *slopes.get_mut(j)? = entry;
+    }
+    let reply = match *numbers {
+        [] => Reply::Value(value),
+        [CAVEATS] => Reply::Outside { violation: value },
+        [CAVEATS, gap] => Reply::Cut { value, gap },
+        _ => return None,
+    };
+    Some((reply, solution))
+}
+
+fn pack_caveats<T: Real>(caveats: &Caveats<T>, n: usize, numbers: &mut Vec<f64>) {
+    if caveats.gap() > 0.0 || caveats.violations().len() > 0 {
+        numbers.extend([CAVEATS, caveats.gap()]);
+    }
+    for (violation, normal) in caveats.violations() {
+        numbers.push(violation);
+        pack_row(normal, n, numbers);
+    }
+}
+
+fn unpack_caveats<T: Real>(mut numbers: &[f64], n: usize, caveats: &mut Caveats<T>) -> Option<()> {
+    if let Some(&[_, gap]) = numbers.split_off(..2) {
+        caveats
+            .note(Reply::Cut { value: 0.0, gap }, std::iter::empty())
+            .ok()?;
+    }
+    while let Some(&violation) = numbers.split_off_first() {
+        let normal = take_row(&mut numbers, n)?.into_iter();
+        caveats.note(Reply::Outside { violation }, normal).ok()?;
+    }
+    Some(())
 }
 
 /// The parts in the layout of [`Kind::Parts`](crate::record::Kind::Parts).
@@ -69,6 +126,7 @@ pub fn pack_parts<T: Real>(parts: &Parts<T>) -> Vec<f64> {
     if !parts.is_linear() {
         numbers.extend(pack_rows(parts.slopes(), 0));
     }
+    pack_caveats(parts.caveats(), parts.slopes().width(), &mut numbers);
     numbers
 }
 
@@ -87,7 +145,8 @@ pub fn unpack_parts<T: Real>(mut numbers: &[f64], n: usize, parts: &mut Parts<T>
         .map(|_| take_list(&mut numbers))
         .collect::<Option<_>>()?;
     let mut slopes = Matrix::<T>::new(n);
-    unpack_rows(numbers, &mut slopes)?;
+    take_rows(&mut numbers, &mut slopes)?;
+    unpack_caveats(numbers, n, parts.caveats_mut())?;
     for (k, slope) in slopes.rows().enumerate() {
         // The first term of a group stands for the subgradients of all.
         let mut entries = slope.iter().map(|(j, entry)| (j, T::of(entry)));

@@ -49,9 +49,11 @@ kinds! {
     /// Of a fit or a sum: f, a subgradient if one was asked for, the number of parts and their
     /// values, the length and entries of each term's solution, and the slopes as in a Jacobian unless they
     /// are constant. Each fit of a sum comes before the number of parts, as a length and its own parts.
+    /// If terms have caveats, −1 follows, the sum of their gaps, and each violation with its subgradient as a row.
     Parts = 22,
     /// Of one term, until its round has a record: the value, the length and entries of its solution,
-    /// and its subgradient as a row of a Jacobian.
+    /// and its subgradient as a row of a Jacobian. If −1 and a gap follow, it is a cut; if −1 alone, the value is a
+    /// violation.
     Term = 23,
     /// The values of one constraint function.
     Constraint = 32,

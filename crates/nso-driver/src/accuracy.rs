@@ -46,6 +46,10 @@ impl Accuracy {
         Self { noise, ..self }
     }
 
+    pub(crate) fn with_noise_alone(self, noise: f64) -> Self {
+        Self { noise, ..self }
+    }
+
     /// The caller's relative tolerance.
     pub fn tolerance(&self) -> f64 {
         self.tolerance
@@ -99,11 +103,9 @@ impl Accuracy {
 
     /// The gain that refutes a success: the allowed one without noise, or else a few times the noise.
     pub fn refuting_gain(&self) -> f64 {
-        let exact = Self {
-            noise: 0.0,
-            ..*self
-        };
-        exact.allowed_gain().max(2.0 * self.rounding())
+        self.with_noise_alone(0.0)
+            .allowed_gain()
+            .max(2.0 * self.rounding())
     }
 
     /// What the aggregate p can gain within reach.

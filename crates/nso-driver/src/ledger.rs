@@ -3,12 +3,13 @@
 use std::time::Instant;
 
 use nso_kernels::{Real, copy, distance, dot, pass};
-use nso_oracle::{Component, Failure, Shape};
+use nso_oracle::{Caveats, Component, Failure, Shape};
 
 use crate::constraints::{FeasibleSet, Functions, List, Violation};
+use crate::convexity::Convexity;
 use crate::counts::Counts;
 use crate::limits::Limits;
-use crate::{Accuracy, Checkpoint, Flow, Halt, Setup, Status, marks_failure};
+use crate::{Accuracy, Checkpoint, Domain, Flow, Halt, Setup, Status, marks_failure};
 
 /// Keeps memory O(n), however many points an objective would take at a time.
 const MOST_BATCH_ENTRIES: usize = 1 << 24;
@@ -43,6 +44,8 @@ pub(crate) struct Ledger<T> {
     pub counts: Counts,
     pub best: Best<T>,
     pub shape: Shape,
+    pub domain: Domain,
+    pub convexity: Convexity,
     pub started: Instant,
     /// Whether the method takes subgradients from the objective.
     pub uses_subgradients: bool,
@@ -84,7 +87,11 @@ impl<T: Real> Ledger<T> {
         } else {
             0
         };
+        let learned = limits.warm_start.as_ref();
         Self {
+            domain: learned.map_or(Domain::new(n), |learned| learned.domain.clone()),
+            least_variation: learned.map_or(0.0, |learned| learned.variation),
+            convexity: Convexity::UNTESTED,
             method,
             setup,
             limits,
@@ -111,7 +118,6 @@ impl<T: Real> Ledger<T> {
             has_pole: false,
             start_f: None,
             origin: None,
-            least_variation: 0.0,
         }
     }
 
@@ -187,6 +193,16 @@ impl<T: Real> Ledger<T> {
         }
         let values = functions.values((&self.feasible.nonlinear, &mut self.counts), x, false)?;
         self.compete(x, (f, parts), self.feasible.violation(x, values))
+    }
+
+    /// Notes a point that these terms have found outside their domains. Until one has a value, the last is reported.
+    pub fn record_outside(&mut self, x: &[T], caveats: &Caveats<T>) {
+        for (violation, normal) in caveats.violations() {
+            self.domain.cut_off(x, violation, normal);
+        }
+        if !self.best.f.is_finite() {
+            self.best.x.copy_from_slice(x);
+        }
     }
 
     /// Lets a point that [could improve](Self::could_improve) compete for the best one.
@@ -267,7 +283,7 @@ impl<T: Real> Ledger<T> {
             f: self.best.f,
             reach: self.best.norm.max(1.0),
             variation: fall.max(self.least_variation),
-            noise: self.noise(),
+            noise: self.noise().max(self.convexity.as_noise()),
         }
     }
 }

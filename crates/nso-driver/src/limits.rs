@@ -6,7 +6,7 @@ use std::time::Duration;
 use nso_kernels::Real;
 
 use crate::constraints::expect_length;
-use crate::{Checkpoint, Invalid};
+use crate::{Checkpoint, Invalid, WarmStart};
 
 /// The caller's limits and tolerances.
 #[derive(Clone)]
@@ -21,6 +21,8 @@ pub(crate) struct Limits {
     /// The length of each variable, if the caller knows it.
     pub x_scale: Option<Vec<f64>>,
     pub is_one_computation: bool,
+    pub is_convex: bool,
+    pub warm_start: Option<Arc<WarmStart>>,
     pub threads: Option<usize>,
     pub stop: Option<Arc<dyn Fn() -> bool + Send + Sync>>,
     pub checkpoint: Option<Checkpoint>,
@@ -38,6 +40,8 @@ impl Limits {
             feasibility_tolerance: f64::max(1e-9, 100.0 * T::EPS),
             x_scale: None,
             is_one_computation: false,
+            is_convex: false,
+            warm_start: None,
             threads: None,
             stop: None,
             checkpoint: None,

@@ -94,6 +94,11 @@ impl<T: Real> Point<T> {
         self.parts.as_ref()
     }
 
+    /// Whether a term has found it outside its domain, and has said why.
+    pub fn is_outside(&self) -> bool {
+        (self.parts()).is_some_and(|parts| parts.caveats().violations().len() > 0)
+    }
+
     /// For samplers: lets `write` append the rows of the residuals' Jacobian, and takes the
     /// subgradient from them. Returns whether that is finite.
     pub fn complete_parts(&mut self, write: impl FnOnce(&mut Matrix<T>)) -> bool {

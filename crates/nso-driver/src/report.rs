@@ -8,7 +8,7 @@ use nso_kernels::{Real, distance};
 
 use crate::counts::Counts;
 use crate::ledger::Ledger;
-use crate::{Iteration, Multipliers, Stationarity, Status};
+use crate::{Iteration, Multipliers, Stationarity, Status, WarmStart};
 
 /// The result of a run.
 #[derive(Clone, Debug)]
@@ -21,6 +21,8 @@ pub struct Report<T = f64> {
     pub(crate) message: String,
     pub(crate) stationarity: Option<Stationarity>,
     pub(crate) noise: f64,
+    pub(crate) lower_bound: f64,
+    pub(crate) warm_start: Option<WarmStart>,
     pub(crate) counts: Counts,
     pub(crate) multipliers: Option<Multipliers>,
     pub(crate) residuals: Vec<T>,
@@ -43,6 +45,17 @@ impl<T: Real> Report<T> {
     /// The value at [`x`](Self::x).
     pub fn f(&self) -> T {
         self.f
+    }
+
+    /// A value that f is proved not to go below in the feasible set, given that it is
+    /// [convex](crate::Task::convex); or else −∞.
+    pub fn lower_bound(&self) -> f64 {
+        self.lower_bound
+    }
+
+    /// What the method has learned of a sum, for [another run](crate::Task::warm_start).
+    pub fn warm_start(&self) -> Option<&WarmStart> {
+        self.warm_start.as_ref()
     }
 
     /// The largest constraint violation at [`x`](Self::x), in that constraint's own units.
@@ -179,6 +192,17 @@ impl<'a, T: Real> Progress<'a, T> {
     /// The value there.
     pub fn f(&self) -> T {
         T::of(self.ledger.best.f)
+    }
+
+    /// The [lower bound](Report::lower_bound) so far.
+    pub fn lower_bound(&self) -> f64 {
+        self.ledger.convexity.lower_bound(&self.ledger.accuracy())
+    }
+
+    /// The best estimate so far of a sum's [solutions](Report::solutions).
+    pub fn solutions(&self) -> Vec<Vec<f64>> {
+        let method = self.iteration.filter(|_| self.ledger.setup.terms > 0);
+        (method.and_then(Iteration::multipliers)).map_or(Vec::new(), |all| all.solutions)
     }
 
     /// Whether that point satisfies the constraints.

@@ -70,7 +70,7 @@ impl<'a, T: Real> Run<'a, T> {
         };
         let started = threads.scope(|| {
             let mut evaluator = problem.evaluator();
-            let start = evaluate_start(&mut evaluator, task.start)?;
+            let start = evaluate_start(&mut evaluator, task.start, profile.enters_domain)?;
             solver.start(&mut evaluator, start)
         });
 
@@ -120,7 +120,13 @@ impl<'a, T: Real> Run<'a, T> {
             message.push_str(" No point so far satisfies the constraints.");
         }
         let ledger = &self.problem.ledger;
-        if concluded && ledger.failures > 0 && !ledger.has_second_point {
+        let amended = (ledger.convexity).amend(status, ledger.setup.is_convex, &ledger.accuracy());
+        if let Some((amended, doubt)) = amended {
+            (status, message) = match concluded {
+                true => (amended, doubt.to_owned()),
+                false => (status, format!("{message} {doubt}")),
+            };
+        } else if concluded && ledger.failures > 0 && !ledger.has_second_point {
             (status, message) = (Status::Stalled, ONLY_THE_START.to_owned());
         } else if status == Status::Stalled && ledger.uses_subgradients {
             match self
@@ -194,16 +200,30 @@ impl<'a, T: Real> Run<'a, T> {
         message: String,
         stationarity: Option<Stationarity>,
     ) -> Report<T> {
-        let noise = self.problem.ledger.noise();
-        let negligible = self.problem.ledger.accuracy().negligible();
+        let (ledger, accuracy) = (&self.problem.ledger, self.problem.ledger.accuracy());
+        let noise = ledger
+            .noise()
+            .max(ledger.convexity.inexactness(ledger.best.f));
+        let (negligible, lower_bound) = (
+            accuracy.negligible(),
+            ledger.convexity.lower_bound(&accuracy),
+        );
         let Ledger {
             method,
             best,
             counts,
             started,
             setup,
+            domain,
             ..
         } = self.problem.ledger;
+        let mut warm_start = self
+            .iteration
+            .as_ref()
+            .and_then(|method| method.warm_start());
+        if let Some(learned) = &mut warm_start {
+            (learned.domain, learned.variation) = (domain, accuracy.variation.min(f64::MAX));
+        }
         let multipliers = self.iteration.and_then(|method| method.multipliers());
         let of_residuals = multipliers.as_ref().map_or(&[][..], Multipliers::residuals);
         let on_kinks = |loss| active(loss, &best.parts, of_residuals, negligible);
@@ -217,6 +237,8 @@ impl<'a, T: Real> Run<'a, T> {
             message,
             stationarity,
             noise,
+            lower_bound,
+            warm_start,
             counts,
             active_residuals: setup.loss.map(on_kinks).unwrap_or_default(),
             residuals: setup.loss.map(|_| best.parts).unwrap_or_default(),
@@ -227,13 +249,19 @@ impl<'a, T: Real> Run<'a, T> {
 }
 
 /// At the start there is nowhere to back off to, so NaN and infinity are errors.
-fn evaluate_start<T: Real>(evaluator: &mut Evaluator<T>, x: Vec<T>) -> Flow<Point<T>> {
+fn evaluate_start<T: Real>(
+    evaluator: &mut Evaluator<T>,
+    x: Vec<T>,
+    may_be_outside: bool,
+) -> Flow<Point<T>> {
     let bad = |cause: String| Err(Halt::error(ErrorKind::BadStart(cause)));
     let mut start = Point::at(x);
     // NaN exposes entries that the objective never writes.
     start.g.fill(T::nan());
     let is_finite = evaluator.value(&mut start)?;
-    if let Some(part) = start.parts().and_then(Parts::not_finite) {
+    if may_be_outside && start.is_outside() {
+        return Ok(start);
+    } else if let Some(part) = start.parts().and_then(Parts::not_finite) {
         return bad(format!(
             "{part} is NaN or infinite at the start point; start where it is finite"
         ));

@@ -24,6 +24,8 @@ pub struct Setup {
     pub is_linear_fit: bool,
     /// A value that its losses keep f from going below, or else −∞.
     pub least: f64,
+    /// Whether the caller has said that f is [convex](crate::Task::convex).
+    pub is_convex: bool,
     /// Whether any variable has a finite bound.
     pub has_bounds: bool,
     /// The number of linear constraints.

@@ -2,7 +2,9 @@
 
 use nso_kernels::Real;
 
-use crate::{ErrorKind, Flow, Invalid, Multipliers, Point, Sampler, Setup, Stationarity};
+use crate::{
+    ErrorKind, Flow, Invalid, Multipliers, Point, Sampler, Setup, Stationarity, WarmStart,
+};
 
 /// A method with its settings.
 pub trait Solver<T: Real = f64> {
@@ -44,6 +46,11 @@ pub trait Iteration<T: Real> {
     fn multipliers(&self) -> Option<Multipliers> {
         None
     }
+
+    /// What it has learned of a sum, for another run.
+    fn warm_start(&self) -> Option<WarmStart> {
+        None
+    }
 }
 
 /// What a method can take and what it needs. The driver refuses everything else.
@@ -55,6 +62,7 @@ pub struct Profile {
     constraints: bool,
     differences_constraints: bool,
     components: bool,
+    pub(crate) enters_domain: bool,
     pub(crate) groups: usize,
     memory: f64,
 }
@@ -69,6 +77,7 @@ impl Profile {
             constraints: false,
             differences_constraints: false,
             components: false,
+            enters_domain: false,
             groups: 1,
             memory: 0.0,
         }
@@ -115,6 +124,14 @@ impl Profile {
     pub fn needing_components(self) -> Self {
         Self {
             components: true,
+            ..self
+        }
+    }
+
+    /// The method takes a start without a value, if that lies outside the [domain](crate::Evaluator::domain).
+    pub fn entering_domain(self) -> Self {
+        Self {
+            enters_domain: true,
             ..self
         }
     }

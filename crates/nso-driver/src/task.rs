@@ -11,7 +11,7 @@ use nso_oracle::{Objective, Parts, VectorFunction, single_value};
 
 use crate::constraints::{Boxed, FeasibleSet, Function, Functions};
 use crate::limits::Limits;
-use crate::{Bounds, Checkpoint, Invalid, Progress, Setup};
+use crate::{Bounds, Checkpoint, Invalid, Progress, Setup, WarmStart};
 
 /// A vector as callers have it: an `ndarray` array or view, a `Vec`, a slice or an array.
 pub trait IntoVector<T> {
@@ -180,6 +180,20 @@ impl<'a, T: Real> Task<'a, T> {
         self
     }
 
+    /// Gives your word that f is convex, and so is each term of a sum. If it has subgradients and no constraint is
+    /// nonlinear, `auto` then proves a [lower bound](crate::Report::lower_bound) where it can, and stops as soon as that leaves no gap.
+    pub fn convex(mut self) -> Self {
+        self.limits.is_convex = true;
+        self
+    }
+
+    /// Starts from what [an earlier run](crate::Report::warm_start) has learned of a sum of the same shape. Its cuts
+    /// must still lie below their terms.
+    pub fn warm_start(mut self, learned: WarmStart) -> Self {
+        self.limits.warm_start = Some(Arc::new(learned));
+        self
+    }
+
     /// The distance over which each variable matters. `auto` learns that, and takes these as its
     /// first guess. Default: 1, or the width of the bounds if that is less.
     pub fn x_scale(mut self, lengths: impl IntoVector<f64>) -> Self {
@@ -242,8 +256,9 @@ impl<'a, T: Real> Task<'a, T> {
         self.functions.validate(n, self.feasible.nonlinear.len())?;
         let parts = self.objective.parts().first();
         parts.map(Parts::validate).transpose()?;
-        Ok(Setup {
+        let setup = Setup {
             n,
+            is_convex: self.limits.is_convex,
             loss: parts.and_then(Parts::loss),
             terms: parts.map_or(0, |parts| parts.terms() + parts.fit_numbers().count()),
             term_width: parts.map_or(n, Parts::term_width).min(n),
@@ -256,6 +271,8 @@ impl<'a, T: Real> Task<'a, T> {
             nonlinear_constraints: self.feasible.nonlinear.len(),
             has_jacobians: self.functions.list.iter().all(|c| c.user.has_jacobian()),
             max_memory: self.limits.max_memory,
-        })
+        };
+        (self.limits.warm_start.iter()).try_for_each(|learned| learned.validate(&setup))?;
+        Ok(setup)
     }
 }

@@ -2,7 +2,7 @@
 
 use nso_kernels::Real;
 
-use crate::{Failure, Objective};
+use crate::{Failure, Objective, Reply};
 
 /// A `term` that sees only these `variables`, whose numbers ascend. In a [sum](crate::sum_of), its time and memory
 /// follow their count.
@@ -28,13 +28,13 @@ struct OnVariables<T, O> {
 impl<T: Real, O: Objective<T>> Objective<T> for OnVariables<T, O> {
     fn evaluate(&mut self, x: &[T], subgradient: &mut [T]) -> Result<T, Failure> {
         let mut slopes = vec![T::nan(); self.variables.len()];
-        let value = self.evaluate_sparsely(x, &mut slopes)?;
+        let value = T::of(self.reply(x, &mut slopes)?.value());
         subgradient.fill(T::zero());
         (self.variables.iter().zip(slopes)).for_each(|(&j, slope)| subgradient[j] = slope);
         Ok(value)
     }
 
-    fn evaluate_sparsely(&mut self, x: &[T], slopes: &mut [T]) -> Result<T, Failure> {
+    fn reply(&mut self, x: &[T], slopes: &mut [T]) -> Result<Reply, Failure> {
         let (variables, n) = (&self.variables, x.len());
         if !variables.is_sorted_by(|i, j| i < j) || variables.last().is_some_and(|&last| last >= n)
         {
@@ -47,7 +47,7 @@ impl<T: Real, O: Objective<T>> Objective<T> for OnVariables<T, O> {
         }
         self.own.clear();
         self.own.extend(variables.iter().map(|&j| x[j]));
-        self.term.evaluate(&self.own, slopes)
+        self.term.reply(&self.own, slopes)
     }
 
     fn variables(&self) -> Option<&[usize]> {

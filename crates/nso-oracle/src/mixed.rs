@@ -3,7 +3,7 @@
 use nso_kernels::{Real, scale};
 
 use crate::sum::check_dimension;
-use crate::{Failure, Invalid, Objective, Parts, Provides, TermFailure, TermStore};
+use crate::{Failure, Invalid, Objective, Parts, Provides, Reply, TermFailure, TermStore};
 
 /// Adds to a `sum` these `fits`, each with its number among all terms, in order. [`sum_of`](crate::sum_of) does that
 /// for you. This is for a sum of your own, whose value and subgradient must be those of its [`Parts`].
@@ -149,5 +149,19 @@ impl<T: Real, O: Objective<T>> Objective<T> for Weighted<O> {
 
     fn solution(&self) -> &[T] {
         self.term.solution()
+    }
+
+    fn variables(&self) -> Option<&[usize]> {
+        self.term.variables()
+    }
+
+    fn reply(&mut self, x: &[T], slopes: &mut [T]) -> Result<Reply, Failure> {
+        let (factor, reply) = (self.factor()?, self.term.reply(x, slopes)?);
+        // A domain is the same under any weight.
+        if let Reply::Outside { .. } = reply {
+            return Ok(reply);
+        }
+        scale(factor, slopes);
+        Ok(reply.times(factor))
     }
 }

@@ -3,7 +3,7 @@
 use ndarray::ArrayViewMut2;
 use nso_kernels::Real;
 
-use crate::{Parts, TermStore};
+use crate::{Parts, Reply, TermStore};
 
 /// The user's own error. Downcast it to get the original back.
 pub type Failure = Box<dyn std::error::Error + Send + Sync>;
@@ -134,9 +134,10 @@ pub trait Objective<T: Real = f64> {
         None
     }
 
-    /// [`evaluate`](Self::evaluate) of such a term, which writes the `slopes` along those variables alone.
-    fn evaluate_sparsely(&mut self, x: &[T], slopes: &mut [T]) -> Result<T, Failure> {
-        self.evaluate(x, slopes)
+    /// [`evaluate`](Self::evaluate) as a sum calls it. If the term has such variables, it writes the `slopes` along
+    /// those alone.
+    fn reply(&mut self, x: &[T], slopes: &mut [T]) -> Result<Reply, Failure> {
+        Ok(Reply::Value(self.evaluate(x, slopes)?.wide()))
     }
 
     /// Lends the objective to a solver, so that you can use it again afterwards.
@@ -307,8 +308,8 @@ macro_rules! forward {
         fn variables(&$this) -> Option<&[usize]> {
             $inner.variables()
         }
-        fn evaluate_sparsely(&mut $this, x: &[T], slopes: &mut [T]) -> Result<T, Failure> {
-            $inner.evaluate_sparsely(x, slopes)
+        fn reply(&mut $this, x: &[T], slopes: &mut [T]) -> Result<$crate::Reply, Failure> {
+            $inner.reply(x, slopes)
         }
     };
     (@provides $this:ident $inner:expr) => {

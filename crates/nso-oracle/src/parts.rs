@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use nso_kernels::{BadRow, Matrix, Real, all_finite, axpy};
 
-use crate::{Failure, Loss};
+use crate::{Caveats, Failure, Loss, Reply};
 
 /// The parts of one evaluation: residuals with their Jacobian, or the terms of a sum with their
 /// subgradients and solutions. See [`Objective::parts`](crate::Objective::parts).
@@ -31,6 +31,7 @@ pub struct Parts<T = f64> {
     open_slope: Vec<f64>,
     solutions: Vec<T>,
     solution_ends: Vec<usize>,
+    caveats: Caveats<T>,
 }
 
 #[derive(Debug)]
@@ -75,14 +76,16 @@ impl<T: Real> Parts<T> {
             open_slope: Vec::new(),
             solutions: Vec::new(),
             solution_ends: Vec::new(),
+            caveats: Caveats::new(0),
         }
     }
 
     /// Drops its own values and slopes, for an evaluation in `n` variables.
     pub fn begin(&mut self, n: usize) {
         if self.slopes.width() != n {
-            self.slopes = Matrix::new(n);
+            (self.slopes, self.caveats) = (Matrix::new(n), Caveats::new(n));
         }
+        self.caveats.clear();
         self.slopes.clear();
         self.values.clear();
         self.open_slope.clear();
@@ -138,6 +141,40 @@ impl<T: Real> Parts<T> {
         }
         self.end_term(value, solution);
         Ok(())
+    }
+
+    /// Appends the next term from its `reply`. Its `slopes` are along these `variables`, or else along all.
+    pub fn push_reply(
+        &mut self,
+        reply: Reply,
+        variables: Option<&[usize]>,
+        slopes: &[T],
+        solution: &[T],
+    ) -> Result<(), BadRow> {
+        let value = T::of(reply.value());
+        let entries = (slopes.iter().enumerate())
+            .map(|(k, &slope)| (variables.map_or(k, |own| own[k]), slope));
+        self.caveats.note(reply, entries.clone())?;
+        match (reply, variables) {
+            (Reply::Outside { .. }, _) => {
+                self.push_sparse_term(value, std::iter::empty(), solution)
+            }
+            (_, Some(_)) => self.push_sparse_term(value, entries, solution),
+            (_, None) => {
+                self.push_term(value, slopes, solution);
+                Ok(())
+            }
+        }
+    }
+
+    /// What the terms have said besides their values.
+    pub fn caveats(&self) -> &Caveats<T> {
+        &self.caveats
+    }
+
+    /// The same, to write.
+    pub fn caveats_mut(&mut self) -> &mut Caveats<T> {
+        &mut self.caveats
     }
 
     /// Declares that no term depends on more than this `count` of variables.
@@ -337,6 +374,15 @@ impl<T: Real> Parts<T> {
         first(k)..first(k + 1)
     }
 
+    /// The length of each term's solution, which is 0 for the fits among them.
+    pub fn solution_lengths(&self) -> Vec<usize> {
+        let mut lengths: Vec<_> = (0..self.terms)
+            .map(|i| self.solutions(i..i + 1).len())
+            .collect();
+        self.fit_numbers().for_each(|term| lengths.insert(term, 0));
+        lengths
+    }
+
     /// The solutions of these `terms`, one after another.
     pub fn solutions(&self, terms: Range<usize>) -> &[T] {
         let start = |i: usize| {
@@ -359,6 +405,7 @@ impl<T: Clone> Clone for Parts<T> {
             open_slope: self.open_slope.clone(),
             solutions: self.solutions.clone(),
             solution_ends: self.solution_ends.clone(),
+            caveats: self.caveats.clone(),
             ..*self
         }
     }
@@ -376,6 +423,7 @@ impl<T: Clone> Clone for Parts<T> {
         self.open_slope.clone_from(&source.open_slope);
         self.solutions.clone_from(&source.solutions);
         self.solution_ends.clone_from(&source.solution_ends);
+        self.caveats.clone_from(&source.caveats);
     }
 }
 

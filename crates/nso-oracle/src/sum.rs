@@ -5,7 +5,7 @@ use rayon::prelude::*;
 
 use crate::mixed::{is_fit, with_fits};
 use crate::workers::Workers;
-use crate::{Failure, Objective, Outcome, Parts};
+use crate::{Failure, Objective, Outcome, Parts, Reply};
 
 /// The terms run in waves, whose subgradients wait to be added in order. A wave has at most so many
 /// entries, unless that leaves a worker idle.
@@ -37,7 +37,7 @@ pub fn sum_of<T: Real>(
         parts,
         terms,
         wave: Vec::new(),
-        recalled: Vec::new(),
+        answers: Vec::new(),
         workers: Workers::new(workers),
     };
     with_fits(sum, fits)
@@ -76,6 +76,19 @@ pub trait TermStore<T: Real = f64>: Sync {
 
     /// Takes a new answer.
     fn keep(&self, term: usize, value: T, subgradient: &[T], solution: &[T]);
+
+    /// [`recall`](Self::recall) of any reply.
+    fn recall_reply(&self, term: usize, slopes: &mut [T]) -> Option<(Reply, Vec<T>)> {
+        let (value, solution) = self.recall(term, slopes)?;
+        Some((Reply::Value(value.wide()), solution))
+    }
+
+    /// [`keep`](Self::keep) of any reply. Default: only plain values are kept.
+    fn keep_reply(&self, term: usize, reply: Reply, slopes: &[T], solution: &[T]) {
+        if let Reply::Value(value) = reply {
+            self.keep(term, T::of(value), slopes, solution);
+        }
+    }
 }
 
 impl<T: Real> TermStore<T> for () {
@@ -89,10 +102,9 @@ impl<T: Real> TermStore<T> for () {
 struct Sum<T, O> {
     terms: Vec<O>,
     parts: Parts<T>,
-    /// For each term of a wave, its value and then its subgradient.
+    /// For each term of a wave: its slopes; and its reply, with the solution if it was recalled and not called.
     wave: Vec<T>,
-    /// The solution of each term of a wave that was recalled, and not called.
-    recalled: Vec<Option<Vec<T>>>,
+    answers: Vec<(Reply, Option<Vec<T>>)>,
     workers: Workers,
 }
 
@@ -107,44 +119,45 @@ impl<T: Real, O: Objective<T> + Send> Objective<T> for Sum<T, O> {
         subgradient: &mut [T],
         store: &dyn TermStore<T>,
     ) -> Result<T, Failure> {
-        let width = 1 + self.parts.term_width().min(x.len());
-        let length = |term: &O| 1 + term.variables().map_or(x.len(), <[_]>::len).min(width - 1);
+        let width = self.parts.term_width().min(x.len()).max(1);
+        let length = |term: &O| term.variables().map_or(x.len(), <[_]>::len).min(width);
         let size = (WAVE_ENTRIES / width).max(self.workers.count());
         self.parts.begin(x.len());
         for terms in self.terms.chunks_mut(size) {
             // NaN exposes entries that a term never writes.
             self.wave.clear();
             self.wave.resize(terms.len() * width, T::nan());
-            self.recalled.clear();
-            self.recalled.resize(terms.len(), None);
+            self.answers.clear();
+            self.answers
+                .resize(terms.len(), (Reply::Value(f64::NAN), None));
             let first = self.parts.values().len();
             let calls = terms.par_iter_mut().zip(self.wave.par_chunks_mut(width));
             // No short cut on failure: the error reported must not depend on timing.
             self.workers.run(|| {
-                (calls.zip(&mut self.recalled).with_max_len(1).enumerate())
-                    .map(|(k, ((term, answer), recalled))| {
-                        let answer = &mut answer[..length(term)];
-                        if let Some((value, solution)) = store.recall(first + k, &mut answer[1..]) {
-                            (answer[0], *recalled) = (value, Some(solution));
+                (calls.zip(&mut self.answers).with_max_len(1).enumerate())
+                    .map(|(k, ((term, slopes), answer))| {
+                        let slopes = &mut slopes[..length(term)];
+                        if let Some((reply, solution)) = store.recall_reply(first + k, slopes) {
+                            *answer = (reply, Some(solution));
                             return Ok(());
                         }
                         let blame =
                             |cause| TermFailure::new(self.parts.term_number(first + k), cause);
-                        evaluate_term(term, x, answer).map_err(blame)?;
-                        store.keep(first + k, answer[0], &answer[1..], term.solution());
+                        answer.0 = call_term(term, x, slopes).map_err(blame)?;
+                        store.keep_reply(first + k, answer.0, slopes, term.solution());
                         Ok(())
                     })
                     .reduce(|| Ok(()), Result::and)
             })?;
-            for (k, answer) in self.wave.chunks(width).enumerate() {
-                let solution = self.recalled[k].as_deref().unwrap_or(terms[k].solution());
-                match terms[k].variables() {
-                    Some(variables) => {
-                        let slopes = variables.iter().copied().zip(answer[1..].iter().copied());
-                        self.parts.push_sparse_term(answer[0], slopes, solution)?;
-                    }
-                    None => self.parts.push_term(answer[0], &answer[1..], solution),
-                }
+            let answers = self.wave.chunks(width).zip(&self.answers);
+            for (term, (slopes, (reply, recalled))) in terms.iter().zip(answers) {
+                let solution = recalled.as_deref().unwrap_or(term.solution());
+                (self.parts).push_reply(
+                    *reply,
+                    term.variables(),
+                    &slopes[..length(term)],
+                    solution,
+                )?;
             }
         }
         self.parts.subgradient(subgradient)?;
@@ -156,17 +169,18 @@ impl<T: Real, O: Objective<T> + Send> Objective<T> for Sum<T, O> {
     }
 }
 
-fn evaluate_term<T: Real>(
+fn call_term<T: Real>(
     term: &mut impl Objective<T>,
     x: &[T],
-    answer: &mut [T],
-) -> Result<(), Failure> {
+    slopes: &mut [T],
+) -> Result<Reply, Failure> {
     if !term.provides().subgradient {
         return Err("it has values only, but a term must give a subgradient".into());
     }
     check_dimension(term, x)?;
-    answer[0] = term.evaluate_sparsely(x, &mut answer[1..])?;
-    Ok(())
+    let reply = term.reply(x, slopes)?;
+    reply.validate(slopes)?;
+    Ok(reply)
 }
 
 pub(crate) fn check_dimension<T: Real>(term: &impl Objective<T>, x: &[T]) -> Result<(), Failure> {

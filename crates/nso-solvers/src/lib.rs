@@ -10,15 +10,16 @@ pub use ndarray;
 pub use nso_autodiff as autodiff;
 pub use nso_driver::{
     Answer, Answers, AskTell, Checkpoint, CheckpointError, Error, ErrorKind, IntoVector, Invalid,
-    Multipliers, Progress, Real, Report, Run, Solver, Stationarity, Status, Task,
+    Multipliers, Progress, Real, Report, Run, Solver, Stationarity, Status, Task, WarmStart,
 };
 pub use nso_formula as formula;
 pub use nso_oracle::{
     BadRow, Blend, Completion, Component, Failure, Loss, Matrix, Mismatch, Objective, Outcome,
-    Parts, Provides, Ramp, TermFailure, TermStore, UnknownLoss, VectorFunction, check_subgradient,
-    dc_pair, linear_residuals, on_variables, parallel_residuals, parallel_values, residuals,
-    sum_of, values_only, vector_values, vector_with_jacobian, weighted, with_arrays,
-    with_coordinate_changes, with_fits, with_hessian, with_solution, with_sparsity,
+    Parts, Provides, Ramp, Reply, TermFailure, TermStore, UnknownLoss, VectorFunction,
+    check_subgradient, dc_pair, linear_residuals, on_variables, parallel_residuals,
+    parallel_values, residuals, sum_of, values_only, vector_values, vector_with_jacobian, weighted,
+    with_arrays, with_coordinate_changes, with_fits, with_hessian, with_reply, with_solution,
+    with_sparsity,
 };
 pub use preset::Preset;
 pub use settings::Settings;
@@ -91,8 +92,12 @@ struct Manual;
 struct SlowObjectives;
 
 #[cfg(doctest)]
-#[doc = include_str!("../../../docs/residuals-and-sums.md")]
-struct FitsAndSums;
+#[doc = include_str!("../../../docs/fits.md")]
+struct Fits;
+
+#[cfg(doctest)]
+#[doc = include_str!("../../../docs/subproblems.md")]
+struct Subproblems;
 
 /// Runs the example of the project's front page as a test.
 #[cfg(doctest)]

@@ -1,11 +1,13 @@
 //! The feasible set, and what counts as lying in it.
 
 mod bounds;
+mod domain;
 mod linear;
 mod multipliers;
 mod nonlinear;
 
 pub use bounds::Bounds;
+pub use domain::Domain;
 pub use linear::LinearRows;
 pub use multipliers::Multipliers;
 pub use nonlinear::NonlinearRows;

@@ -2,6 +2,7 @@
 
 mod audit;
 mod constraints;
+mod cuts;
 mod sweep;
 
 pub use sweep::Sweep;
@@ -227,8 +228,22 @@ impl<T: Real> Evaluator<'_, T> {
             let checked = self.ledger.shape.check(parts);
             checked.map_err(|invalid| Halt::error(invalid.into()))?;
         }
-        let values = parts.map_or(&[][..], Parts::differenced);
-        self.ledger.record(self.functions, x, (f, values))?;
+        if let Some(caveats) = parts
+            .map(Parts::caveats)
+            .filter(|all| all.violations().len() > 0)
+        {
+            self.ledger.record_outside(x, caveats);
+            return Ok(f64::INFINITY);
+        }
+        // The caller gets a value that f cannot exceed, and the method that of the cuts.
+        let (gap, values) = parts.map_or((0.0, &[][..]), |parts| {
+            (parts.caveats().gap(), parts.differenced())
+        });
+        let recorded = self.ledger.record(self.functions, x, (f + gap, values));
+        if self.ledger.best.f == f + gap {
+            self.ledger.convexity.gap = gap;
+        }
+        recorded?;
         Ok(if f.is_finite() { f } else { f64::INFINITY })
     }
 }
