@@ -13,6 +13,8 @@ pub enum SlotKind {
     /// A cut of the constraint with this number. Their weights are nonnegative, and sum to at most
     /// that constraint's [penalty](crate::SimplexQp::set_penalty).
     Penalized(usize),
+    /// A cut of the term with this number. The weights of each term's cuts are nonnegative and sum to one.
+    Term(usize),
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -28,6 +30,11 @@ pub(super) struct Group {
 }
 
 impl Group {
+    const SIMPLEX: Self = Self {
+        total: 1.0,
+        has_slack: false,
+        ..Self::HALF_LINES
+    };
     const HALF_LINES: Self = Self {
         total: f64::INFINITY,
         has_slack: true,
@@ -46,22 +53,17 @@ pub(super) struct Groups {
 
 impl Groups {
     pub fn new(capacity: usize) -> Self {
-        let simplex = Group {
-            total: 1.0,
-            has_slack: false,
-            ..Group::HALF_LINES
-        };
         Self {
             kinds: vec![None; capacity],
-            groups: vec![simplex, Group::HALF_LINES],
+            groups: vec![Group::SIMPLEX, Group::HALF_LINES],
         }
     }
 
     /// The group of this kind. A constraint that is new here gets an infinite penalty.
     pub fn of_kind(&mut self, kind: SlotKind) -> &mut Group {
         let index = index(Some(kind));
-        if index >= self.groups.len() {
-            self.groups.resize(index + 1, Group::HALF_LINES);
+        while index >= self.groups.len() {
+            self.groups.extend([Group::SIMPLEX, Group::HALF_LINES]);
         }
         &mut self.groups[index]
     }
@@ -72,7 +74,8 @@ fn index(kind: Option<SlotKind>) -> usize {
     match kind {
         Some(SlotKind::Cut) => 0,
         Some(SlotKind::Inequality) | None => 1,
-        Some(SlotKind::Penalized(constraint)) => 2 + constraint,
+        Some(SlotKind::Term(term)) => 2 + 2 * term,
+        Some(SlotKind::Penalized(constraint)) => 3 + 2 * constraint,
     }
 }
 

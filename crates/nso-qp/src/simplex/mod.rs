@@ -233,7 +233,7 @@ impl SimplexQp {
     /// Sets the weights of all but the cuts to zero. Those of a ray are no start for anything.
     pub fn release_constraints(&mut self) {
         for slot in 0..self.gram.extent {
-            if self.kind(slot) != Some(SlotKind::Cut) {
+            if self.groups[slot].has_slack {
                 self.release(slot);
             }
         }

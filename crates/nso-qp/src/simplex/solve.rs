@@ -2,8 +2,8 @@
 
 use nso_kernels::vectorized;
 
+use super::SimplexQp;
 use super::short::axpy;
-use super::{SimplexQp, SlotKind};
 
 /// The relative error of an entry of the gradient Gλ + b.
 const ROUNDING: f64 = 2e-15;
@@ -122,15 +122,8 @@ impl SimplexQp {
                 self.release(slot);
             }
         }
-        let is_cut = |&slot: &usize| self.kind(slot) == Some(SlotKind::Cut);
-        let cuts = || self.occupied().filter(is_cut);
-        if !cuts().any(|slot| self.weights[slot] > 0.0) {
-            let value = |slot: usize| 0.5 * self.gram.get(slot, slot) + linear[slot];
-            let usable = cuts().filter(|&slot| linear[slot].is_finite());
-            let Some(best) = usable.min_by(|&a, &b| value(a).total_cmp(&value(b))) else {
-                return false;
-            };
-            self.weights[best] = 1.0;
+        if !self.fill_empty_simplices(linear) {
+            return false;
         }
         for slot in 0..self.gram.extent {
             if self.weights[slot] != 0.0 && !self.support.contains[slot] {
@@ -147,6 +140,30 @@ impl SimplexQp {
         }
         self.normalize();
         true
+    }
+
+    /// Gives each simplex without weight to its best cut. Returns whether there are simplices, and all have one.
+    fn fill_empty_simplices(&mut self, linear: &[f64]) -> bool {
+        let slots = 0..self.gram.extent;
+        slots.clone().for_each(|slot| self.groups[slot].sum = 0.0);
+        slots
+            .clone()
+            .for_each(|slot| self.groups[slot].sum += self.weights[slot]);
+        let mut has_simplex = false;
+        for slot in slots {
+            has_simplex |= !self.groups[slot].has_slack;
+            if !self.groups[slot].has_slack && self.groups[slot].sum == 0.0 {
+                let value = |slot: usize| 0.5 * self.gram.get(slot, slot) + linear[slot];
+                let usable = (self.occupied()).filter(|&other| {
+                    self.kind(other) == self.kind(slot) && linear[other].is_finite()
+                });
+                let Some(best) = usable.min_by(|&a, &b| value(a).total_cmp(&value(b))) else {
+                    return false;
+                };
+                (self.weights[best], self.groups[slot].sum) = (1.0, 1.0);
+            }
+        }
+        has_simplex
     }
 
     /// Adds up the weights and the steps of each group in the support.
