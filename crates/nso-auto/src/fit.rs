@@ -3,6 +3,7 @@
 use nso_discrete_gradient::ByDifferences;
 use nso_driver::{
     Flow, Halt, Iteration, Multipliers, Point, Real, Sampler, Solver, Stationarity, Status,
+    WarmStart,
 };
 
 use crate::stages::Staged;
@@ -55,6 +56,10 @@ impl<T: Real> Iteration<T> for Fit<T> {
 
     fn stationarity(&self) -> Option<Stationarity> {
         self.method.stationarity()
+    }
+
+    fn warm_start(&self) -> Option<WarmStart> {
+        self.method.warm_start()
     }
 
     fn multipliers(&self) -> Option<Multipliers> {

@@ -9,8 +9,8 @@ pub use check::{Checked, Confirmed};
 
 use nso_dc::DcAuto;
 use nso_discrete_gradient::ByDifferences;
-use nso_driver::{Flow, Invalid, Iteration, Point, Profile, Real, Sampler, Setup, Solver};
-use nso_proximal::{Ingredient, Proximal};
+use nso_driver::{Flow, Invalid, Iteration, Parts, Point, Profile, Real, Sampler, Setup, Solver};
+use nso_proximal::{Ingredient, Proximal, enter_domain};
 
 use check::Rigour;
 use fit::Fit;
@@ -32,15 +32,47 @@ impl Auto {
 
 impl<T: Real> Solver<T> for Auto {
     fn profile(&self, setup: &Setup) -> Result<Profile, Invalid> {
-        Ok(self.0.solver::<T>(setup).profile(setup)?.named("auto"))
+        let profile = self.0.solver::<T>(setup).profile(setup)?.named("auto");
+        Ok(if setup.provides.subgradient {
+            profile.entering_domain()
+        } else {
+            profile
+        })
     }
 
-    fn start(&self, sampler: &mut dyn Sampler<T>, start: Point<T>) -> Flow<Box<dyn Iteration<T>>> {
+    fn start(
+        &self,
+        sampler: &mut dyn Sampler<T>,
+        mut start: Point<T>,
+    ) -> Flow<Box<dyn Iteration<T>>> {
+        if start.is_outside() {
+            enter_domain(sampler, &mut start)?;
+        }
+        let setup = sampler.evaluator().setup();
+        if setup.is_convex {
+            sampler.evaluator().note_lower_bound(setup.least);
+        }
+        let method = match has_convex_model(&setup, &start) {
+            true => Unchecked(self.0.0.of_convex_function()),
+            false => self.0,
+        };
         match self.0.0.has(Ingredient::Check) {
-            true => Checked::with_rigour(self.0, Rigour::Results).start(sampler, start),
-            false => self.0.start(sampler, start),
+            true => Checked::with_rigour(method, Rigour::Results).start(sampler, start),
+            false => method.start(sampler, start),
         }
     }
+}
+
+/// Whether the caller's word that f is convex makes the whole model lie below it. Differences are no subgradients, and
+/// neither a constraint nor a residual is convex on that word.
+fn has_convex_model<T: Real>(setup: &Setup, start: &Point<T>) -> bool {
+    setup.is_convex
+        && setup.provides.subgradient
+        && !setup.provides.components
+        && setup.nonlinear_constraints == 0
+        && start
+            .parts()
+            .is_none_or(|parts| parts.fits().all(Parts::is_linear))
 }
 
 /// The default method without the check of its claims.

@@ -88,6 +88,16 @@ fn variants() -> Vec<(&'static str, Scope, Proximal)> {
             Scope::All,
             rule(SizeRule::Halving),
         ),
+        (
+            "t: the balance on polyhedral sums",
+            Scope::Small,
+            rule(SizeRule::Balance),
+        ),
+        (
+            "secants in place of differences",
+            Scope::Small,
+            all.without(Secants),
+        ),
         ("cycles", Scope::Large, all.without(Cycles)),
         ("narrow pieces", Scope::Large, all.without(NarrowPieces)),
         (

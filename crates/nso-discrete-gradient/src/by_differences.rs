@@ -2,7 +2,7 @@
 
 use nso_driver::{
     Flow, Halt, Invalid, Iteration, Multipliers, Point, Profile, Real, Sampler, Setup, Solver,
-    Stationarity,
+    Stationarity, WarmStart,
 };
 
 use crate::Differences;
@@ -118,6 +118,10 @@ impl<T: Real> Iteration<T> for State<T> {
     fn stationarity(&self) -> Option<Stationarity> {
         let claimed = self.method.stationarity()?;
         Some(self.differences.widen_with(claimed, self.multipliers()))
+    }
+
+    fn warm_start(&self) -> Option<WarmStart> {
+        self.method.warm_start()
     }
 
     fn multipliers(&self) -> Option<Multipliers> {

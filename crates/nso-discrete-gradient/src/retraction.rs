@@ -4,6 +4,8 @@ use nso_aggregation::{Bundle, Cut, ProximalStep, QpStatus};
 use nso_driver::{Evaluator, Flow, Point, Real};
 use nso_kernels::{axpy, copy};
 
+use crate::source::{inward, limits};
+
 /// Newton's method needs a few steps, and a kinked row one more for each piece.
 const FEW_STEPS: usize = 10;
 /// The step of a row's differences, as a share of a variable's length. Its error costs one more of Newton's steps.
@@ -114,14 +116,13 @@ impl<T: Real> Retraction<T> {
     fn difference(&mut self, evaluator: &mut Evaluator<T>, i: usize) -> Flow<()> {
         let x = self.point.x();
         copy(x, &mut self.moved);
-        for j in 0..x.len() {
-            let step = (DIFFERENCE * self.lengths[j]).max(1e3 * T::EPS * x[j].wide().abs());
-            self.moved[j] = crate::source::inward(crate::source::limits(evaluator), j, x[j], step);
+        for (j, &x) in x.iter().enumerate() {
+            let step = (DIFFERENCE * self.lengths[j]).max(1e3 * T::EPS * x.wide().abs());
+            self.moved[j] = inward(limits(evaluator), j, x, step);
             let change =
                 evaluator.differenced_values(&self.moved)?[i] - self.point.constraints()[i];
-            let quotient = change / (self.moved[j] - x[j]).wide();
-            (self.slope[j], self.moved[j]) =
-                (if quotient.is_finite() { quotient } else { 0.0 }, x[j]);
+            let quotient = change / (self.moved[j] - x).wide();
+            (self.slope[j], self.moved[j]) = (if quotient.is_finite() { quotient } else { 0.0 }, x);
         }
         Ok(())
     }

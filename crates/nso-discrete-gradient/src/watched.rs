@@ -2,6 +2,7 @@
 
 use nso_driver::{
     Accuracy, Ending, Evaluator, Flow, Iteration, Multipliers, Point, Real, Sampler, Stationarity,
+    WarmStart,
 };
 
 use crate::Differences;
@@ -27,6 +28,10 @@ impl<T: Real> Iteration<T> for Watched<T> {
 
     fn stationarity(&self) -> Option<Stationarity> {
         self.method.stationarity()
+    }
+
+    fn warm_start(&self) -> Option<WarmStart> {
+        self.method.warm_start()
     }
 
     fn multipliers(&self) -> Option<Multipliers> {

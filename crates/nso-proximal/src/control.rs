@@ -389,6 +389,7 @@ impl<T: Real, M: Model<T>> Rules<T, M> for Control {
         trial.has_dense_metric = proposal.has_dense_metric;
         trial.has_all_pieces = proposal.has_all_pieces;
         trial.variation = proposal.stationarity.possible_gain(1.0);
+        trial.is_polyhedral = proposal.is_polyhedral;
         self.proximity.adapt(&trial);
         self.t()
     }

@@ -50,6 +50,7 @@ impl<T: Real, M: Model<T>, R: Rules<T, M>> Iteration<T> for Engine<M, R> {
         let lesson = match verdict {
             Verdict::TooFar if model.learn_wall(sampler)? => return Ok(()),
             Verdict::TooFar => None,
+            Verdict::Null if model.revise(sampler)? => return Ok(()),
             _ => model.update(sampler, verdict == Verdict::Serious)?,
         };
         tracing::trace!(?verdict, ratio = gain / proposal.descent);
@@ -107,6 +108,11 @@ pub trait Model<T: Real> {
     /// After a trial point that was too far: whether the model has learned of a wall that keeps the
     /// next step from it.
     fn learn_wall(&mut self, _sampler: &mut dyn Sampler<T>) -> Flow<bool> {
+        Ok(false)
+    }
+
+    /// After a null step: whether the model has blamed slopes that were only estimates, and has revised them.
+    fn revise(&mut self, _sampler: &mut dyn Sampler<T>) -> Flow<bool> {
         Ok(false)
     }
 
@@ -221,6 +227,8 @@ pub struct Proposal {
     pub has_groups: bool,
     /// Whether it so has every piece of f near the centre, and learns no cuts.
     pub has_all_pieces: bool,
+    /// Whether those parts look piecewise linear, so that every cut is of lasting use.
+    pub is_polyhedral: bool,
     /// A t above this would hardly lengthen the step, since the model has curvature of its own.
     pub most_t: f64,
 }
@@ -243,6 +251,7 @@ impl Proposal {
             has_dense_metric: false,
             has_groups: false,
             has_all_pieces: false,
+            is_polyhedral: false,
             most_t: f64::INFINITY,
         }
     }

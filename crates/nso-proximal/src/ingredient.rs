@@ -11,6 +11,7 @@ pub enum Ingredient {
     CheapSteps,
     Corrections,
     Reaching,
+    Secants,
     Walls,
     Poles,
     NarrowPieces,

@@ -13,7 +13,7 @@ mod storage;
 mod subproblem;
 
 pub use control::Control;
-pub use descent::{ProximalLoop, Vitals};
+pub use descent::{ProximalLoop, Vitals, enter_domain};
 pub use engine::{Engine, Lesson, Model, Proposal, Rules, Verdict};
 pub use long_steps::LongSteps;
 pub use method::{MetricForm, Proximal};

@@ -29,6 +29,7 @@ pub struct Proximal {
     gamma: Option<f64>,
     pub(crate) favours_cuts: bool,
     pub(crate) keeps_parts_apart: bool,
+    pub(crate) is_convex: bool,
     searches_line: bool,
     published_tolerance: Option<f64>,
     omitted: Option<Ingredient>,
@@ -63,6 +64,15 @@ impl Proximal {
     pub fn keeping_parts_apart(self) -> Self {
         Self {
             keeps_parts_apart: true,
+            ..self
+        }
+    }
+
+    /// Takes every cut for one of a convex function. The run then proves a lower bound where it can, and stops as soon
+    /// as that leaves no gap. No constraint may be nonlinear.
+    pub fn of_convex_function(self) -> Self {
+        Self {
+            is_convex: true,
             ..self
         }
     }

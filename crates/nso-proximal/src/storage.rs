@@ -132,6 +132,13 @@ impl Storage {
 /// aggregate, the new cut and one to merge with.
 const GROUP_CUTS: usize = 12;
 const FEWEST_GROUP_CUTS: usize = 4;
+/// The table of a group takes so many bytes for each pair of its cuts, which limits them.
+const TABLE_BYTES: f64 = 16.0;
+const MOST_GROUP_CUTS: usize = 200;
+/// A pass over the cuts of all groups should take no more than about 10 ms.
+const MOST_GROUP_ENTRIES: usize = 20_000_000;
+/// The master's pivots cost the square of its slots. With more, the interior point method is as fast.
+const MOST_MASTER_SLOTS: usize = 2500;
 /// Dense arithmetic is about this many times as fast as sparse.
 const DENSE_SPEED: f64 = 16.0;
 /// So many operations take about a millisecond, which is not worth saving.
@@ -142,6 +149,8 @@ const SLIGHT_WORK: f64 = 1e7;
 pub(crate) struct GroupStorage {
     /// For each group of terms.
     pub cuts: usize,
+    /// The slots of the active-set master, if that is to solve the subproblem.
+    pub master_slots: Option<usize>,
     /// Whether a dense metric costs their rows little. It makes every row dense, and every bound.
     pub admits_dense_metric: bool,
     /// The bytes of the parts at the points of a run, and of the groups' cuts.
@@ -176,13 +185,7 @@ impl GroupStorage {
         } else {
             0.0
         };
-        // Few groups each have about as many kinks as a black box.
-        let wanted = (4 * black_box_cuts(setup.n) / terms.max(1)).min(black_box_cuts(setup.n));
-        let affordable = setup.max_memory as f64 / 4.0 / (of_terms + 400.0 * terms as f64);
-        let cuts = wanted
-            .max(GROUP_CUTS)
-            .min(affordable as usize)
-            .max(FEWEST_GROUP_CUTS);
+        let cuts = Self::cuts_of_each(setup, terms, parts.slopes().stored(), of_terms);
 
         let (mut hinges, mut sparse_work) = (0.0, 0.0);
         for (part, copies) in parts
@@ -205,12 +208,54 @@ impl GroupStorage {
             true => setup.linear_rows <= 10 * setup.n + 1000,
             false => false,
         };
+        let master_slots = Self::master_slots(setup, terms, cuts);
+        let of_tables = TABLE_BYTES * (terms * cuts * cuts) as f64;
         Self {
             cuts,
+            master_slots,
             admits_dense_metric,
-            memory: (3 + cuts) as f64 * of_terms + 3.0 * 8.0 * of_fits,
+            memory: (3 + cuts) as f64 * of_terms
+                + of_tables
+                + 3.0 * 8.0 * of_fits
+                + master_slots.map_or(0.0, |slots| master_memory(setup.n, slots)),
         }
     }
+
+    /// For so many `groups`, whose slopes have these `entries` and whose answers take these `bytes`.
+    fn cuts_of_each(setup: &Setup, groups: usize, entries: usize, bytes: f64) -> usize {
+        // At a vertex the groups share n kinks, and not evenly. Each has no more than it has variables.
+        let shared = 4 * (setup.n / groups.max(1) + 1).min(setup.term_width + 1);
+        let wanted = shared
+            .min(2 * setup.n + 10)
+            .min(MOST_GROUP_CUTS)
+            .min(MOST_GROUP_ENTRIES / entries.max(1));
+        let (room, groups) = (setup.max_memory as f64 / 4.0, groups as f64);
+        let affordable =
+            (room / (bytes + 400.0 * groups)).min((0.5 * room / (TABLE_BYTES * groups)).sqrt());
+        wanted
+            .max(GROUP_CUTS)
+            .min(affordable as usize)
+            .max(FEWEST_GROUP_CUTS)
+    }
+
+    /// Each group's new cut takes a pivot, which many `groups` of few variables are not worth.
+    fn master_slots(setup: &Setup, groups: usize, cuts: usize) -> Option<usize> {
+        let binding = match setup.has_bounds || setup.has_constraints() {
+            true => setup.n + groups,
+            false => (setup.n + groups).min(groups * cuts),
+        };
+        let slots = (3 * binding + 20).min(MOST_MASTER_SLOTS);
+        let is_suited = (1..=2 * setup.n + 50).contains(&groups)
+            && !setup.has_fits
+            && setup.nonlinear_constraints == 0;
+        let fits =
+            2 * binding <= slots && master_memory(setup.n, slots) <= setup.max_memory as f64 / 4.0;
+        (is_suited && fits).then_some(slots)
+    }
+}
+
+fn master_memory(n: usize, slots: usize) -> f64 {
+    8.0 * slots as f64 * (n + 2 * slots) as f64
 }
 
 /// A vertex needs n + 1 cuts, and as many again wait to become active.

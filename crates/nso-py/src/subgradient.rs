@@ -3,7 +3,7 @@
 use std::mem::take;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-use nso_driver::{Flow, Iteration, Point, Profile, Sampler, Setup};
+use nso_driver::{Flow, Iteration, Point, Profile, Sampler, Setup, WarmStart};
 use nso_solvers::{Invalid, Multipliers, Settings, Solver, Stationarity};
 
 /// The subgradients that may describe a run's result. Clones share them.
@@ -81,6 +81,10 @@ impl Iteration<f64> for WatchedIteration {
 
     fn stationarity(&self) -> Option<Stationarity> {
         self.0.stationarity()
+    }
+
+    fn warm_start(&self) -> Option<WarmStart> {
+        self.0.warm_start()
     }
 
     fn multipliers(&self) -> Option<Multipliers> {

@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use nso_driver::{
-    Evaluator, Flow, Halt, Iteration, Multipliers, Point, Real, Sampler, Solver, StallWatch,
-    Stationarity, Status, marks_failure,
+    Accuracy, Evaluator, Flow, Halt, Iteration, Multipliers, Point, Real, Sampler, Solver,
+    StallWatch, Stationarity, Status, WarmStart, marks_failure,
 };
 
 use super::refutation::{Refutation, displace};
@@ -91,7 +91,9 @@ impl<T: Real> Judge<T> {
     fn judge(&mut self, sampler: &mut dyn Sampler<T>, halt: Halt) -> Flow<()> {
         let (status, accuracy, evaluator) =
             (halt.status(), sampler.accuracy(), sampler.evaluator());
-        if !halt.is_conclusion() && status != Some(Status::Infeasible) {
+        // Feasibility cuts that contradict each other are a proof.
+        let is_cut_off = status == Some(Status::Infeasible) && evaluator.domain().cuts().len() > 0;
+        if is_cut_off || !halt.is_conclusion() && status != Some(Status::Infeasible) {
             Err(halt)
         } else if !evaluator.best_is_feasible() {
             self.search_again(sampler, halt)
@@ -99,7 +101,7 @@ impl<T: Real> Judge<T> {
             accuracy.certify_by_least(evaluator.best().1, evaluator.setup().least)
         {
             Err(accuracy.conclude(proof))
-        } else if self.is_proved(&evaluator, &halt) {
+        } else if self.is_proved(&evaluator, &accuracy, &halt) || evaluator.is_inexact() {
             Err(halt)
         } else if status != Some(Status::Stalled) {
             self.judge_success(sampler, halt)
@@ -111,13 +113,15 @@ impl<T: Real> Judge<T> {
         }
     }
 
-    /// The default method's model of linear residuals is the problem itself, so its weights are a proof.
-    fn is_proved(&self, evaluator: &Evaluator<T>, halt: &Halt) -> bool {
+    /// By the weights of the default method's model of linear residuals, which is the problem itself; or by a lower bound.
+    fn is_proved(&self, evaluator: &Evaluator<T>, accuracy: &Accuracy, halt: &Halt) -> bool {
         let setup = evaluator.setup();
-        self.rigour == Rigour::Results
+        let is_exact = self.rigour == Rigour::Results
             && setup.is_linear_fit
-            && setup.nonlinear_constraints == 0
-            && halt.status() == Some(Status::Converged)
+            && setup.nonlinear_constraints == 0;
+        let is_bounded =
+            evaluator.best().1 - evaluator.lower_bound() <= WORTHWHILE * accuracy.negligible();
+        halt.status() == Some(Status::Converged) && (is_exact || is_bounded)
     }
 
     fn judge_success(&mut self, sampler: &mut dyn Sampler<T>, halt: Halt) -> Flow<()> {
@@ -286,6 +290,10 @@ impl<T: Real> Iteration<T> for Judge<T> {
 
     fn stationarity(&self) -> Option<Stationarity> {
         self.method.stationarity()
+    }
+
+    fn warm_start(&self) -> Option<WarmStart> {
+        self.method.warm_start()
     }
 
     fn multipliers(&self) -> Option<Multipliers> {

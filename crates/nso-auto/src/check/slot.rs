@@ -1,15 +1,18 @@
 //! A method that is running, or what is left of it.
 
-use nso_driver::{Flow, Halt, Iteration, Multipliers, Point, Real, Sampler, Solver, Stationarity};
+use nso_driver::{
+    Flow, Halt, Iteration, Multipliers, Point, Real, Sampler, Solver, Stationarity, WarmStart,
+};
 
 pub(super) enum Slot<T> {
     Running(Box<dyn Iteration<T>>),
     Ended {
         /// That of a method which has ended as it started, until it is passed on.
         halt: Option<Halt>,
-        centre: Option<Point<T>>,
+        centre: Option<Box<Point<T>>>,
         stationarity: Option<Stationarity>,
-        multipliers: Option<Multipliers>,
+        multipliers: Option<Box<Multipliers>>,
+        warm_start: Option<Box<WarmStart>>,
     },
 }
 
@@ -27,6 +30,7 @@ impl<T: Real> Slot<T> {
                 centre: None,
                 stationarity: None,
                 multipliers: None,
+                warm_start: None,
             }),
         }
     }
@@ -36,13 +40,14 @@ impl<T: Real> Slot<T> {
         let bare = |centre: &Point<T>| {
             let mut point = Point::at(centre.x().to_vec());
             point.set_value(centre.f());
-            point
+            Box::new(point)
         };
         *self = Self::Ended {
             halt: None,
             centre: self.centre().map(bare),
             stationarity: self.stationarity(),
-            multipliers: self.multipliers(),
+            multipliers: self.multipliers().map(Box::new),
+            warm_start: self.warm_start().map(Box::new),
         };
     }
 }
@@ -60,7 +65,7 @@ impl<T: Real> Iteration<T> for Slot<T> {
     fn centre(&self) -> Option<&Point<T>> {
         match self {
             Self::Running(method) => method.centre(),
-            Self::Ended { centre, .. } => centre.as_ref(),
+            Self::Ended { centre, .. } => centre.as_deref(),
         }
     }
 
@@ -71,10 +76,17 @@ impl<T: Real> Iteration<T> for Slot<T> {
         }
     }
 
+    fn warm_start(&self) -> Option<WarmStart> {
+        match self {
+            Self::Running(method) => method.warm_start(),
+            Self::Ended { warm_start, .. } => warm_start.as_deref().cloned(),
+        }
+    }
+
     fn multipliers(&self) -> Option<Multipliers> {
         match self {
             Self::Running(method) => method.multipliers(),
-            Self::Ended { multipliers, .. } => multipliers.clone(),
+            Self::Ended { multipliers, .. } => multipliers.as_deref().cloned(),
         }
     }
 }

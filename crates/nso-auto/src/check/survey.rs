@@ -70,9 +70,9 @@ impl<T: Real> Survey<T> {
             true => evaluator.violation(x)?,
             false => evaluator.best().1,
         };
-        for j in 0..x.len() {
-            self.variables[j] =
-                Variable::of_length(RESPONSE * evaluator.guessed_length(j).max(x[j].wide().abs()));
+        for (j, (variable, x)) in self.variables.iter_mut().zip(&*x).enumerate() {
+            *variable =
+                Variable::of_length(RESPONSE * evaluator.guessed_length(j).max(x.wide().abs()));
         }
         for _ in 0..MOST_ROUNDS {
             self.probe(evaluator, (x, f), 1.0)?;

@@ -91,7 +91,39 @@ pub(crate) fn is_false_claim(run: &Run) -> bool {
 
 #[cfg(test)]
 mod tests {
+    use super::features::Oracle;
     use super::*;
+
+    #[test]
+    fn on_the_word_that_they_are_convex_claims_and_bounds_are_true() {
+        let (mut proved, mut faults) = (0, Vec::new());
+        for seed in QUICK_SEEDS {
+            let problem = Problem::new(seed);
+            let features = Features::draw(&mut SplitMix64::new(seed));
+            if problem.is_noisy() || !matches!(features.oracle, Oracle::Slopes | Oracle::Terms) {
+                continue;
+            }
+            let report = problem.task().convex().solve(&Method::Auto).unwrap();
+            let error = |f: f64| (f - problem.optimum) / (1.0 + problem.optimum.abs());
+            let [of_value, of_bound] =
+                [problem.value(&report.x().to_vec()), report.lower_bound()].map(error);
+            proved += usize::from(of_bound > -EXACT_ERRORS[0]);
+            let is_false = report.status().is_success() && of_value > EXACT_ERRORS[1];
+            if is_false
+                || of_bound > EXACT_ERRORS[0]
+                || report.message().contains("contradicts convexity")
+            {
+                faults.push(format!(
+                    "seed {seed}, {:?}, {of_value:e}, {of_bound:e}: {report}",
+                    features.levels()
+                ));
+            }
+        }
+        assert!(
+            faults.is_empty() && proved >= 20,
+            "{proved} proved; {faults:#?}"
+        );
+    }
 
     #[test]
     fn a_slice_is_solved_and_its_exact_claims_are_true() {

@@ -8,6 +8,13 @@ const MOST_GROWTH: f64 = 10.0;
 const MOST_SHARED_GROWTH: f64 = 3.0;
 /// A model with every piece of f errs by curvature alone, which the gain measures.
 const MOST_EXACT_GROWTH: f64 = 100.0;
+/// If the gain is the predicted one to within this share, there is no curvature, and t all but drops out.
+const STRAIGHT: f64 = 1e-7;
+const STRAIGHT_GROWTH: f64 = 1e6;
+/// On a polyhedral function t falls by this factor at a time, but not once a step predicts less than this share of what
+/// the last quarter of the run has gained. Both were chosen on duals of assignment and covering problems.
+const POLYHEDRAL_FALL: f64 = 0.7;
+const LEAST_AMBITION: f64 = 0.25;
 /// Interpolation shortens a step at most this many times, as the metric may shorten it too.
 const MOST_FALL: f64 = 5.0;
 /// A rise of this many times the predicted descent means that the step was far too long, as up an exponential.
@@ -24,6 +31,7 @@ pub enum SizeRule {
     Overshoot,
     EarlyRise,
     Halving,
+    Balance,
 }
 
 #[derive(Clone, Debug, Default)]
@@ -35,6 +43,8 @@ pub(super) struct Adaptive {
     null_steps: usize,
     /// How often t has been halved since the last serious step.
     halvings: i32,
+    /// On a polyhedral function: all that had been gained after each step.
+    gains: Vec<f64>,
 }
 
 impl Adaptive {
@@ -48,6 +58,12 @@ impl Adaptive {
 
     pub fn judge(&mut self, trial: &ProximalTrial) -> Change {
         self.steps += 1;
+        if trial.is_polyhedral
+            && self.has(SizeRule::Balance)
+            && (trial.is_serious || trial.remaining <= 0.5)
+        {
+            return self.balance(trial);
+        }
         match trial.is_serious {
             true => self.after_serious_step(trial),
             false => self.after_null_step(trial),
@@ -58,9 +74,43 @@ impl Adaptive {
         self.omitted != Some(rule)
     }
 
+    /// Where the cuts alone hold the step, it jumps about as that of the cutting-plane method does. Where t alone does,
+    /// it creeps. So t moves towards where each accounts for half of the predicted descent.
+    fn balance(&mut self, trial: &ProximalTrial) -> Change {
+        let gain = if trial.is_serious {
+            trial.gain * trial.predicted
+        } else {
+            0.0
+        };
+        let gained = gain + self.gains.last().unwrap_or(&0.0);
+        self.gains.push(gained);
+        let count = self.gains.len();
+        let lately = gained - self.gains[count.saturating_sub(1 + (count / 4).max(3))];
+        let is_held_by_t = trial.share_of_t > 0.5;
+        match trial.is_serious {
+            true if trial.gain > 0.5 => {
+                Change::Scale(Proximity::interpolate(trial.gain, MOST_GROWTH))
+            }
+            true if is_held_by_t => Change::Scale(2.0),
+            false
+                if trial.gain < 0.0
+                    && !is_held_by_t
+                    && trial.predicted > LEAST_AMBITION * lately =>
+            {
+                Change::Scale(POLYHEDRAL_FALL)
+            }
+            _ => Change::Keep,
+        }
+    }
+
     fn after_serious_step(&mut self, trial: &ProximalTrial) -> Change {
         (self.serious_steps, self.null_steps, self.halvings) = (self.serious_steps + 1, 0, 0);
-        if trial.gain > 0.5 && self.has(SizeRule::GoodGain) {
+        if trial.has_all_pieces
+            && (trial.gain - 1.0).abs() <= STRAIGHT
+            && trial.share_of_t > STRAIGHT.sqrt()
+        {
+            Change::Scale(STRAIGHT_GROWTH)
+        } else if trial.gain > 0.5 && self.has(SizeRule::GoodGain) {
             let most = if trial.has_all_pieces {
                 MOST_EXACT_GROWTH
             } else if trial.has_dense_metric {

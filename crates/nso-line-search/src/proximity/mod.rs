@@ -39,6 +39,8 @@ pub struct ProximalTrial {
     pub has_dense_metric: bool,
     /// Whether the model has every piece of f near the centre, so that its only error is curvature.
     pub has_all_pieces: bool,
+    /// Whether f looks piecewise linear, and the model keeps its cuts for good.
+    pub is_polyhedral: bool,
 }
 
 impl ProximalTrial {
@@ -55,6 +57,7 @@ impl ProximalTrial {
             is_finishing: false,
             has_dense_metric: false,
             has_all_pieces: false,
+            is_polyhedral: false,
         }
     }
 }

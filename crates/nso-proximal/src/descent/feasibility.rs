@@ -8,7 +8,7 @@ use nso_driver::{Evaluator, Flow, Halt, Iteration, Real, Sampler, Stationarity, 
 use nso_kernels::distance;
 
 use super::violation::Violation;
-use super::{Aim, ProximalLoop, first_rules};
+use super::{Aim, ProximalLoop, enter_domain, first_rules};
 use crate::subproblem::{Goal, side_values};
 use crate::{Engine, Model};
 
@@ -53,6 +53,12 @@ impl<T: Real> ProximalLoop<T> {
         let step = step.transpose()?.flatten();
         self.has_feasible_rows |=
             model.sides().nonlinear_rows == 0 && model.subproblem().has_step();
+        if step.is_none() && model.trial().is_outside() {
+            let mut outside = model.trial().clone();
+            enter_domain(sampler, &mut outside)?;
+            model.centre_mut().assign(&outside);
+            return self.begin_anew(sampler).map(|()| None);
+        }
         let Some(is_serious) = step else {
             return self.begin_least_violation(sampler).map(|()| None);
         };

@@ -1,16 +1,21 @@
 //! A run of the engine on cutting planes: it minimizes f, and becomes feasible where it has to.
 
+mod bounding;
+mod domain;
 mod feasibility;
 mod steering;
 mod violation;
 
 use nso_driver::{
     Ending, Flow, Halt, Iteration, Multipliers, Point, Real, Sampler, Stationarity, Status,
+    WarmStart,
 };
 
 use crate::planes::CuttingPlanes;
 use crate::subproblem::Goal;
 use crate::{Control, Engine, Model, Proximal};
+use bounding::Bounding;
+pub use domain::enter_domain;
 pub use steering::Vitals;
 
 /// A price grows tenfold at each centre. One that twelve decades have not made high enough belongs
@@ -25,6 +30,7 @@ pub struct ProximalLoop<T> {
     method: Proximal,
     engine: Engine<CuttingPlanes<T>, Control>,
     aim: Aim,
+    bounding: Bounding,
     restorations: usize,
     /// Whether all rows are linear, and a projection has shown that they can be met.
     has_feasible_rows: bool,
@@ -58,12 +64,19 @@ impl<T: Real> ProximalLoop<T> {
             true => start.clone(),
             false => Point::new(0),
         };
-        let model = CuttingPlanes::new(method, &evaluator, start)?;
-        let control = first_rules(method, &model);
+        let mut model = CuttingPlanes::new(method, &evaluator, start)?;
+        model.finds_terms_inexact();
+        let mut control = first_rules(method, &model);
+        if let Some(learned) = sampler.evaluator().take_warm_start(model.centre())?
+            && let Some(t) = model.inherit(&learned, &sampler.accuracy())
+        {
+            control.restart(model.merit(), t);
+        }
         let mut run = Self {
             method: *method,
             engine: Engine::new(model, control),
             aim: Aim::Minimizing,
+            bounding: Bounding::default(),
             restorations: 0,
             has_feasible_rows: false,
             revisited: f64::INFINITY,
@@ -119,9 +132,30 @@ impl<T: Real> ProximalLoop<T> {
 
     /// Returns the engine's conclusion, if it has one.
     fn minimize(&mut self, sampler: &mut dyn Sampler<T>) -> Flow<Option<Halt>> {
+        self.engine
+            .model
+            .doubt_secants(sampler, self.engine.rules.t())?;
+        if self
+            .bounding
+            .is_due(&self.engine.model, &sampler.accuracy())
+            && let Some(proof) = self.raise_bound(sampler)?
+        {
+            return Ok(Some(proof));
+        }
         match self.engine.step(sampler) {
-            Err(halt) if halt.is_conclusion() => return Ok(Some(halt)),
-            flow => flow?,
+            Err(halt) if halt.is_conclusion() => {
+                return Ok(Some(self.raise_bound(sampler)?.unwrap_or(halt)));
+            }
+            Err(halt) => {
+                self.engine.model.settle_solutions(&sampler.evaluator());
+                return Err(halt);
+            }
+            Ok(()) => {}
+        }
+        let Engine { model, rules, .. } = &mut self.engine;
+        if model.finds_terms_inexact() {
+            // The steps may have collapsed on a jump.
+            *rules = first_rules(&self.method, model);
         }
         if (self.engine.model).has_stayed_in_violation(MOST_CENTRES_IN_VIOLATION) {
             self.restore(None)?;
@@ -190,7 +224,7 @@ pub(crate) fn first_rules<T: Real>(method: &Proximal, model: &CuttingPlanes<T>) 
         true => model.first_step_size(),
         false => rules.t(),
     };
-    if model.is_exact() {
+    if model.is_exact() || model.has_inexact_terms() {
         rules = rules.trusting_old_cuts();
     }
     rules.restart(model.merit(), t);
@@ -212,6 +246,10 @@ impl<T: Real> Iteration<T> for ProximalLoop<T> {
     fn stationarity(&self) -> Option<Stationarity> {
         let is_minimizing = matches!(self.aim, Aim::Minimizing);
         self.engine.stationarity().filter(|_| is_minimizing)
+    }
+
+    fn warm_start(&self) -> Option<WarmStart> {
+        self.engine.model.warm_start()
     }
 
     fn multipliers(&self) -> Option<Multipliers> {

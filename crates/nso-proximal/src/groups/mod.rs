@@ -3,9 +3,9 @@
 mod residuals;
 mod terms;
 
-use nso_driver::{Multipliers, Parts, Real, Stationarity};
+use nso_driver::{Multipliers, Parts, Real, Stationarity, WarmStart};
 use nso_kernels::Row;
-use nso_qp::Weight;
+use nso_qp::{Piece, Weight};
 
 use crate::Lesson;
 use residuals::Residuals;
@@ -40,6 +40,19 @@ pub(crate) trait Group<T: Real> {
     /// Takes the `weights` of those rows in a solution.
     fn weigh(&mut self, centre: &Parts<T>, weights: &[f64]);
 
+    /// Lists its model, if that is a sum of maxima of cuts, and says whether it is.
+    fn list_cuts<'a>(&'a self, _visit: &mut dyn FnMut(Piece, Row<'a, T>)) -> bool {
+        false
+    }
+
+    /// Takes the `weights` of those cuts in a solution.
+    fn weigh_cuts(&mut self, _weights: &[f64]) {}
+
+    /// Whether its slopes recur, as those of a piecewise linear function do.
+    fn looks_polyhedral(&self) -> bool {
+        false
+    }
+
     /// The share of its weight that lies on cuts of the centre.
     fn weight_at_centre(&self) -> f64 {
         1.0
@@ -53,6 +66,37 @@ pub(crate) trait Group<T: Real> {
 
     /// Learns from a step, and says what its model has missed.
     fn learn(&mut self, ends: [&Parts<T>; 2], step: &Step) -> Lesson;
+
+    /// Whether a step has shown its values to jump, as those of inexact subproblems do.
+    fn has_met_jump(&self) -> bool {
+        false
+    }
+
+    /// From now on every cut lies below its function. A value that is lower than a cut is lifted to it.
+    fn believe_cuts(&mut self) {}
+
+    /// By how much the value at the centre is so lifted.
+    fn lift(&self) -> f64 {
+        0.0
+    }
+
+    /// The same at the end of a `step`.
+    fn lift_at(&self, _ends: [&Parts<T>; 2], _step: &[f64]) -> f64 {
+        0.0
+    }
+
+    /// Adds its cuts to what a later run may start from. The `centre` lies at `x`.
+    fn bequeath(&self, _centre: &Parts<T>, _x: &[T], _learned: &mut WarmStart) {}
+
+    /// Takes its cuts from an earlier run, as if from this `distance`, but for those that lie above it by a `noise`.
+    fn inherit(
+        &mut self,
+        _centre: &Parts<T>,
+        _x: &[T],
+        _learned: &WarmStart,
+        [_distance, _noise]: [f64; 2],
+    ) {
+    }
 
     /// Adds how its slope has changed, for the metric: `from_aggregate` of its cuts, or else from the centre.
     fn add_slope_change(&self, ends: [&Parts<T>; 2], from_aggregate: bool, change: &mut [f64]);
@@ -115,6 +159,8 @@ pub(crate) struct Step<'a> {
     pub is_serious: bool,
     /// An error within this says nothing about concavity.
     pub noise: f64,
+    /// Nor does one within this for each unit of a cut's distance, which is the rounding of the way from there.
+    pub drift: f64,
 }
 
 pub(crate) type Groups<T> = Vec<Box<dyn Group<T>>>;

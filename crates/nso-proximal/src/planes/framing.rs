@@ -10,7 +10,7 @@ use crate::{Model, Proposal};
 const FARTHEST_FIRST_STEP: f64 = 100.0;
 
 /// A model that is f itself takes a t so many times larger, at which the proximal term costs less than any tolerance.
-const UNHELD: f64 = 1e12;
+pub(super) const UNHELD: f64 = 1e12;
 
 impl<T: Real> CuttingPlanes<T> {
     pub fn frame(&self) -> &Frame {
@@ -87,7 +87,8 @@ impl<T: Real> CuttingPlanes<T> {
     /// Tells it of a trial point whose value is not finite, or so high that the centre's is lost in it.
     pub(super) fn note_overflow(&mut self) {
         let frame = self.subproblem.frame_mut();
-        let has_overflowed = T::EPS.sqrt() * (self.trial.f() - self.centre.f()) > frame.size();
+        let has_overflowed = !self.trial.is_outside()
+            && T::EPS.sqrt() * (self.trial.f() - self.centre.f()) > frame.size();
         if has_overflowed && frame.distrust([self.centre.x(), self.trial.x()]) {
             self.next_review = 0;
         }

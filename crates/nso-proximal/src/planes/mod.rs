@@ -1,12 +1,15 @@
 //! The model of cutting planes, for the objective and for each side of each nonlinear constraint.
 
+mod belief;
 mod bend;
 mod framing;
+mod inheritance;
 mod nonlinear;
 mod parts;
 mod penalty;
 mod poles;
 mod projection;
+mod secants;
 mod step_shape;
 mod walls;
 
@@ -14,15 +17,17 @@ use std::ops::Range;
 
 use nso_aggregation::{Cut, Role, TrialCut};
 use nso_driver::{
-    Accuracy, Evaluator, Flow, Halt, Multipliers, Point, Real, Sampler, Stationarity,
+    Accuracy, Evaluator, Flow, Halt, Multipliers, Point, Real, Sampler, Stationarity, WarmStart,
 };
 use nso_kernels::{Row, axpby, axpy, distance, dot};
 
 use crate::control::FEW_ROUNDINGS;
 use crate::subproblem::{Goal, Sides, Subproblem};
-use crate::{Ingredient, Lesson, Model, Proposal, Proximal};
+use crate::{Lesson, Model, Proposal, Proximal};
 
+use belief::Belief;
 use nonlinear::Nonlinear;
+use secants::Source;
 use walls::Walls;
 
 /// The relative error that a slope may have, as differences do, without passing for concavity.
@@ -33,14 +38,13 @@ const WORTH_CORRECTING: f64 = 0.25;
 const FINEST: f64 = 1e-7;
 
 pub(crate) struct CuttingPlanes<T> {
+    method: Proximal,
     centre: Point<T>,
     trial: Point<T>,
     attempt: Attempt,
     subproblem: Subproblem<T>,
     nonlinear: Nonlinear,
     walls: Walls<T>,
-    /// The share of its slack that a step leaves each side, once f has shown a pole.
-    clearance: f64,
     /// Room for a step and for slopes, if the objective has groups.
     step: Vec<f64>,
     slopes: Vec<T>,
@@ -52,6 +56,12 @@ pub(crate) struct CuttingPlanes<T> {
     /// By side, those of the last proposal whose `cuts` were complete.
     multipliers: Vec<f64>,
     cuts: Cuts,
+    belief: Belief,
+    jacobian: Source,
+    /// What a later run may start from, as it was before the cuts were forgotten.
+    legacy: Option<WarmStart>,
+    /// The step size of the last step that gained.
+    good_t: f64,
     /// The frame is reviewed once it has seen this many points.
     next_review: usize,
     yardstick: Yardstick,
@@ -107,6 +117,9 @@ pub(crate) enum Yardstick {
 impl<T: Real> CuttingPlanes<T> {
     pub fn new(method: &Proximal, evaluator: &Evaluator<T>, start: Point<T>) -> Flow<Self> {
         let mut model = Self::unstarted(method, evaluator, start);
+        if method.is_convex {
+            model.believe_cuts(Belief::Convex);
+        }
         model.start_afresh(evaluator)?;
         Ok(model)
     }
@@ -132,8 +145,12 @@ impl<T: Real> CuttingPlanes<T> {
                     0
                 }
             ],
-            clearance: f64::from(method.has(Ingredient::Poles)) * poles::CLEARANCE,
+            method: *method,
             cuts: Cuts::Complete,
+            belief: Belief::Local,
+            jacobian: Source::Measured,
+            legacy: None,
+            good_t: 0.0,
             next_review: 0,
             yardstick: Yardstick::Frame,
             curved_misses: None,
@@ -201,7 +218,7 @@ impl<T: Real> CuttingPlanes<T> {
         self.start_groups_afresh();
         self.keep_clear_of_poles(evaluator);
         self.nonlinear.penalty.forget();
-        self.attempt = Attempt::default();
+        (self.attempt, self.jacobian) = (Attempt::default(), Source::Measured);
         (self.centres_in_violation, self.cuts) = (0, Cuts::Complete);
         self.observe_centre(evaluator);
         match (self.subproblem).add(Cut::new(0.0, 0.0), 1.0, Row::dense(self.centre.g())) {
@@ -238,6 +255,13 @@ impl<T: Real> CuttingPlanes<T> {
             true => self.nonlinear.penalty.at(&self.subproblem.sides().values),
             false => 0.0,
         }
+    }
+
+    /// A negative error within this says nothing about concavity.
+    fn noise(&self, accuracy: &Accuracy) -> f64 {
+        100.0 * accuracy.rounding()
+            + INEXACT * self.attempt.proposal.descent
+            + accuracy.negligible()
     }
 
     /// Returns whether all is finite at the trial point.
@@ -282,6 +306,7 @@ impl<T: Real> CuttingPlanes<T> {
         self.merit -= self.attempt.gain;
         self.attempt.has_led_here = true;
         if self.attempt.gain > 0.0 {
+            self.good_t = self.attempt.proposal.t;
             self.cuts = Cuts::Complete;
         }
         std::mem::swap(&mut self.centre, &mut self.trial);
@@ -294,7 +319,7 @@ impl<T: Real> Model<T> for CuttingPlanes<T> {
     }
 
     fn merit(&self) -> f64 {
-        if self.is_penalized() {
+        if self.is_penalized() || self.lifts() {
             self.merit
         } else {
             self.centre.f()
@@ -324,8 +349,8 @@ impl<T: Real> Model<T> for CuttingPlanes<T> {
         (self.attempt.course, self.attempt.has_led_here) = (Course::Whole, false);
         if self.cuts == Cuts::Complete && !self.attempt.proposal.descent.is_nan() {
             (self.multipliers).copy_from_slice(&self.subproblem.sides().multiplier);
+            self.keep_weights_of_groups(self.attempt.proposal.stationarity);
         }
-        self.keep_weights_of_groups();
         self.attempt.proposal
     }
 
@@ -349,6 +374,7 @@ impl<T: Real> Model<T> for CuttingPlanes<T> {
             self.attempt.gain =
                 (self.nonlinear).gain(&self.subproblem, [&self.centre, &self.trial], predicted);
         }
+        self.attempt.gain += self.fall_of_lift(&mut sampler.evaluator());
         Ok(self.attempt.gain)
     }
 
@@ -386,9 +412,19 @@ impl<T: Real> Model<T> for CuttingPlanes<T> {
     }
 
     fn learn_wall(&mut self, sampler: &mut dyn Sampler<T>) -> Flow<bool> {
+        if self.is_cut_off() {
+            // The driver has the cuts of the domain, and the other terms have cuts of their own.
+            let length = self.frame().distance([self.centre.x(), self.trial.x()]);
+            self.update_groups(false, length, self.noise(&sampler.accuracy()));
+            return Ok(true);
+        }
         let points = [&self.centre, &self.trial];
         Ok(!self.attempt.proposal.descent.is_nan()
             && self.walls.learn(sampler, &mut self.subproblem, points)?)
+    }
+
+    fn revise(&mut self, sampler: &mut dyn Sampler<T>) -> Flow<bool> {
+        self.difference_centre(sampler)
     }
 
     fn backtrack(&mut self, fraction: f64, enough: f64) -> bool {
@@ -423,7 +459,7 @@ impl<T: Real> Model<T> for CuttingPlanes<T> {
         if self.defers_slopes(sampler) {
             if !is_serious {
                 return Ok(Some(self.lesson_without_cuts(false)));
-            } else if !sampler.subgradient(&mut self.trial)? {
+            } else if !self.complete_trial(sampler)? {
                 return Ok(None);
             }
         }
@@ -433,9 +469,7 @@ impl<T: Real> Model<T> for CuttingPlanes<T> {
         };
         self.observe_trial(sampler, is_serious);
         let (cut, accuracy) = (added.cut(), sampler.accuracy());
-        let noise = 100.0 * accuracy.rounding()
-            + INEXACT * self.attempt.proposal.descent
-            + accuracy.negligible();
+        let noise = self.noise(&accuracy);
         let locality = self.subproblem.locality_mut();
         locality.observe(cut, noise);
         let mut lesson = Lesson::new(is_serious, cut.error(), locality.measure(cut));
@@ -467,19 +501,21 @@ impl<T: Real> Model<T> for CuttingPlanes<T> {
                 Role::Constraint => self.nonlinear.noise(cut),
                 _ => noise,
             });
+        self.report_contradiction(&mut sampler.evaluator());
         Ok(Some(lesson))
     }
 
     fn adapt(&mut self, growth: f64, lesson: Option<Lesson>) {
         let has_moved = lesson.is_some_and(|lesson| lesson.is_serious);
         self.nonlinear.penalty.settle(has_moved);
-        if lesson.is_some() && self.trial.has_subgradient() {
+        if lesson.is_some() && self.trial.has_subgradient() && self.jacobian == Source::Measured {
             self.subproblem.learn([&self.centre, &self.trial], growth);
             self.walls.come_closer(&mut self.subproblem, self.trial.x());
         }
     }
 
     fn forget_cuts(&mut self) {
+        self.legacy = self.warm_start();
         self.subproblem.keep_cuts(|cut| cut.distance() == 0.0);
         (self.subproblem.groups_mut().iter_mut()).for_each(|group| group.forget_cuts());
         self.subproblem.forget_walls();

@@ -77,17 +77,23 @@ impl<T: Real> CuttingPlanes<T> {
         })
     }
 
-    /// Keeps what the weights of the last proposal tell the caller.
-    pub(super) fn keep_weights_of_groups(&mut self) {
-        let proposal = self.attempt.proposal;
-        for group in self
-            .subproblem
-            .groups_mut()
-            .iter_mut()
-            .filter(|_| !proposal.descent.is_nan())
-        {
-            group.keep_weights(proposal.stationarity, norm(self.centre.x()));
+    /// Keeps what the last weights tell the caller. They leave this `flaw`.
+    pub(super) fn keep_weights_of_groups(&mut self, flaw: Stationarity) {
+        for group in self.subproblem.groups_mut() {
+            group.keep_weights(flaw, norm(self.centre.x()));
         }
+    }
+
+    /// Whether a term has given a cut of its domain that will keep the next step from the trial point.
+    pub(super) fn is_cut_off(&self) -> bool {
+        let mut violations = self
+            .trial
+            .parts()
+            .into_iter()
+            .flat_map(|parts| parts.caveats().violations());
+        self.subproblem.has_groups()
+            && !self.attempt.proposal.descent.is_nan()
+            && violations.any(|(_, normal)| !normal.entries().is_empty())
     }
 
     /// A model that has learned nothing of the way to the trial point would promise the same gain again.
@@ -118,6 +124,7 @@ impl<T: Real> CuttingPlanes<T> {
             length,
             is_serious,
             noise,
+            drift: self.drift(),
         };
         let lessons =
             (self.subproblem.groups_mut().iter_mut()).map(|group| group.learn(ends, &step));

@@ -7,9 +7,10 @@ use nso_driver::{Evaluator, Real};
 
 use super::CuttingPlanes;
 use super::bend::Bend;
+use crate::Ingredient;
 
 /// The share of the way to a side that is left. One that binds is then met at a digit for each step.
-pub(super) const CLEARANCE: f64 = 0.1;
+const CLEARANCE: f64 = 0.1;
 /// A step ends on a pole if the slope at its end is this many times what the rest of it shows.
 const ABRUPT: f64 = 100.0;
 
@@ -25,7 +26,9 @@ impl<T: Real> CuttingPlanes<T> {
     /// their clearance.
     pub(super) fn finds_pole(&mut self, evaluator: &mut Evaluator<T>, is_finite: bool) -> bool {
         let sides = self.subproblem.sides();
-        let is_found = sides.clearance < self.clearance
+        let is_found = sides.clearance == 0.0
+            && self.method.has(Ingredient::Poles)
+            && !self.trial.is_outside()
             && sides.is_reached(evaluator, self.centre.x())
             && (!is_finite || self.ends_abruptly());
         if is_found {
@@ -37,7 +40,8 @@ impl<T: Real> CuttingPlanes<T> {
     }
 
     pub(super) fn keep_clear_of_poles(&mut self, evaluator: &Evaluator<T>) {
-        self.subproblem.sides_mut().clearance = f64::from(evaluator.has_pole()) * self.clearance;
+        let has_pole = evaluator.has_pole() && self.method.has(Ingredient::Poles);
+        self.subproblem.sides_mut().clearance = f64::from(has_pole) * CLEARANCE;
     }
 
     fn ends_abruptly(&self) -> bool {

@@ -23,7 +23,12 @@ impl<T: Real> CuttingPlanes<T> {
     /// Whether f has risen far more than its slopes at both ends explain, and than noise could.
     pub(super) fn has_jumped(&self, accuracy: &Accuracy) -> bool {
         let rise = self.trial.f() - self.centre.f();
-        if !(self.subproblem.learns_metric() && rise > 30.0 * accuracy.allowed_gain()) {
+        // The smaller jumps of subproblems show that they are inexact.
+        let least = match self.subproblem.looks_polyhedral() || self.lifts() {
+            true => accuracy.size().max(30.0 * accuracy.allowed_gain()),
+            false => 30.0 * accuracy.allowed_gain(),
+        };
+        if !(self.subproblem.learns_metric() && rise > least) {
             return false;
         }
         // The slope at the far end nearly always explains the rise alone, which spares a pass.

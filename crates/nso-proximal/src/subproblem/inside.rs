@@ -5,10 +5,11 @@ use std::ops::Range;
 
 use nso_aggregation::{Cut, Role};
 use nso_driver::{Evaluator, Flow, Point, Real};
-use nso_kernels::{Row, axpy, dot, linear, norm};
+use nso_kernels::{Row, dot, linear, norm};
 use nso_qp::{InteriorPoint, InteriorStatus, Program, SlotKind, Weight};
 
-use super::loading::{Aggregator, Loader};
+use super::loading::{Adding, Aggregator, Loader};
+use super::sides::{BOUND_TOLERANCE, domain_at};
 use super::{Goal, Solution, Subproblem, sign};
 use crate::groups::{Group, Rows, times};
 
@@ -16,7 +17,7 @@ use crate::groups::{Group, Rows, times};
 /// with far less than an exact step.
 const GAP: f64 = 1e-4;
 /// A model of groups can be exact, and its step should then be. A few more iterations pay for that.
-const EXACT_GAP: f64 = 1e-8;
+const EXACT_GAP: f64 = 1e-10;
 /// Nor need the gap be less than this share of a negligible amount.
 const LEAST_GAP: f64 = 1e-6;
 /// t is lowered until rounding hides no more than this share of one.
@@ -33,6 +34,8 @@ const PINNING: f64 = 0.01;
 enum Origin {
     Slot(usize),
     Side(usize),
+    /// A cut of the domain.
+    Domain(usize),
     /// The rest of a price.
     Nothing,
 }
@@ -88,6 +91,11 @@ impl<T: Real> Subproblem<T> {
         !self.groups().is_empty()
     }
 
+    /// Whether they are all piecewise linear, as far as their slopes show.
+    pub fn looks_polyhedral(&self) -> bool {
+        self.has_groups() && self.groups().iter().all(|group| group.looks_polyhedral())
+    }
+
     /// Whether they have every piece of f near the centre, so that the model learns no cuts.
     pub fn has_all_pieces(&self) -> bool {
         self.has_groups() && self.groups().iter().all(|group| group.has_all_pieces())
@@ -135,7 +143,7 @@ impl<T: Real> Subproblem<T> {
         }
         self.inside.most_t = if t < wanted { t } else { f64::INFINITY };
         self.weigh(centre);
-        if has_groups && self.sides.rows == 0 {
+        if has_groups {
             self.land_exactly(evaluator, centre);
         }
         Ok(Some(self.certify(evaluator, centre)))
@@ -284,8 +292,8 @@ impl<T: Real> Subproblem<T> {
                 side / 2 - sides.rows,
                 sides.slack_of(evaluator, centre.x(), side),
             );
-            // A trial point is moved into the bounds, which must not spoil the rows.
-            let tolerance = |length: f64| 1e-12 * (slack + centre.x()[j].wide().abs()).max(length);
+            let tolerance =
+                |length: f64| BOUND_TOLERANCE * (slack + centre.x()[j].wide().abs()).max(length);
             match is_fixed(evaluator, j) {
                 true if metric.is_dense() && sign(side) > 0.0 => {
                     loader.push_bound((j, 1.0), 0.0, |length| Weight::equality(tolerance(length)));
@@ -299,11 +307,24 @@ impl<T: Real> Subproblem<T> {
             }
             origins.push(Origin::Side(side));
         }
+        for (i, (normal, slack, tolerance)) in domain_at(evaluator, centre.x()).enumerate() {
+            loader.push(times(1.0, normal), -slack, Weight::inequality(tolerance));
+            origins.push(Origin::Domain(i));
+        }
         loader.finish();
+    }
+
+    /// The objective's cuts in the bundle stand for the groups, and its others have no weight yet.
+    pub(super) fn weigh_bundle_as_groups(&mut self) {
+        let qp = self.bundle.table_mut().qp_mut();
+        for slot in 0..qp.extent() {
+            qp.set_weight(slot, f64::from(qp.kind(slot) == Some(SlotKind::Cut)));
+        }
     }
 
     /// Gives the groups, the cuts and the sides the weights of their rows that are active.
     fn weigh(&mut self, centre: &Point<T>) {
+        self.weigh_bundle_as_groups();
         let (
             Inside {
                 ranges,
@@ -323,12 +344,6 @@ impl<T: Real> Subproblem<T> {
             (self.groups.iter_mut().zip(ranges))
                 .for_each(|(group, rows)| group.weigh(parts, &weights[rows.clone()]));
         }
-        for slot in 0..table.qp().capacity() {
-            let stands_for_groups = table.qp().kind(slot) == Some(SlotKind::Cut);
-            table
-                .qp_mut()
-                .set_weight(slot, f64::from(stands_for_groups));
-        }
         self.sides.multiplier.fill(0.0);
         for (&origin, &weight) in origins
             .iter()
@@ -339,7 +354,7 @@ impl<T: Real> Subproblem<T> {
                 Origin::Side(side) => {
                     self.sides.multiplier[side + usize::from(weight < 0.0)] += weight.abs()
                 }
-                Origin::Nothing => {}
+                Origin::Domain(_) | Origin::Nothing => {}
             }
         }
         table.note_use();
@@ -365,7 +380,10 @@ impl<T: Real> Subproblem<T> {
 
     /// The method stays a little off a kink or a bound that holds one variable. The step goes to it, which no row
     /// would bear.
-    fn land_exactly(&mut self, evaluator: &Evaluator<T>, centre: &Point<T>) {
+    pub(super) fn land_exactly(&mut self, evaluator: &Evaluator<T>, centre: &Point<T>) {
+        if self.sides.rows + evaluator.domain().cuts().len() > 0 {
+            return;
+        }
         let mut pinned = std::mem::take(&mut self.scratch[0]);
         pinned.copy_from_slice(&self.step);
         let mut pin = |j: usize, step: f64| {
@@ -395,42 +413,80 @@ impl<T: Real> Subproblem<T> {
         }
     }
 
-    /// Writes the aggregate p, and returns its numbers. They count every weight, however small.
-    fn certify(&mut self, evaluator: &Evaluator<T>, centre: &Point<T>) -> Solution {
-        let (
-            Inside {
-                ranges,
-                origins,
-                solver,
-                ..
-            },
-            aggregate,
-        ) = (&self.inside, &mut self.aggregate);
-        let (weights, groups) = (solver.weights(), &self.groups[..ranges.len()]);
-        aggregate.fill(0.0);
-        if let Some(parts) = centre.parts() {
-            let mut aggregator = Aggregator {
-                weights: weights.iter(),
-                aggregate,
-            };
-            groups
-                .iter()
-                .for_each(|group| group.pose(parts, &mut aggregator));
+    /// Writes the size of what cancels in each entry of the aggregate, among the rows that are active.
+    pub(super) fn add_up_magnitudes(
+        &self,
+        evaluator: &Evaluator<T>,
+        centre: &Point<T>,
+        sum: &mut [f64],
+    ) {
+        self.add_up(
+            evaluator,
+            centre,
+            self.inside.solver.active_weights(),
+            Adding::Magnitudes,
+            sum,
+        );
+    }
+
+    /// Writes the `sum` of all rows under these `weights`.
+    fn add_up(
+        &self,
+        evaluator: &Evaluator<T>,
+        centre: &Point<T>,
+        weights: &[f64],
+        adding: Adding,
+        sum: &mut [f64],
+    ) {
+        let Inside {
+            ranges, origins, ..
+        } = &self.inside;
+        sum.fill(0.0);
+        let mut aggregator = Aggregator {
+            weights: weights.iter(),
+            adding,
+            sum,
+        };
+        for (group, parts) in self.groups[..ranges.len()]
+            .iter()
+            .zip(iter::from_fn(|| centre.parts()))
+        {
+            group.pose(parts, &mut aggregator);
         }
         for (&origin, &weight) in origins
             .iter()
             .zip(&weights[weights.len() - origins.len()..])
         {
             match origin {
-                Origin::Slot(slot) => axpy(weight, self.bundle.slope(slot), aggregate),
+                Origin::Slot(slot) => aggregator.add(weight, Row::dense(self.bundle.slope(slot))),
                 Origin::Side(side) => match self.sides.variable(side) {
-                    Some(j) => aggregate[j] += sign(side) * weight,
-                    None => (self.sides.gradient(evaluator, centre, side / 2))
-                        .add_to(sign(side) * weight, aggregate),
+                    Some(j) => aggregator.add_entry(j, sign(side) * weight),
+                    None => aggregator.add(
+                        sign(side) * weight,
+                        self.sides.gradient(evaluator, centre, side / 2),
+                    ),
                 },
+                Origin::Domain(i) => aggregator.add(weight, evaluator.domain().cut(i).0),
                 Origin::Nothing => {}
             }
         }
+    }
+
+    /// Writes the aggregate p, and returns its numbers. They count every weight, however small.
+    fn certify(&mut self, evaluator: &Evaluator<T>, centre: &Point<T>) -> Solution {
+        let (mut aggregate, solver) = (std::mem::take(&mut self.aggregate), &self.inside.solver);
+        self.add_up(
+            evaluator,
+            centre,
+            solver.weights(),
+            Adding::Slopes,
+            &mut aggregate,
+        );
+        self.aggregate = aggregate;
+        let (aggregate, groups) = (
+            &mut self.aggregate,
+            &self.groups[..self.inside.ranges.len()],
+        );
         for j in (0..aggregate.len()).filter(|&j| is_fixed(evaluator, j)) {
             aggregate[j] = 0.0;
         }

@@ -16,6 +16,10 @@ const TRIM: f64 = 0.01;
 /// times later, in case they are coupled after all: after twenty steps for each variable.
 const NARROW_DELAY: usize = 80;
 
+/// Terms that keep all their cuts are solved in about n rounds, and a dense metric would cost their master its factor in
+/// each. It comes after so many steps for each variable, in case they are curved after all.
+const POLYHEDRAL_DELAY: usize = 2;
+
 /// What a step has met.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum StepShape {
@@ -153,6 +157,7 @@ impl<T: Real> Subproblem<T> {
     /// changed places since. t has been multiplied by `growth`.
     pub fn learn(&mut self, ends: [&Point<T>; 2], growth: f64) {
         if self.is_dense() {
+            self.outdate_master();
             let change = match self.has_all_pieces() {
                 true => self
                     .metric
@@ -214,6 +219,7 @@ impl<T: Real> Subproblem<T> {
             .iter_mut()
             .for_each(|share| *share = (cap / *share).min(1.0).sqrt());
         self.metric.stretch(shares);
+        self.outdate_master();
         match self.is_dense() {
             true => self.bundle.stretch_images(&self.scratch[0]),
             false => self.share_diagonal(),
@@ -230,7 +236,14 @@ impl<T: Real> Subproblem<T> {
         };
         let due = (self.storage.steps_before_dense)
             .filter(|_| self.form == MetricForm::Dense && !self.is_dense())?;
-        self.metric.observations().checked_sub(delay * due)
+        let wait = if self.looks_polyhedral() {
+            POLYHEDRAL_DELAY * self.step.len()
+        } else {
+            0
+        };
+        self.metric
+            .observations()
+            .checked_sub((delay * due).max(wait))
     }
 
     /// Whether the metric has stayed diagonal for want of room for the bounds.
@@ -243,6 +256,7 @@ impl<T: Real> Subproblem<T> {
             && (self.constrained.as_mut()).is_none_or(Constrained::admit_dense)
         {
             self.bundle.use_images(self.metric.turn_dense());
+            self.outdate_master();
         }
     }
 
@@ -263,8 +277,40 @@ impl<T: Real> Subproblem<T> {
         self.bundle.table_mut().locality_mut().forget();
     }
 
+    fn outdate_master(&mut self) {
+        self.master
+            .iter_mut()
+            .for_each(|master| master.solver.forget_metric());
+    }
+
+    /// For each variable: √(tH).
+    pub fn step_lengths(&self, t: f64) -> Vec<f64> {
+        let mut metric = self.metric.clone();
+        metric.turn_diagonal();
+        metric
+            .diagonal()
+            .iter()
+            .map(|entry| (t * entry).sqrt())
+            .collect()
+    }
+
+    /// Makes a diagonal metric give these step `lengths`, and returns the t for that.
+    pub fn take_step_lengths(&mut self, lengths: &[f64]) -> f64 {
+        let mut factors: Vec<f64> = (lengths.iter().zip(self.metric.diagonal()))
+            .map(|(length, d)| length / d.sqrt())
+            .collect();
+        let mean =
+            (factors.iter().map(|factor| factor.ln()).sum::<f64>() / factors.len() as f64).exp();
+        if mean.is_normal() {
+            nso_kernels::scale(mean.recip(), &mut factors);
+            self.stretch_metric(&factors);
+        }
+        mean * mean
+    }
+
     /// Tells the bundle, or the step that clips it, of a new diagonal metric.
     pub(super) fn share_diagonal(&mut self) {
+        self.outdate_master();
         let clipping = self.constrained.as_mut().and_then(Constrained::clipping);
         match clipping {
             Some(step) => step.metric_mut().copy_from_slice(self.metric.diagonal()),

@@ -90,25 +90,52 @@ impl<T: Real> Rows<T> for Loader<'_> {
     }
 }
 
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Adding {
+    Slopes,
+    /// Their absolute values, entry by entry.
+    Magnitudes,
+}
+
 /// Adds up the rows under their weights, in the variables d.
 pub(super) struct Aggregator<'a> {
     pub weights: std::slice::Iter<'a, f64>,
-    pub aggregate: &'a mut [f64],
+    pub adding: Adding,
+    pub sum: &'a mut [f64],
+}
+
+impl Aggregator<'_> {
+    pub fn add<V: Real>(&mut self, factor: f64, row: Row<V>) {
+        match self.adding {
+            Adding::Slopes => row.add_to(factor, self.sum),
+            Adding::Magnitudes => row
+                .iter()
+                .for_each(|(j, entry)| self.add_entry(j, factor * entry)),
+        }
+    }
+
+    pub fn add_entry(&mut self, j: usize, entry: f64) {
+        self.sum[j] += if self.adding == Adding::Slopes {
+            entry
+        } else {
+            entry.abs()
+        };
+    }
 }
 
 impl<T: Real> Rows<T> for Aggregator<'_> {
     fn add_linear(&mut self, factor: f64, slope: Row<T>) {
-        slope.add_to(factor, self.aggregate);
+        self.add(factor, slope);
     }
 
     fn add_gradient(&mut self, factor: f64, gradient: &[f64]) {
-        axpy(factor, gradient, self.aggregate);
+        self.add(factor, Row::dense(gradient));
     }
 
     fn push(&mut self, slope: Slope<T>, _: f64, _: Weight) {
         let weight = self.weights.next().unwrap_or(&0.0);
-        for (factor, row) in slope {
-            row.add_to(weight * factor, self.aggregate);
-        }
+        slope
+            .into_iter()
+            .for_each(|(factor, row)| self.add(weight * factor, row));
     }
 }

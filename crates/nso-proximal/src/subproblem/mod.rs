@@ -7,10 +7,13 @@ mod constrained;
 mod inside;
 mod learning;
 mod loading;
+mod lower_bound;
+mod master;
 mod sides;
 mod walls;
 mod working_set;
 
+pub(crate) use lower_bound::Enclosure;
 pub(crate) use sides::{Sides, side_values, sign};
 
 use nso_aggregation::{Bundle, Cut, Locality, QpStatus, Role, TrialCut};
@@ -25,6 +28,7 @@ use constrained::Constrained;
 use inside::Inside;
 use learning::SlopeChange;
 pub(crate) use learning::StepShape;
+use master::WarmMaster;
 
 pub(crate) struct Subproblem<T> {
     bundle: Bundle<T>,
@@ -42,6 +46,8 @@ pub(crate) struct Subproblem<T> {
     constrained: Option<Constrained>,
     groups: Groups<T>,
     inside: Inside,
+    /// For a sum of so few terms that it pays.
+    master: Option<WarmMaster>,
     /// The step d, once it has been computed. Without constraints, a diagonal metric needs none.
     step: Vec<f64>,
     /// Its numbers, if it has been computed.
@@ -131,6 +137,8 @@ impl<T: Real> Subproblem<T> {
                 groups_of(parts, storage.cuts)
             }),
             inside: Inside::new(n, evaluator.setup().max_memory as f64 - bytes),
+            master: (of_groups.and_then(|storage| storage.master_slots))
+                .map(|slots| WarmMaster::new(&setup, slots)),
             bundle,
             sides,
             frame,
@@ -229,7 +237,10 @@ impl<T: Real> Subproblem<T> {
         self.turn_dense_if_due();
         self.solution = None;
         if self.has_groups() {
-            let found = self.solve_from_inside(evaluator, centre, t)?;
+            let found = match self.solve_by_master(evaluator, centre, t)? {
+                None => self.solve_from_inside(evaluator, centre, t)?,
+                found => found,
+            };
             if found.is_none() {
                 self.forget_walls();
             }
@@ -306,6 +317,7 @@ impl<T: Real> Subproblem<T> {
         if self.has_groups() {
             (proposal.has_groups, proposal.most_t) = (true, self.inside.most_t);
             proposal.has_all_pieces = self.has_all_pieces();
+            proposal.is_polyhedral = self.looks_polyhedral();
         }
         proposal
     }
@@ -314,10 +326,9 @@ impl<T: Real> Subproblem<T> {
     pub fn aggregate_in_frame(&self, proposal: &Proposal) -> f64 {
         let plain = proposal.stationarity.subgradient_norm();
         match self.frame.units().filter(|_| plain.is_finite()) {
+            _ if self.has_groups() && plain.is_finite() => self.frame.slope_norm(&self.aggregate),
             None => plain,
-            Some(_) if self.is_dense() || self.has_groups() => {
-                self.frame.slope_norm(&self.aggregate)
-            }
+            Some(_) if self.is_dense() => self.frame.slope_norm(&self.aggregate),
             Some(units) => {
                 let entry = |d: f64, h: f64, u: f64| (d / proposal.t / h * u).powi(2);
                 lane_sum(&self.step, self.metric.diagonal(), units, entry).sqrt()

@@ -18,6 +18,24 @@ const TOLERATED: f64 = 0.25;
 /// x ≥ 0, within the tolerance, 1/x would be hugely negative.
 const LEAST_CLEARANCES: [f64; 2] = [1e-12, 1e-7];
 
+/// A trial point is moved into the bounds, which must not spoil the rows. So a step meets them to this share of its size.
+pub(super) const BOUND_TOLERANCE: f64 = 1e-12;
+
+/// Each cut of the domain, with how far a step from the centre `x` may rise towards it, and its tolerance. The centre is in
+/// the domain, even where a cut says otherwise.
+pub(super) fn domain_at<'a, T: Real>(
+    evaluator: &'a Evaluator<T>,
+    x: &'a [T],
+) -> impl Iterator<Item = (Row<'a, f64>, f64, f64)> {
+    (evaluator.domain().cuts()).map(|(normal, limit, tolerance)| {
+        (
+            normal,
+            (limit - normal.dot(x)).max(-0.5 * tolerance),
+            tolerance,
+        )
+    })
+}
+
 /// 1 for an upper limit and −1 for a lower one.
 pub(crate) fn sign(side: usize) -> f64 {
     1.0 - 2.0 * (side % 2) as f64
@@ -205,6 +223,11 @@ impl Sides {
         }
     }
 
+    /// The violation of row `i` that a step may leave.
+    pub fn tolerated(&self, i: usize) -> f64 {
+        TOLERATED * self.tolerance[i]
+    }
+
     /// Row `i` for the interior point method: its finite sides, or its upper one as an equality, each with the
     /// offset and the weights of its row there.
     pub fn posed(&self, i: usize) -> impl Iterator<Item = (usize, f64, Weight)> {
@@ -221,14 +244,14 @@ impl Sides {
             (
                 side,
                 -self.room(side),
-                Weight::inequality(TOLERATED * tolerance),
+                Weight::inequality(self.tolerated(i)),
             )
         };
         let sides = match is_equality {
             true => {
                 let offset = 0.5 * (self.room(lower) - self.room(upper));
                 [
-                    Some((upper, offset, Weight::equality(TOLERATED * tolerance))),
+                    Some((upper, offset, Weight::equality(self.tolerated(i)))),
                     None,
                 ]
             }

@@ -3,6 +3,7 @@
 mod ask_tell;
 mod checkpoint;
 mod constraints;
+mod decomposition;
 mod faults;
 mod mixed;
 mod names;

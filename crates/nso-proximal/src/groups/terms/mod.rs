@@ -3,15 +3,17 @@
 //! A cut keeps the solution that came with it, and a merge of two cuts blends theirs. So the weights
 //! of the subproblem always give a convex combination of solutions, whose subgradient is the aggregate.
 
-use std::ops::Range;
+mod signs;
+mod term;
 
-use nso_aggregation::{Cut, CutTable, Locality, Merge, Role};
-use nso_driver::{Multipliers, Parts, Real, Stationarity};
-use nso_kernels::{Matrix, Row, axpby, axpy};
-use nso_qp::Weight;
+use nso_driver::{Multipliers, Parts, Real, Stationarity, WarmStart};
+use nso_kernels::{Matrix, Row, axpy};
+use nso_qp::{Piece, Weight};
 
 use super::{Group, Rows, Step, times};
 use crate::Lesson;
+use signs::Signs;
+use term::{Term, Workshop};
 
 /// Among the solutions of a dual, a violation counts so many times its worth at the present prices.
 const FEASIBILITY_FIRST: f64 = 1e3;
@@ -23,50 +25,29 @@ pub(super) struct Terms<T> {
     lengths: Vec<usize>,
     /// The certificate of the weights that gave them.
     flaw: Stationarity,
-    /// The products that a table is given. It solves no QP of its own.
-    zeros: Vec<f64>,
-    blended: Matrix<T>,
-}
-
-/// One term, or several neighbours as one. Its *key* is its cut at the centre.
-struct Term<T> {
-    terms: Range<usize>,
-    table: CutTable,
-    /// By slot, as far as slots have been used.
-    slots: Vec<Slot<T>>,
-    key: usize,
-}
-
-struct Slot<T> {
-    /// One row.
-    slope: Matrix<T>,
-    solution: Vec<T>,
+    signs: Signs,
+    /// Whether values are lifted to the cuts.
+    lifts: bool,
+    workshop: Workshop<T>,
 }
 
 impl<T: Real> Terms<T> {
     /// With room for so many `cuts` of each group.
     pub fn new(parts: &Parts<T>, cuts: usize) -> Self {
-        let group = |k: usize| Term {
-            terms: parts.group(k),
-            table: CutTable::new(cuts),
-            slots: Vec::new(),
-            key: 0,
-        };
-        let mut lengths: Vec<_> = (0..parts.terms())
-            .map(|i| parts.solutions(i..i + 1).len())
-            .collect();
-        parts.fit_numbers().for_each(|term| lengths.insert(term, 0));
         Self {
-            groups: (0..parts.rows()).map(group).collect(),
+            groups: (0..parts.rows())
+                .map(|k| Term::new(parts.group(k), cuts))
+                .collect(),
             means: (parts
                 .solutions(0..parts.terms())
                 .iter()
                 .map(|entry| entry.wide()))
             .collect(),
-            lengths,
+            lengths: parts.solution_lengths(),
             flaw: Stationarity::new(f64::INFINITY, 0.0),
-            zeros: vec![0.0; cuts],
-            blended: Matrix::new(parts.slopes().width()),
+            signs: Signs::new(parts.slopes().width()),
+            lifts: false,
+            workshop: Workshop::new(parts.slopes().width(), cuts),
         }
     }
 }
@@ -78,11 +59,7 @@ impl<T: Real> Group<T> for Terms<T> {
 
     fn start_afresh(&mut self, centre: &Parts<T>) {
         for (k, group) in self.groups.iter_mut().enumerate() {
-            group.table.retain(|_| false);
-            *group.table.locality_mut() = Locality::measured(0).presuming_convexity();
-            group.key = 0;
-            group.store(0, centre, k);
-            group.table.enter(0, Cut::new(0.0, 0.0), &self.zeros);
+            group.start_afresh(centre, k, self.lifts, &mut self.workshop);
         }
     }
 
@@ -135,20 +112,43 @@ impl<T: Real> Group<T> for Terms<T> {
         }
     }
 
+    fn list_cuts<'a>(&'a self, visit: &mut dyn FnMut(Piece, Row<'a, T>)) -> bool {
+        for (k, term) in self.groups.iter().enumerate() {
+            for (slot, _) in term.table.cuts() {
+                visit(
+                    Piece::cut(term.slots[slot].stamp, term.table.offset(slot), k),
+                    term.slope(slot),
+                );
+            }
+        }
+        true
+    }
+
+    fn weigh_cuts(&mut self, weights: &[f64]) {
+        let mut weights = weights.iter().copied();
+        for Term { table, slots, .. } in &mut self.groups {
+            for slot in 0..slots.len() {
+                if table.qp().kind(slot).is_some() {
+                    table
+                        .qp_mut()
+                        .set_weight(slot, weights.next().unwrap_or(0.0));
+                }
+            }
+            table.note_use();
+        }
+    }
+
+    fn looks_polyhedral(&self) -> bool {
+        self.signs.looks_polyhedral()
+    }
+
     fn weight_at_centre(&self) -> f64 {
         let weights = (self.groups.iter()).map(|term| term.table.qp().weights()[term.key]);
         weights.sum::<f64>() / self.groups.len() as f64
     }
 
     fn fall(&self, _: &Parts<T>, step: &[f64]) -> f64 {
-        let of_term = |term: &Term<T>| {
-            let falls = term
-                .table
-                .cuts()
-                .map(|(slot, _)| term.table.offset(slot) - term.slope(slot).dot(step));
-            falls.fold(f64::INFINITY, f64::min)
-        };
-        self.groups.iter().map(of_term).sum()
+        self.groups.iter().map(|term| term.fall(step)).sum()
     }
 
     fn add_slope_change(
@@ -204,89 +204,76 @@ impl<T: Real> Group<T> for Terms<T> {
         multipliers.with_solutions(self.lengths.iter().map(of_term).collect())
     }
 
-    /// Adds the cuts of the trial point. After a serious step they become the keys.
-    fn learn(&mut self, [centre, trial]: [&Parts<T>; 2], step: &Step) -> Lesson {
-        let Step {
-            vector: step,
-            length,
-            is_serious,
-            noise,
-        } = *step;
+    /// Adds the cuts of the trial point, as far as the terms have values there. After a serious step they become the keys.
+    fn learn(&mut self, ends: [&Parts<T>; 2], step: &Step) -> Lesson {
+        self.signs.read(ends, step, &self.groups);
         let (mut error, mut locality) = (0.0, 0.0);
-        for (k, group) in self.groups.iter_mut().enumerate() {
-            let rises =
-                (group.terms.clone()).map(|i| trial.values()[i].wide() - centre.values()[i].wide());
-            let (rise, slope) = (rises.sum::<f64>(), trial.slopes().row(k));
-            let cut = Cut::new(slope.dot(step) - rise, length);
-            group.table.locality_mut().observe(cut, noise);
-            error += cut.error();
-            locality += group.table.locality().measure(cut);
-
-            // A term that is piecewise linear gives the same cut again and again.
-            let is_twin = |&(slot, old): &(usize, Cut)| {
-                (old.error() - cut.error()).abs() <= noise && group.slope(slot) == slope
-            };
-            let twin = group.table.cuts().find(is_twin).map(|(slot, _)| slot);
-            let slot = twin.unwrap_or_else(|| group.make_room(&mut self.blended));
-            if slot != group.key || is_serious {
-                group.store(slot, trial, k);
-                group.table.enter(slot, cut, &self.zeros);
+        for (k, term) in self.groups.iter_mut().enumerate() {
+            if let Some(cut) = term.learn(ends, k, step, self.lifts, &mut self.workshop) {
+                error += cut.error();
+                locality += term.table.locality().measure(cut);
             }
-            if is_serious {
-                let Term { table, slots, .. } = group;
-                table.move_centre(Some(slot), length, |slot, _| {
-                    rise - slots[slot].slope.row(0).dot(step)
-                });
-                group.key = slot;
+        }
+        Lesson::new(step.is_serious, error, locality)
+    }
+
+    fn has_met_jump(&self) -> bool {
+        self.signs.has_met_jump()
+    }
+
+    fn believe_cuts(&mut self) {
+        self.lifts = true;
+        self.groups.iter_mut().for_each(Term::believe_cuts);
+    }
+
+    fn lift(&self) -> f64 {
+        self.groups.iter().map(|term| term.lift).sum()
+    }
+
+    fn lift_at(&self, ends: [&Parts<T>; 2], step: &[f64]) -> f64 {
+        let of_term = |term: &Term<T>| (term.lift - term.fall(step) - term.rise(ends)).max(0.0);
+        self.groups.iter().map(of_term).sum()
+    }
+
+    fn bequeath(&self, centre: &Parts<T>, x: &[T], learned: &mut WarmStart) {
+        for term in &self.groups {
+            let value = term.value(centre) + term.lift;
+            for (slot, cut) in term.table.cuts() {
+                let intercept = value - cut.error() - term.slope(slot).dot(x);
+                learned.push(
+                    term.numbers(centre),
+                    intercept,
+                    term.slope(slot),
+                    &term.slots[slot].solution,
+                );
             }
-            group.table.localize(length, is_serious, |_| noise);
         }
-        Lesson::new(is_serious, error, locality)
-    }
-}
-
-impl<T: Real> Term<T> {
-    fn slope(&self, slot: usize) -> Row<'_, T> {
-        self.slots[slot].slope.row(0)
     }
 
-    /// The slots of its cuts but the key.
-    fn others(&self) -> impl Iterator<Item = usize> {
-        (self.table.cuts().map(|(slot, _)| slot)).filter(|&slot| slot != self.key)
-    }
-
-    /// Copies the slope and the solutions of group `k` of the `parts`.
-    fn store(&mut self, slot: usize, parts: &Parts<T>, k: usize) {
-        while self.slots.len() <= slot {
-            self.slots.push(Slot {
-                slope: Matrix::new(parts.slopes().width()),
-                solution: Vec::new(),
-            });
+    fn inherit(
+        &mut self,
+        centre: &Parts<T>,
+        x: &[T],
+        learned: &WarmStart,
+        [distance, noise]: [f64; 2],
+    ) {
+        let (mut cuts, mut slope) = (learned.cuts().iter().peekable(), Matrix::new(x.len()));
+        for term in &mut self.groups {
+            let numbers = term.numbers(centre);
+            while let Some(cut) = cuts.next_if(|cut| cut.terms().start <= numbers.start) {
+                let error = term.value(centre) - cut.intercept() - cut.slope().dot(x);
+                if cut.terms() == numbers && error >= -noise {
+                    slope.clear();
+                    slope.push_blend([(1.0, cut.slope()), (0.0, Row::dense(&[]))]);
+                    let solution: Vec<T> =
+                        cut.solutions().iter().map(|&entry| T::of(entry)).collect();
+                    term.inherit(
+                        [error, distance],
+                        (slope.row(0), &solution),
+                        &mut self.workshop,
+                    );
+                }
+            }
         }
-        let Slot { slope, solution } = &mut self.slots[slot];
-        slope.clear();
-        slope.push_blend([(1.0, parts.slopes().row(k)), (0.0, Row::dense(&[]))]);
-        parts.solutions(self.terms.clone()).clone_into(solution);
-    }
-
-    /// `blended` is scratch.
-    fn make_room(&mut self, blended: &mut Matrix<T>) -> usize {
-        self.table.force_room(
-            Role::Objective,
-            |Merge {
-                 kept, freed, share, ..
-             }| {
-                let Ok([kept, freed]) = self.slots.get_disjoint_mut([kept, freed]) else {
-                    return;
-                };
-                blended.clear();
-                blended.push_blend([
-                    (1.0 - share, kept.slope.row(0)),
-                    (share, freed.slope.row(0)),
-                ]);
-                std::mem::swap(&mut kept.slope, blended);
-                axpby(share, &freed.solution, 1.0 - share, &mut kept.solution);
-            },
-        )
     }
 }
