@@ -19,6 +19,7 @@ mod solve;
 mod subgradient;
 mod sum;
 mod vector;
+mod warm_start;
 
 #[pyo3::pymodule]
 mod _core {
@@ -36,6 +37,8 @@ mod _core {
     use crate::problem::{Problem, problem_ids, problem_sets};
     #[pymodule_export]
     use crate::solve::{solve, solve_residuals, solve_split, solve_sum};
+    #[pymodule_export]
+    use crate::warm_start::WarmStart;
 
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");

@@ -9,6 +9,7 @@ use pyo3::types::PyDict;
 
 use crate::convert::{exception, value_error};
 use crate::subgradient::Subgradients;
+use crate::warm_start::WarmStart;
 
 /// The result's fields if any point was evaluated, and the exception that ended the run if one did.
 pub type Outcome<'py> = (Option<Bound<'py, PyDict>>, Option<PyErr>);
@@ -53,6 +54,8 @@ pub fn progress_fields<'py>(py: Python<'py>, progress: &Progress) -> PyResult<Bo
     let fields = PyDict::new(py);
     fields.set_item("x", progress.x().to_pyarray(py))?;
     fields.set_item("fun", progress.f())?;
+    fields.set_item("lower_bound", progress.lower_bound())?;
+    add_solutions(&fields, &progress.solutions())?;
     fields.set_item("feasible", progress.is_feasible())?;
     fields.set_item("nit", progress.iterations())?;
     fields.set_item("nfev", progress.evaluations())?;
@@ -81,11 +84,21 @@ fn add_parts(fields: &Bound<PyDict>, report: &Report) -> PyResult<()> {
             multipliers.map(|all| all.to_pyarray(py)),
         )?;
     }
-    if !report.solutions().is_empty() {
-        let solutions = report.solutions().iter().map(|mean| mean.to_pyarray(py));
-        fields.set_item("solutions", solutions.collect::<Vec<_>>())?;
+    if let Some(learned) = report.warm_start() {
+        fields.set_item("warm_start", WarmStart(learned.clone()))?;
     }
-    Ok(())
+    add_solutions(fields, report.solutions())
+}
+
+fn add_solutions(fields: &Bound<PyDict>, solutions: &[Vec<f64>]) -> PyResult<()> {
+    let means: Vec<_> = solutions
+        .iter()
+        .map(|mean| mean.to_pyarray(fields.py()))
+        .collect();
+    match means.is_empty() {
+        true => Ok(()),
+        false => fields.set_item("solutions", means),
+    }
 }
 
 fn report_fields<'py>(
@@ -99,6 +112,7 @@ fn report_fields<'py>(
     fields.set_item("success", report.status().is_success())?;
     fields.set_item("status", report.status().name())?;
     fields.set_item("fun", report.f())?;
+    fields.set_item("lower_bound", report.lower_bound())?;
     fields.set_item("x", report.x().to_pyarray(py))?;
     fields.set_item("jac", subgradient.map(|g| PyArray1::from_vec(py, g)))?;
     fields.set_item("method", report.method())?;

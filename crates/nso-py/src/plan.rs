@@ -10,6 +10,7 @@ use crate::checkpoint::Checkpoint;
 use crate::constraint::FeasibleSet;
 use crate::convert::{Vector, value_error};
 use crate::outcome::{Findings, progress_fields};
+use crate::warm_start::WarmStart;
 
 /// `nso_solvers._plan.Plan`.
 #[derive(FromPyObject)]
@@ -18,6 +19,7 @@ pub struct Plan {
     options: Options,
     feasible: FeasibleSet,
     checkpoint: Option<Py<Checkpoint>>,
+    warm_start: Option<Py<WarmStart>>,
     observer: Option<Py<PyAny>>,
 }
 
@@ -26,6 +28,7 @@ pub struct Plan {
 struct Options {
     method: String,
     paper: bool,
+    convex: bool,
     settings: Vec<(String, String)>,
     maxfev: Option<u64>,
     maxiter: Option<u64>,
@@ -58,10 +61,12 @@ impl Plan {
         findings: &Findings,
     ) -> impl FnOnce(Task<'a>) -> Task<'a> + Send + use<'a> {
         let checkpoint = self.checkpoint.map(|open| open.get().0.clone());
+        let learned = self.warm_start.map(|given| given.get().0.clone());
         let findings = findings.clone();
         move |task| {
             let task = self.feasible.apply(self.options.limit(task));
             let task = set(task, checkpoint, Task::checkpoint);
+            let task = set(task, learned, Task::warm_start);
             set(task, self.observer, |task, observer| {
                 let findings = findings.clone();
                 task.observe(move |progress| notify(&observer, progress, &findings))
@@ -75,6 +80,7 @@ impl Options {
         let time = self
             .maxtime
             .and_then(|s| Duration::try_from_secs_f64(s).ok());
+        let task = if self.convex { task.convex() } else { task };
         let task = set(task, self.maxfev, Task::max_evaluations);
         let task = set(task, self.maxiter, Task::max_iterations);
         let task = set(task, time, Task::max_time);

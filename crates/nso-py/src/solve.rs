@@ -5,6 +5,7 @@ use std::mem::take;
 use nso_solvers::{Objective, Task, dc_pair, with_fits};
 use pyo3::prelude::*;
 
+use crate::convert::Vector;
 use crate::formula::Split;
 use crate::function::{Calls, Function};
 use crate::outcome::{Findings, Outcome};
@@ -48,17 +49,17 @@ pub fn solve_split<'py>(py: Python<'py>, plan: Plan, split: &Split) -> PyResult<
     run(py, plan, (objective, false), &Findings::default())
 }
 
-/// Minimizes the sum of so many `terms`, whose answers a `round` gives, and of the `fits`.
+/// Minimizes the sum of the terms whose answers a `round` gives, and which may each have few `variables`, and of the `fits`.
 #[pyfunction]
 pub fn solve_sum(
     py: Python<'_>,
     plan: Plan,
     round: Py<PyAny>,
-    terms: usize,
+    variables: Vec<Option<Vector<usize>>>,
     fits: Vec<Term>,
 ) -> PyResult<Outcome<'_>> {
     let fits = fits.into_iter().map(|term| term.into_fit(py));
-    let sum = with_fits(Sum::new(round, terms), fits.collect::<PyResult<_>>()?);
+    let sum = with_fits(Sum::new(round, variables), fits.collect::<PyResult<_>>()?);
     run(py, plan, (Box::new(sum), false), &Findings::default())
 }
 

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use nso_solvers::{Failure, Objective, Parts, TermStore, linear_residuals, weighted};
+use nso_solvers::{Failure, Objective, Parts, Reply, TermStore, linear_residuals, weighted};
 use numpy::PyArray1;
 use pyo3::prelude::*;
 
@@ -36,26 +36,83 @@ impl Term {
 }
 
 pub struct Sum {
-    /// From x and the terms to spare, to an iterator over (term, value, subgradient, solution or
-    /// None) in any order.
+    /// From x and the terms to spare, to an iterator over [`Answer`]s in any order.
     round: Py<PyAny>,
+    /// Of each term that has only a few.
+    variables: Vec<Option<Vec<usize>>>,
     parts: Parts,
+    /// The reply, slopes and solution of each term that came before its turn.
+    waiting: BTreeMap<usize, (Reply, Vec<f64>, Vec<f64>)>,
 }
+
+/// The term, its value or violation, its slopes, its solution if it has one, and its gap; or `None` for that if it is outside.
+type Answer<'py> = (
+    usize,
+    Bound<'py, PyAny>,
+    Bound<'py, PyAny>,
+    Option<Vector>,
+    Option<f64>,
+);
 
 impl Sum {
-    pub fn new(round: Py<PyAny>, terms: usize) -> Self {
-        let parts = Parts::of_terms(terms);
-        Self { round, parts }
+    pub fn new(round: Py<PyAny>, variables: Vec<Option<Vector<usize>>>) -> Self {
+        let variables: Vec<_> = variables.into_iter().map(|own| Some(own?.0)).collect();
+        let mut parts = Parts::of_terms(variables.len());
+        let widths = variables
+            .iter()
+            .map(|own| own.as_ref().map_or(usize::MAX, Vec::len));
+        parts.set_term_width(widths.max().unwrap_or(0));
+        Self {
+            round,
+            variables,
+            parts,
+            waiting: BTreeMap::new(),
+        }
     }
-}
 
-/// The value, subgradient and solution of each term that came before its turn.
-type Waiting = BTreeMap<usize, (f64, Vec<f64>, Vec<f64>)>;
+    fn width(&self, term: usize, n: usize) -> usize {
+        self.variables[term].as_ref().map_or(n, Vec::len)
+    }
 
-/// The order of the sum must not depend on the workers.
-fn push_in_order(waiting: &mut Waiting, parts: &mut Parts) {
-    while let Some((value, subgradient, solution)) = waiting.remove(&parts.values().len()) {
-        parts.push_term(value, &subgradient, &solution);
+    /// The order of the sum must not depend on the workers.
+    fn push_in_order(&mut self) -> PyResult<()> {
+        while let Some((reply, slopes, solution)) = self.waiting.remove(&self.parts.values().len())
+        {
+            let variables = self.variables[self.parts.values().len()].as_deref();
+            (self.parts.push_reply(reply, variables, &slopes, &solution)).map_err(value_error)?;
+        }
+        Ok(())
+    }
+
+    fn take(
+        &mut self,
+        (term, value, slope, solution, gap): Answer,
+        n: usize,
+        store: &dyn TermStore,
+    ) -> PyResult<()> {
+        let number = self.parts.term_number(term);
+        let value = convert::value(&value, &format!("the value of term {number}"))?;
+        let reply = match gap {
+            None => Reply::Outside { violation: value },
+            Some(0.0) => Reply::Value(value),
+            Some(gap) => Reply::Cut { value, gap },
+        };
+        // Beyond its domain a term may have no subgradient to give.
+        let mut slopes = vec![0.0; self.width(term, n)];
+        if value.is_finite() {
+            convert::array(
+                &slope,
+                &format!("the subgradient of term {number}"),
+                &[slopes.len()],
+                &mut slopes,
+            )?;
+        }
+        (reply.validate(&slopes))
+            .map_err(|cause| value_error(format!("term {number}: {cause}")))?;
+        let solution = solution.map_or(Vec::new(), |given| given.0);
+        store.keep_reply(term, reply, &slopes, &solution);
+        self.waiting.insert(term, (reply, slopes, solution));
+        self.push_in_order()
     }
 }
 
@@ -71,39 +128,23 @@ impl Objective for Sum {
         store: &dyn TermStore,
     ) -> Result<f64, Failure> {
         self.parts.begin(x.len());
-        let mut waiting = Waiting::new();
+        self.waiting.clear();
         for term in 0..self.parts.terms() {
-            if let Some((value, solution)) = store.recall(term, subgradient) {
-                waiting.insert(term, (value, subgradient.to_vec(), solution));
+            let slopes = &mut subgradient[..self.width(term, x.len())];
+            if let Some((reply, solution)) = store.recall_reply(term, slopes) {
+                self.waiting
+                    .insert(term, (reply, slopes.to_vec(), solution));
             }
         }
-        let known: Vec<_> = waiting.keys().copied().collect();
-        push_in_order(&mut waiting, &mut self.parts);
+        let known: Vec<_> = self.waiting.keys().copied().collect();
         in_python(|py| {
+            self.push_in_order()?;
             let answers = self
                 .round
                 .bind(py)
                 .call1((PyArray1::from_slice(py, x), known))?;
-            for answer in answers.try_iter()? {
-                let (term, value, slope, solution): (
-                    usize,
-                    Bound<PyAny>,
-                    Bound<PyAny>,
-                    Option<Vector>,
-                ) = answer?.extract()?;
-                let number = self.parts.term_number(term);
-                let value = convert::value(&value, &format!("the value of term {number}"))?;
-                // Beyond its domain a term may have no subgradient to give.
-                if value.is_finite() {
-                    let name = format!("the subgradient of term {number}");
-                    convert::array(&slope, &name, &[x.len()], subgradient)?;
-                }
-                let solution = solution.map_or(Vec::new(), |given| given.0);
-                store.keep(term, value, subgradient, &solution);
-                waiting.insert(term, (value, subgradient.to_vec(), solution));
-                push_in_order(&mut waiting, &mut self.parts);
-            }
-            Ok(())
+            (answers.try_iter()?)
+                .try_for_each(|answer| self.take(answer?.extract()?, x.len(), store))
         })?;
         self.parts.subgradient(subgradient)?;
         Ok(self.parts.value())

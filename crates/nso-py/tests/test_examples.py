@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import scipy.optimize
 import scipy.signal
 from numpy.testing import assert_allclose
 
@@ -40,3 +41,20 @@ def test_the_filter_is_that_of_parks_and_mcclellan(run):
 def test_the_schedule_meets_the_demand_at_the_cost_of_the_dual(run):
     names = run("unit_commitment")
     assert names["shortfall"] <= 1e-4 and abs(names["gap"]) <= 1e-5
+
+
+def test_the_bounds_of_benders_enclose_the_optimum_of_the_whole_program(run):
+    names = run("benders")
+    count, result = names["SCENARIOS"], names["result"]
+    each, plants = np.eye(count), np.tile(np.eye(names["PLANTS"]), (count, 1))
+    sent, received = (np.kron(each, names[name]) for name in ("sent", "received"))
+    whole = scipy.optimize.linprog(
+        np.r_[names["building"], np.tile(names["shipping"], count) / count],
+        np.c_[-plants, sent],
+        np.zeros(len(sent)),
+        np.c_[np.zeros((len(received), plants.shape[1])), received],
+        names["demands"].ravel(),
+        (0, 200),
+    )
+    assert_allclose([result.lower_bound, result.fun], whole.fun, rtol=2e-7)
+    assert all(state.lower_bound <= whole.fun * (1 + 1e-9) for state in names["history"])

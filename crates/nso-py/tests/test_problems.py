@@ -69,7 +69,8 @@ def test_listing_and_mistakes():
         "../../README.md",
         "../../docs/numpy.md",
         "../../docs/python.md",
-        "../../docs/residuals-and-sums.md",
+        "../../docs/fits.md",
+        "../../docs/subproblems.md",
     ],
 )
 def test_the_documented_examples(page):

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any, TypeAlias
 
 from . import _jax
+from ._options import Options
 from ._progress import ProgressTable
 from ._result import new_result
 
@@ -12,17 +13,22 @@ from ._result import new_result
 Observer: TypeAlias = Callable[[dict[str, Any]], bool]
 
 
-def read_observer(callback: Callable[..., Any] | None, disp: bool) -> Observer | None:
+def read_observer(
+    callback: Callable[..., Any] | None,
+    options: Options,
+    tidy: Callable[[dict[str, Any]], None] | None,
+) -> Observer | None:
     goes_on = None if callback is None else _read_callback(callback)
-    if not disp:
-        return goes_on
-    show = ProgressTable()
+    show = ProgressTable(options.convex) if options.disp else None
 
-    def shows_too(fields: dict[str, Any]) -> bool:
-        show(fields)
+    def observe(fields: dict[str, Any]) -> bool:
+        if tidy:
+            tidy(fields)
+        if show:
+            show(fields)
         return goes_on is None or goes_on(fields)
 
-    return shows_too
+    return observe if goes_on or show else None
 
 
 def _read_callback(callback: Callable[..., Any]) -> Observer:

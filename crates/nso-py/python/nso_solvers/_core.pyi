@@ -58,6 +58,11 @@ class Split:
     def is_convex(self) -> bool: ...
 
 @final
+class WarmStart:
+    def __new__(cls, numbers: Array) -> WarmStart: ...
+    def keeping(self, keep: Callable[[int, Array], Any]) -> WarmStart: ...
+
+@final
 class Function:
     def __new__(
         cls,
@@ -103,5 +108,8 @@ def solve(plan: Plan, first: Function, second: Function | None = None) -> Outcom
 def solve_residuals(plan: Plan, residuals: Fit) -> Outcome: ...
 def solve_split(plan: Plan, split: Split) -> Outcome: ...
 def solve_sum(
-    plan: Plan, round: Callable[[Array, list[int]], Iterator[Any]], terms: int, fits: list[Term]
+    plan: Plan,
+    round: Callable[[Array, list[int]], Iterator[Any]],
+    variables: list[_Slots | None],
+    fits: list[Term],
 ) -> Outcome: ...

@@ -1,6 +1,7 @@
 """`minimize` with ``jac="numpy"``."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,7 @@ def solve_formula(
         return plan.conclude((None, error))
     # The other methods see no parts, and a branch must be able to call the function again.
     if plan.options.method == "auto" and is_fixed:
+        plan.options = replace(plan.options, convex=plan.options.convex or split.is_convex)
         fields, raised = _core.solve_split(plan, split)
     else:
         pair, hess = recorded.value_and_subgradient, hess if callable(hess) else None

@@ -73,6 +73,7 @@ def minimize(
         ``maxfev``, ``maxiter``, ``maxtime`` (seconds), ``target`` (stop at this value),
         ``feasibility_tol``, ``max_memory`` (bytes), ``threads`` (for the method's own work),
         ``disp`` (print progress), ``checkpoint`` (a file from which the same call goes on),
+        ``convex`` (your word that `fun` is, for an earlier stop and a ``lower_bound``),
         ``paper`` (the parameters of the method's paper), the method's own settings such as
         ``max_cuts``, and ``workers``: a number of processes or a map-like callable, for the
         probes of a run from values only.

@@ -55,6 +55,9 @@ class Options:
     checkpoint: Path | None = None
     disp: bool = False
     paper: bool = False
+    convex: bool = False
+    warm_start: Any = None
+    keep: Any = None
 
 
 _COMMON = [field.name for field in fields(Options) if field.default is not MISSING]
@@ -106,9 +109,9 @@ def _checked(name: str, value: Any) -> Any:
         if not (isinstance(value, str | os.PathLike) and Path(value).name):
             raise ValueError(f"checkpoint is {value!r}, but it must be the path of a file")
         return Path(value)
-    if name == "paper" and value not in (True, False):
-        raise ValueError(f"paper is {value!r}, but it must be True or False")
-    if name in ("paper", "disp"):
+    if name in ("paper", "convex") and value not in (True, False):
+        raise ValueError(f"{name} is {value!r}, but it must be True or False")
+    if name in ("paper", "convex", "disp"):
         return bool(value)
     if name not in _LEAST_COUNT and name not in _NUMBERS:
         return value

@@ -13,13 +13,17 @@ from ._numpy import Recorded
 from ._options import Options
 from ._remote import original
 from ._result import OptimizeResult, new_result
+from ._warm_start import read_warm_start
 
 # The result's fields if any point was evaluated, and the exception that ended the run if one did.
 Outcome: TypeAlias = tuple[dict[str, Any] | None, BaseException | None]
 
 
 class Plan:
-    """A checkpoint knows the problem by its `objectives`. It is open until the plan is closed."""
+    """A checkpoint knows the problem by its `objectives`. It is open until the plan is closed.
+
+    `tidy` gives the fields of a running run the form that the `callback` is to see.
+    """
 
     def __init__(
         self,
@@ -29,10 +33,12 @@ class Plan:
         constraints: Any,
         options: Options,
         callback: Callable[..., Any] | None = None,
+        tidy: Callable[[dict[str, Any]], None] | None = None,
     ) -> None:
         self.x0, self.options = x0, options
         self.checkpoint: _core.Checkpoint | None = None
-        self.observer = read_observer(callback, options.disp)
+        self.observer = read_observer(callback, options, tidy)
+        self.warm_start = read_warm_start(options.warm_start, options.keep)
         sizes = _checkpoint.stored_sizes(options.checkpoint) if options.checkpoint else []
         try:
             # This calls the constraints, which may raise.
@@ -64,8 +70,8 @@ class Plan:
         fields, raised = outcome
         result = None
         if fields is not None:
-            multipliers = fields.pop("multipliers")
-            result = new_result(fields | self.feasible.result_fields(multipliers))
+            multipliers, learned = fields.pop("multipliers"), fields.pop("warm_start", None)
+            result = new_result(fields | self.feasible.result_fields(multipliers), learned)
         if result is not None and raised is None:
             try:
                 for record in [*records, *self.feasible.records()]:

@@ -8,24 +8,26 @@ _COLUMNS = {
     "nit": "d",
     "nfev": "d",
     "fun": ".9g",
+    "lower_bound": ".9g",
     "subgradient_norm": ".2e",
     "locality_error": ".2e",
 }
 
 
 class ProgressTable:
-    def __init__(self) -> None:
+    def __init__(self, has_bound: bool) -> None:
+        self._columns = [name for name in _COLUMNS if has_bound or name != "lower_bound"]
         self._shown_at: float | None = None
 
     def __call__(self, fields: dict[str, Any]) -> None:
         if self._shown_at is None:
-            print(_line({name: name for name in _COLUMNS}))
+            print(_line({name: name for name in self._columns}))
         elif fields["seconds"] < self._shown_at + _SECONDS_BETWEEN_LINES:
             return
         self._shown_at = fields["seconds"]
         cells = {
-            name: "-" if fields[name] is None else format(fields[name], form)
-            for name, form in _COLUMNS.items()
+            name: "-" if fields[name] is None else format(fields[name], _COLUMNS[name])
+            for name in self._columns
         }
         print(_line(cells) + ("" if fields["feasible"] else "  infeasible"), flush=True)
 

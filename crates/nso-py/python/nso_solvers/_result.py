@@ -17,6 +17,9 @@ class OptimizeResult(dict[str, Any]):
     ----------
     x, fun
         The best point evaluated (the best feasible one under constraints) and its value.
+    lower_bound
+        With the option ``convex``: a value that the function is proved not to go below in the
+        feasible set, or else -inf.
     jac
         A subgradient at `x`, at no further call. Under constraints or from values only, it may be
         the method's own at its last iterate. It is None if the run ended before it had one.
@@ -86,13 +89,18 @@ class OptimizeResult(dict[str, Any]):
             return "\n".join(f"{name:>{width}}: {value}" for name, value in self.items())
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return new_result, (dict(self),)
+        return new_result, (dict(self), vars(self).get("_learned"))
 
 
-def new_result(fields: Mapping[str, Any]) -> OptimizeResult:
-    """Return a result that is also SciPy's where that is in use, since its optimizers check."""
+def new_result(fields: Mapping[str, Any], learned: Any = None) -> OptimizeResult:
+    """Return a result that is also SciPy's where that is in use, since its optimizers check.
+
+    What a sum has `learned` for a warm start is no key, since callers store and print those.
+    """
     theirs = getattr(sys.modules.get("scipy.optimize"), "OptimizeResult", None)
-    return OptimizeResult(fields) if theirs is None else _also(theirs)(fields)
+    result = OptimizeResult(fields) if theirs is None else _also(theirs)(fields)
+    vars(result)["_learned"] = learned
+    return result
 
 
 @cache

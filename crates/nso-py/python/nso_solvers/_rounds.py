@@ -17,6 +17,7 @@ from typing import Any, TypeAlias
 from ._arrays import Array
 from ._pool import Pool
 from ._remote import Remote
+from ._replies import Cut, OnVariables, Outside
 from ._workers import numbered_results, process_count
 
 # From x and the terms to spare, to each other term's number and what it returns, as they arrive.
@@ -51,7 +52,7 @@ class _Share:
 
 def _call_term(job: tuple[int, Callable[..., Any], Array], args: tuple[Any, ...]) -> Any:
     term, fun, x = job
-    return blamed(term, fun, x.copy(), *args)
+    return blamed(term, fun, x if isinstance(fun, OnVariables) else x.copy(), *args)
 
 
 def blamed(term: int, fun: Callable[..., Any], *args: Any) -> Any:
@@ -64,6 +65,8 @@ def blamed(term: int, fun: Callable[..., Any], *args: Any) -> Any:
 
 
 def _own(answer: Any) -> Any:
+    if isinstance(answer, Cut | Outside):
+        return type(answer)(*map(copy.copy, list[Any](answer)))
     return tuple(map(copy.copy, answer)) if isinstance(answer, tuple | list) else answer
 
 

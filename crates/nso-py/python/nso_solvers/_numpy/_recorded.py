@@ -34,8 +34,10 @@ class Recorded:
         fun: Callable[..., Any],
         args: tuple[Any, ...],
         max_memory: int | None = None,
+        variables: Any = slice(None),
     ) -> None:
         self._name, self._fun, self._args, self._max_memory = name, fun, args, max_memory
+        self._variables = variables
         self._formula: _core.Formula | None = None
         self._fills_arrays = False
 
@@ -67,7 +69,8 @@ class Recorded:
         return linear and (Rows(*linear[0]), linear[1])
 
     def check(self, x: Array) -> None:
-        """Raise unless the function itself gives the same at `x`."""
+        """Raise unless the function itself gives the same at its `variables` of `x`."""
+        x = x[self._variables]
         self._compare(*self._at(x), self._real(x))
 
     def _at_one(self, x: Array) -> tuple[_core.Formula, Array]:
