@@ -56,6 +56,57 @@ def test_a_portfolio_of_least_risk_agrees_with_a_linear_program():
     assert_allclose(result.fun, least.fun, rtol=1e-7)
 
 
+def least_quantile_loss(a, b, tau):
+    """By the dual linear program, which has a row for each variable."""
+    dual = linprog(-b, A_eq=a.T, b_eq=np.zeros(a.shape[1]), bounds=(tau - 1, tau))
+    return -dual.fun
+
+
+def tall_data(kind, rows=3000):
+    random = np.random.default_rng(2)
+    t, group = np.arange(rows), random.integers(0, 4, rows)
+    noise = random.standard_t(3, rows)
+    return {
+        "normal": (np.c_[np.ones(rows), random.normal(size=(rows, 4))], 1000 + noise),
+        "ties": (np.eye(4)[group], group + random.integers(0, 3, rows)),
+        "dates": (np.c_[np.ones(rows), 738_000 + t], t / 100 + noise),
+        "collinear": (np.c_[np.ones(rows), np.eye(4)[group], t == 7], group + noise),
+        "mostly exact": (np.c_[np.ones(rows), t % 10], 2.0 * (t % 10) + noise * (t % 5 == 0)),
+    }[kind]
+
+
+@pytest.mark.parametrize("kind", ["normal", "ties", "dates", "collinear", "mostly exact"])
+@pytest.mark.parametrize("tau", [0.5, 0.9])
+def test_a_tall_fit_agrees_with_its_linear_program(kind, tau):
+    (a, b), given = tall_data(kind), {"loss": "quantile", "quantile": tau}
+    x0, least = np.zeros(a.shape[1]), least_quantile_loss(a, b, tau)
+    for result, most, tolerance in [
+        (minimize_sum([Residuals.linear(-a, -b, **given)], x0), 4, 2e-7),
+        (minimize_residuals(lambda x: b - a @ x, x0, jac=lambda x: -a, **given), 20, 1e-8),
+    ]:
+        assert result.status == "converged" and result.nfev <= most
+        assert_allclose(result.fun, least, rtol=tolerance)
+
+
+def test_a_sparse_fit_whose_weights_span_six_decades_takes_a_few_evaluations():
+    n, random = 1600, np.random.default_rng(0)
+    rises = scipy.sparse.diags([-2.0, 2.0], [0, 1], (n - 1, n))
+    weights = 10 ** random.uniform(-3, 3, 2 * n - 1)
+    a = scipy.sparse.diags(weights) @ scipy.sparse.vstack([scipy.sparse.eye(n), rises])
+    b = weights * np.r_[random.normal(size=n), np.zeros(n - 1)]
+    result = minimize_residuals(lambda x: a @ x - b, np.zeros(n), jac=lambda x: a)
+    assert result.status == "converged" and result.nfev <= 30
+    assert_allclose(result.fun, 2 * least_quantile_loss(a, b, 0.5), rtol=1e-7)
+
+
+def test_secants_solve_a_system_for_less_than_three_jacobians():
+    def broyden_tridiagonal(x):
+        return (3 - 2 * x) * x - np.r_[0, x[:-1]] - 2 * np.r_[x[1:], 0] + 1
+
+    result = minimize_residuals(broyden_tridiagonal, -np.ones(30), options={"target": 1e-2})
+    assert result.status == "target-reached" and result.nfev < 3 * 30
+
+
 def test_a_penalized_model_takes_a_quarter_of_the_black_boxes_calls():
     a, _ = regression(60, 12)
     y = np.tanh(a[:, 0] - a[:, 3])
