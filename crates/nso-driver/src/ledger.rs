@@ -58,6 +58,8 @@ pub(crate) struct Ledger<T> {
     /// The measured noise of the values, and the change in f that rounding x causes.
     pub measured_noise: f64,
     pub granularity: f64,
+    /// The most that values have shown the latter to be.
+    pub most_granularity: f64,
     /// The noise that no later reading lowers.
     pub pinned_noise: f64,
     /// How many values were not finite, and whether any was, other than at the start.
@@ -112,6 +114,7 @@ impl<T: Real> Ledger<T> {
             lengths: Vec::with_capacity(n),
             measured_noise: 0.0,
             granularity: 0.0,
+            most_granularity: f64::INFINITY,
             pinned_noise: 0.0,
             failures: 0,
             has_second_point: false,
@@ -270,7 +273,8 @@ impl<T: Real> Ledger<T> {
     /// The standard deviation of the error in a value.
     pub fn noise(&self) -> f64 {
         // Each variable is off by up to half of a rounding, in either direction.
-        (self.measured_noise.max(self.pinned_noise)).max(0.25 * self.granularity)
+        (self.measured_noise.max(self.pinned_noise))
+            .max(0.25 * self.granularity.min(self.most_granularity))
     }
 
     pub fn accuracy(&self) -> Accuracy {

@@ -89,6 +89,10 @@ impl<T: Real> Judge<T> {
 
     /// Lets the method's `halt` stand, or has the run go on.
     fn judge(&mut self, sampler: &mut dyn Sampler<T>, halt: Halt) -> Flow<()> {
+        let claimed = sampler.accuracy();
+        if halt.status() == Some(Status::NoiseLimited) {
+            sampler.evaluator().measure_granularity()?;
+        }
         let (status, accuracy, evaluator) =
             (halt.status(), sampler.accuracy(), sampler.evaluator());
         // Feasibility cuts that contradict each other are a proof.
@@ -97,6 +101,8 @@ impl<T: Real> Judge<T> {
             Err(halt)
         } else if !evaluator.best_is_feasible() {
             self.search_again(sampler, halt)
+        } else if was_phantom(&claimed, &accuracy) {
+            self.start_again(sampler, 0.0, Halt::stalled(REFUTED))
         } else if let Some(proof) =
             accuracy.certify_by_least(evaluator.best().1, evaluator.setup().least)
         {
@@ -188,12 +194,10 @@ impl<T: Real> Judge<T> {
                 .refuting_gain()
                 .min(WORTHWHILE * accuracy.negligible()),
         };
-        let was_phantom =
-            claimed.is_noisy() && claimed.negligible() > PHANTOM * accuracy.negligible();
         let is_troubled = evaluator.setup().has_constraints()
             || evaluator.has_met_failure()
             || refutation.has_found_odd_units();
-        let finding = match was_phantom || evaluator.best().1 < claim - gain {
+        let finding = match was_phantom(&claimed, &accuracy) || evaluator.best().1 < claim - gain {
             true => Finding::Refuted,
             false if is_troubled => Finding::Trouble,
             false => Finding::Nothing,
@@ -276,6 +280,11 @@ impl<T: Real> Judge<T> {
         }
         Ok(None)
     }
+}
+
+/// Whether a claim has rested on noise that is no longer found.
+fn was_phantom(claimed: &Accuracy, now: &Accuracy) -> bool {
+    claimed.is_noisy() && claimed.negligible() > PHANTOM * now.negligible()
 }
 
 impl<T: Real> Iteration<T> for Judge<T> {

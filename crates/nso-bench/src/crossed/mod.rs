@@ -16,6 +16,7 @@ use std::ops::Range;
 use anyhow::{Context, Result};
 use nso_kernels::SplitMix64;
 use nso_solvers::{Method, Status};
+use rayon::prelude::*;
 
 use crate::experiments::{Part, Run, seed_of, seeds};
 use crate::plan::Suite;
@@ -30,9 +31,9 @@ pub(crate) const PART: Part = Part {
     run,
 };
 pub(crate) const NAME: &str = "crossed";
-/// The quick seeds, and those from a million on, served to build the method.
+/// The seeds below 20,000, and those from a million on, served to build the method.
 const QUICK_SEEDS: Range<u64> = 0..300;
-const SEEDS: Range<u64> = 10_000..20_000;
+const SEEDS: Range<u64> = 20_000..30_000;
 
 /// With exact values a success is right up to the first error, and false beyond the second.
 pub(crate) const EXACT_ERRORS: [f64; 2] = [1e-5, 1e-3];
@@ -56,7 +57,7 @@ fn run(names: &[String]) -> Result<Vec<Run>> {
             ..Run::new([NAME, name, "auto"], &report)
         })
     };
-    names.iter().map(run).collect()
+    names.par_iter().map(run).collect()
 }
 
 /// Those of a run's problem.
@@ -123,6 +124,15 @@ mod tests {
             faults.is_empty() && proved >= 20,
             "{proved} proved; {faults:#?}"
         );
+    }
+
+    #[test]
+    fn one_wrong_slope_does_not_pass_for_coarse_values() {
+        for run in
+            run(&[11_034, 11_146, 13_102, 19_690].map(|seed| format!("seed-{seed}"))).unwrap()
+        {
+            assert!(!is_false_claim(&run), "{run:?}");
+        }
     }
 
     #[test]

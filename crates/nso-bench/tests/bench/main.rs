@@ -92,7 +92,7 @@ fn the_harness_and_the_driver_count_alike() {
 #[test]
 fn constrained_runs_are_stored_reported_and_versioned() {
     let out = tempfile::tempdir().unwrap();
-    for seed in [10_001, 10_002, 10_001] {
+    for seed in [20_001, 20_002, 20_001] {
         let arguments = format!("--suite raw --part crossed --problem seed-{seed}");
         run(&Bench::new(), out.path(), &arguments).unwrap();
     }

@@ -16,6 +16,8 @@ const FAR_INSIDE: f64 = 1e300;
 const NEAR_LIMIT: f64 = 1e-6;
 /// Its variables count as at most so many times those of the best point.
 const FARTHEST: f64 = 1e3;
+/// A row that is differenced rounds by at most this share of its largest value.
+const COARSEST: f64 = 1e-7;
 
 /// lower ≤ cᵢ(x) ≤ upper for each value cᵢ of the constraint functions. Equal limits make an
 /// equality.
@@ -37,6 +39,8 @@ struct RowRecord {
     /// The sum of the magnitudes that cancel at its limit.
     terms: f64,
     latest_terms: f64,
+    /// The largest of its values, and of their distances from its limits.
+    largest: f64,
 }
 
 impl<T: Real> NonlinearRows<T> {
@@ -88,6 +92,7 @@ impl<T: Real> NonlinearRows<T> {
                 size: 0.0,
                 terms: 0.0,
                 latest_terms: f64::INFINITY,
+                largest: 0.0,
             })),
             Err(fault) => _ = self.fault.get_or_insert(fault),
         }
@@ -112,6 +117,7 @@ impl<T: Real> NonlinearRows<T> {
         for ((row, &value), gradient) in self.rows.iter_mut().zip(values).zip(jacobian.rows()) {
             let (gap, terms) = (excess(value, row.limits).abs(), gradient.magnitude(x));
             let steepest = nso_kernels::norm_inf(gradient.entries());
+            row.largest = row.largest.max(value.abs()).max(gap.min(f64::MAX));
             row.size = row.size.max(gap + steepest + terms);
             if gap <= NEAR_LIMIT * (terms + value.abs()) {
                 // The rounding at a far trial point must not make a point near the best one pass.
@@ -122,6 +128,13 @@ impl<T: Real> NonlinearRows<T> {
                 };
                 let terms =
                     gradient.iter().map(|(j, a)| a.abs() * near(j)).sum::<f64>() + value.abs();
+                // Differences cannot have resolved a row whose rounding is a large share of its values.
+                let resolved = COARSEST * row.largest / T::EPS;
+                let terms = if row.has_gradient {
+                    terms
+                } else {
+                    terms.min(resolved)
+                };
                 // Nor must one gradient from differences that went wrong.
                 row.terms = terms.min(std::mem::replace(&mut row.latest_terms, terms));
             }

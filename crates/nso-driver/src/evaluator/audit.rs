@@ -1,4 +1,4 @@
-//! After a stall: is the subgradient to blame?
+//! At the end of a run: do the values bear out what the slopes have said?
 
 use nso_kernels::{Real, SplitMix64};
 use nso_oracle::{Failure, Mismatch, check_slope};
@@ -11,7 +11,34 @@ const OFFSET: f64 = 0.05;
 /// A smaller error in a slope could be noise in f.
 const GROSS_ERROR: f64 = 0.05;
 
+/// Rounding x may change f by this share of its size on the word of the slopes alone.
+const PLAUSIBLE_GRANULARITY: f64 = 1e-6;
+
 impl<T: Real> Evaluator<'_, T> {
+    /// Holds a gross [granularity](Self::note_granularity) to what a few roundings of the best point do to f, at two
+    /// evaluations. One slope that went wrong would otherwise make any point look as good as rounding allows.
+    pub fn measure_granularity(&mut self) -> Flow<()> {
+        let (plausible, lowest) = (
+            PLAUSIBLE_GRANULARITY * (1.0 + self.best().1.abs()),
+            self.best().1,
+        );
+        if self.ledger.granularity.min(self.ledger.most_granularity) > plausible {
+            let (mut random, mut change) = (SplitMix64::new(1), plausible);
+            for _ in 0..2 {
+                let nudge = |x: &T| T::of(x.wide() * (1.0 + 8.0 * T::EPS * random.symmetric()));
+                let mut x: Vec<T> = self.best().0.iter().map(nudge).collect();
+                let f = self.probe(&mut x)?;
+                change = if f.is_finite() {
+                    change.max((f - lowest).abs())
+                } else {
+                    change
+                };
+            }
+            self.ledger.most_granularity = change;
+        }
+        Ok(())
+    }
+
     /// Whether subgradients contradict the values at two points near the best one. A correct
     /// objective pays 3 evaluations. The limits hold, but reaching one does not change the status.
     pub(crate) fn subgradient_is_suspect(&mut self) -> Flow<bool> {
