@@ -164,7 +164,7 @@ impl<'a, T: Real> Task<'a, T> {
         self
     }
 
-    /// The [violation](Report::violation) up to which a point counts as feasible. Default: 1e-9,
+    /// The [violation](crate::Report::violation) up to which a point counts as feasible. Default: 1e-9,
     /// or about 1e-5 in `f32`. A constraint whose terms are all below 1 is held to that share of
     /// them, and none is held closer than its rounding.
     pub fn feasibility_tolerance(mut self, tolerance: f64) -> Self {
