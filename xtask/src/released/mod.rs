@@ -102,7 +102,13 @@ fn dependencies(released: &[Package], today: &[Package]) -> Result<String> {
             ensure!(is_kept, "the released feature {name}/{feature} is gone");
         }
         let path = new.manifest_path.with_file_name("");
-        writeln!(table, "{name} = {{ path = {path:?} }}")?;
+        // The release's tests and examples need the features that they asked for.
+        let asked: Vec<_> = (released.iter().flat_map(|package| &package.dependencies))
+            .filter(|dependency| dependency.name == name.as_str())
+            .flat_map(|dependency| &dependency.features)
+            .collect();
+        let features = format!("features = {asked:?}");
+        writeln!(table, "{name} = {{ path = {path:?}, {features} }}")?;
     }
 
     let mut external = BTreeMap::new();
