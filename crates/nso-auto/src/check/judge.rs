@@ -93,6 +93,9 @@ impl<T: Real> Judge<T> {
         if halt.status() == Some(Status::NoiseLimited) {
             sampler.evaluator().measure_granularity()?;
         }
+        if halt.is_conclusion() {
+            sampler.evaluator().measure_rounding_of_rows()?;
+        }
         let (status, accuracy, evaluator) =
             (halt.status(), sampler.accuracy(), sampler.evaluator());
         // Feasibility cuts that contradict each other are a proof.
@@ -107,7 +110,7 @@ impl<T: Real> Judge<T> {
             accuracy.certify_by_least(evaluator.best().1, evaluator.setup().least)
         {
             Err(accuracy.conclude(proof))
-        } else if self.is_proved(&evaluator, &accuracy, &halt) || evaluator.is_inexact() {
+        } else if self.is_proved(&evaluator, &accuracy, &halt) {
             Err(halt)
         } else if status != Some(Status::Stalled) {
             self.judge_success(sampler, halt)
@@ -120,6 +123,7 @@ impl<T: Real> Judge<T> {
     }
 
     /// By the weights of the default method's model of linear residuals, which is the problem itself; or by a lower bound.
+    /// Inexact cuts that the caller vouches for prove as much as can be proved.
     fn is_proved(&self, evaluator: &Evaluator<T>, accuracy: &Accuracy, halt: &Halt) -> bool {
         let setup = evaluator.setup();
         let is_exact = self.rigour == Rigour::Results
@@ -128,6 +132,7 @@ impl<T: Real> Judge<T> {
         let is_bounded =
             evaluator.best().1 - evaluator.lower_bound() <= WORTHWHILE * accuracy.negligible();
         halt.status() == Some(Status::Converged) && (is_exact || is_bounded)
+            || setup.is_convex && evaluator.is_inexact()
     }
 
     fn judge_success(&mut self, sampler: &mut dyn Sampler<T>, halt: Halt) -> Flow<()> {
@@ -141,6 +146,9 @@ impl<T: Real> Judge<T> {
             };
         }
         match self.check(sampler)? {
+            _ if !sampler.evaluator().best_is_feasible() => {
+                self.search_again(sampler, Halt::stalled(REFUTED))
+            }
             Finding::Refuted => self.start_again(sampler, 0.0, Halt::stalled(REFUTED)),
             Finding::Trouble if is_blind && self.wants_second_opinion(sampler) => {
                 self.ask_second_opinion(sampler, BESIDE_NOISE, Halt::stalled(DISAGREE))
@@ -154,7 +162,7 @@ impl<T: Real> Judge<T> {
         let (lowest, accuracy) = (sampler.evaluator().best().1, sampler.accuracy());
         let leeway = match is_noisy {
             true => AGREEMENT * accuracy.rounding(),
-            false => accuracy.allowed_gain(),
+            false => (accuracy.allowed_gain()).max(sampler.evaluator().inexactness()),
         };
         self.centre()
             .is_some_and(|centre| centre.f() > lowest + leeway)
@@ -163,7 +171,8 @@ impl<T: Real> Judge<T> {
     /// For as long as the last one has gained.
     fn wants_second_opinion(&self, sampler: &mut dyn Sampler<T>) -> bool {
         let bar = self.before_second_opinion - sampler.accuracy().refuting_gain();
-        self.rigour == Rigour::Results && sampler.evaluator().best().1 < bar
+        let evaluator = sampler.evaluator();
+        self.rigour == Rigour::Results && evaluator.best().1 + evaluator.inexactness() < bar
     }
 
     fn ask_second_opinion(
@@ -186,6 +195,7 @@ impl<T: Real> Judge<T> {
             }
         };
         refutation.search(sampler, &self.origin, self.steps_of_check())?;
+        sampler.evaluator().measure_rounding_of_rows()?;
 
         let (accuracy, evaluator) = (sampler.accuracy(), sampler.evaluator());
         let gain = match self.rigour {
@@ -194,6 +204,7 @@ impl<T: Real> Judge<T> {
                 .refuting_gain()
                 .min(WORTHWHILE * accuracy.negligible()),
         };
+        let gain = gain.max(evaluator.inexactness());
         let is_troubled = evaluator.setup().has_constraints()
             || evaluator.has_met_failure()
             || refutation.has_found_odd_units();

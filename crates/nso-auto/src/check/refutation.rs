@@ -111,9 +111,9 @@ impl<T: Real> Refutation<T> {
         }
     }
 
-    /// Whether the last search has found the variables in other units than were guessed.
+    /// Whether the last search has found the variables in odd units.
     pub fn has_found_odd_units(&self) -> bool {
-        (self.survey.as_ref()).is_some_and(Survey::is_surprising)
+        (self.survey.as_ref()).is_some_and(Survey::has_found_odd_units)
     }
 
     fn choose_start(&mut self, evaluator: &mut Evaluator<T>) -> Flow<()> {

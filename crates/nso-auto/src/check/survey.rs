@@ -14,8 +14,11 @@ const RESPONSE: f64 = 0.03;
 const LEEWAY: f64 = 30.0;
 /// The factor on a length that has shown nothing, or has failed.
 const STRIDE: f64 = 100.0;
-/// So many strides each way span the units that people use.
+/// So many strides span the units that people use.
 const MOST_STRIDES: i32 = 7;
+/// A variable may cancel out of f, and leave only its rounding there. So it grows no longer than this, where that is still
+/// below a response; or than two strides, if it is known to be long.
+const LONGEST: f64 = RESPONSE * 1e12;
 /// A few more rounds then narrow a bracket down.
 const MOST_ROUNDS: usize = 12;
 
@@ -85,7 +88,7 @@ impl<T: Real> Survey<T> {
             for j in 0..x.len() {
                 let (first, span) = (self.variables[j].first, STRIDE.powi(MOST_STRIDES));
                 let width = (evaluator.bounds()).map(|b| (b.upper()[j] - b.lower()[j]).wide());
-                let longest = width.unwrap_or(f64::INFINITY).min(first * span);
+                let longest = (width.unwrap_or(f64::INFINITY)).min(self.variables[j].longest());
                 self.variables[j].adjust(wanted, [first / span, longest]);
             }
         }
@@ -162,14 +165,17 @@ impl<T: Real> Survey<T> {
         Ok(())
     }
 
-    /// Whether the lengths differ far more than was guessed.
-    pub fn is_surprising(&self) -> bool {
-        let measured = (0..self.variables.len()).filter(|&j| self.length(j) > 0.0);
-        let ratios = measured.map(|j| self.length(j) / self.variables[j].first);
-        let (least, most) = ratios.fold((f64::INFINITY, 0.0), |(least, most), ratio| {
-            (ratio.min(least), ratio.max(most))
-        });
-        most > LEEWAY * LEEWAY * least
+    /// Whether the lengths differ widely, from each other or from what was guessed.
+    pub fn has_found_odd_units(&self) -> bool {
+        let is_wide = |measure: fn(&Variable) -> f64| {
+            let measured = (self.variables.iter()).filter(|v| v.finding == Finding::Measured);
+            let (least, most) = (measured.map(measure))
+                .fold((f64::INFINITY, 0.0), |(least, most), m| {
+                    (m.min(least), m.max(most))
+                });
+            most > LEEWAY * LEEWAY * least
+        };
+        is_wide(|v| v.length) || is_wide(|v| v.length / v.first)
     }
 
     /// Pieces that tie may fall only if all their variables leave their bounds or walls together.
@@ -177,8 +183,9 @@ impl<T: Real> Survey<T> {
         for round in 0..=MOST_STRIDES {
             self.moved.copy_from_slice(x);
             for j in (0..x.len()).filter(|&j| self.variables[j].finding == Finding::Flat) {
-                let inward = self.variables[j].inward;
-                self.moved[j] = x[j] + T::of(inward * STRIDE.powi(round) * self.variables[j].first);
+                let variable = &self.variables[j];
+                let length = (STRIDE.powi(round) * variable.first).min(variable.longest());
+                self.moved[j] = x[j] + T::of(variable.inward * length);
             }
             if self.moved == x {
                 break;
@@ -212,6 +219,10 @@ impl Variable {
         }
     }
 
+    fn longest(&self) -> f64 {
+        LONGEST.max(STRIDE * STRIDE * self.first)
+    }
+
     fn is_open(&self) -> bool {
         self.finding == Finding::Open
     }
@@ -233,7 +244,7 @@ impl Variable {
             self.length / STRIDE
         } else {
             self.bracket[0] = self.length;
-            fitting.min(STRIDE) * self.length
+            (fitting.min(STRIDE) * self.length).min(longest)
         };
         let [short, long] = self.bracket;
         (self.length, self.finding) = match (short * long).sqrt() {

@@ -130,13 +130,31 @@ mod tests {
         );
     }
 
-    #[test]
-    fn one_wrong_slope_does_not_pass_for_coarse_values() {
-        for run in
-            run(&[11_034, 11_146, 13_102, 19_690].map(|seed| format!("seed-{seed}"))).unwrap()
-        {
+    fn assert_no_false_claim(seeds: &[u64]) {
+        let names: Vec<_> = seeds.iter().map(|seed| format!("seed-{seed}")).collect();
+        for run in run(&names).unwrap() {
             assert!(!is_false_claim(&run), "{run:?}");
         }
+    }
+
+    #[test]
+    fn one_wrong_slope_does_not_pass_for_coarse_values_or_rows() {
+        assert_no_false_claim(&[11_034, 11_146, 13_102, 19_690, 20_689, 26_835]);
+    }
+
+    #[test]
+    fn rounding_far_along_a_level_valley_does_not_pass_for_a_gain() {
+        assert_no_false_claim(&[20_844, 23_118, 23_361]);
+    }
+
+    #[test]
+    fn the_kinks_of_a_row_do_not_pass_for_the_curvature_of_a_fit() {
+        assert_no_false_claim(&[22_470, 26_042]);
+    }
+
+    #[test]
+    fn noisy_terms_and_noise_in_odd_units_are_checked() {
+        assert_no_false_claim(&[20_069, 27_381]);
     }
 
     #[test]

@@ -17,6 +17,8 @@ const SURVEY_RISE: f64 = 0.3;
 const SUSPECT_GROWTH: f64 = 1e4;
 /// Averaging hands back once it has gained this many times its last rise. Differences see so much.
 const HANDING_BACK: f64 = 1e3;
+/// It goes no further than where one rounding is this share of a negligible amount. A row may be off by eight.
+const ROUNDING_AT_HORIZON: f64 = 0.1;
 
 #[derive(Clone, Debug)]
 pub(super) struct Sharpening<T> {
@@ -183,7 +185,7 @@ impl<T: Real> Differences<T> {
         let frame = &steps.sizes.frame;
         let horizon = (
             frame,
-            (10.0 * frame.terms(x)).max(10.0 * negligible / T::EPS),
+            (10.0 * frame.terms(x)).max(ROUNDING_AT_HORIZON * negligible / T::EPS),
         );
         let mut function = Extended {
             sampler: inner,

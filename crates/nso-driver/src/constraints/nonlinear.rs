@@ -39,6 +39,8 @@ struct RowRecord {
     /// The sum of the magnitudes that cancel at its limit.
     terms: f64,
     latest_terms: f64,
+    /// The most that the row's values have shown that sum to be.
+    most_terms: f64,
     /// The largest of its values, and of their distances from its limits.
     largest: f64,
 }
@@ -60,7 +62,20 @@ impl<T: Real> NonlinearRows<T> {
 
     /// By how much row `i` may miss its limits, as far as its scale is known yet.
     pub fn tolerance(&self, i: usize) -> f64 {
-        row_tolerance::<T>(self.tolerance, self.rows[i].size, self.rows[i].terms)
+        let row = &self.rows[i];
+        row_tolerance::<T>(self.tolerance, row.size, row.terms.min(row.most_terms))
+    }
+
+    /// Whether row `i` passes with this `value` only by a rounding that differences have suggested.
+    pub(crate) fn passes_by_hearsay(&self, i: usize, value: f64) -> bool {
+        let row = &self.rows[i];
+        !row.has_gradient
+            && excess(value, row.limits) > row_tolerance::<T>(self.tolerance, row.size, 0.0)
+    }
+
+    /// Tells it that a few roundings of x change row `i` by no more than this.
+    pub(crate) fn limit_rounding(&mut self, i: usize, change: f64) {
+        self.rows[i].most_terms = change / T::EPS;
     }
 
     /// Whether the user's function gives the gradient of row `i`.
@@ -92,6 +107,7 @@ impl<T: Real> NonlinearRows<T> {
                 size: 0.0,
                 terms: 0.0,
                 latest_terms: f64::INFINITY,
+                most_terms: f64::INFINITY,
                 largest: 0.0,
             })),
             Err(fault) => _ = self.fault.get_or_insert(fault),

@@ -25,8 +25,7 @@ impl<T: Real> Evaluator<'_, T> {
         if self.ledger.granularity.min(self.ledger.most_granularity) > plausible {
             let (mut random, mut change) = (SplitMix64::new(1), plausible);
             for _ in 0..2 {
-                let nudge = |x: &T| T::of(x.wide() * (1.0 + 8.0 * T::EPS * random.symmetric()));
-                let mut x: Vec<T> = self.best().0.iter().map(nudge).collect();
+                let mut x = self.rounded_best(&mut random);
                 let f = self.probe(&mut x)?;
                 change = if f.is_finite() {
                     change.max((f - lowest).abs())
@@ -37,6 +36,47 @@ impl<T: Real> Evaluator<'_, T> {
             self.ledger.most_granularity = change;
         }
         Ok(())
+    }
+
+    /// The same for the rows that the best point meets only within their supposed rounding. It may then be infeasible.
+    pub fn measure_rounding_of_rows(&mut self) -> Flow<()> {
+        if self.setup().has_jacobians
+            || !self.best_is_feasible()
+            || self.ledger.best.violation.largest <= 0.0
+        {
+            return Ok(());
+        }
+        let mut best = self.best().0.to_vec();
+        let values = self.row_values(&mut best)?.to_vec();
+        let doubted: Vec<usize> = (0..values.len())
+            .filter(|&i| self.nonlinear_rows().passes_by_hearsay(i, values[i]))
+            .collect();
+        let (mut random, mut changes) = (SplitMix64::new(1), vec![0.0; doubted.len()]);
+        for _ in (0..4).filter(|_| !doubted.is_empty()) {
+            let mut x = self.rounded_best(&mut random);
+            let moved = self.row_values(&mut x)?;
+            for (change, &i) in changes.iter_mut().zip(&doubted) {
+                *change = (moved[i] - values[i]).abs().max(*change);
+            }
+        }
+        let ledger = &mut *self.ledger;
+        for (&i, change) in doubted.iter().zip(changes) {
+            ledger.feasible.nonlinear.limit_rounding(i, change);
+        }
+        if ledger.best.x == best {
+            ledger.best.violation = ledger.feasible.violation(&best, &values);
+        }
+        Ok(())
+    }
+
+    /// The best point, a few roundings off.
+    fn rounded_best(&self, random: &mut SplitMix64) -> Vec<T> {
+        let nudge = |x: &T| T::of(x.wide() * (1.0 + 8.0 * T::EPS * random.symmetric()));
+        let mut x: Vec<T> = self.best().0.iter().map(nudge).collect();
+        if let Some(bounds) = self.bounds() {
+            bounds.project(&mut x);
+        }
+        x
     }
 
     /// Whether subgradients contradict the values at two points near the best one. A correct

@@ -81,13 +81,17 @@ impl<T: Real> Evaluator<'_, T> {
     /// The largest violation of a row at `x`, which must lie within the bounds. It calls the constraints alone,
     /// unless they come [from one computation](crate::Task::in_one_computation) with the objective.
     pub fn violation(&mut self, x: &mut [T]) -> Flow<f64> {
+        let values = self.row_values(x)?.to_vec();
+        Ok(self.ledger.feasible.violation(x, &values).largest)
+    }
+
+    pub(super) fn row_values(&mut self, x: &mut [T]) -> Flow<&[f64]> {
         self.check()?;
         if self.is_one_computation() {
             self.probe(x)?;
         }
         let books = (&self.ledger.feasible.nonlinear, &mut self.ledger.counts);
-        let values = self.functions.values(books, x, false)?;
-        Ok(self.ledger.feasible.violation(x, values).largest)
+        self.functions.values(books, x, false)
     }
 
     /// Whether a point with its values satisfies every constraint, to its tolerance.

@@ -48,6 +48,11 @@ impl<T: Real> Evaluator<'_, T> {
         self.ledger.convexity.note_contradiction(excess, f);
     }
 
+    /// The error that gaps or contradictions have shown in the values.
+    pub fn inexactness(&self) -> f64 {
+        self.ledger.convexity.inexactness(self.ledger.best.f)
+    }
+
     /// Whether gaps or contradictions keep the run from its tolerance.
     pub fn is_inexact(&self) -> bool {
         self.ledger.convexity.is_inexact(&self.ledger.accuracy())

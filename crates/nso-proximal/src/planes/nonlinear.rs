@@ -62,6 +62,12 @@ impl Nonlinear {
         self.bends.iter().enumerate().fold(objective, add)
     }
 
+    /// Whether a row that has weight did so on the way to the trial point.
+    pub fn has_met_kink(&self, sides: &Sides) -> bool {
+        (self.bends.iter().enumerate())
+            .any(|(i, bend)| sides.row_multiplier(i) != 0.0 && !bend.is_smooth())
+    }
+
     /// The fall of the objective for which the Lagrangian would agree with its model.
     fn expected_fall<T: Real>(&self, subproblem: &Subproblem<T>, centre: &Point<T>) -> [f64; 2] {
         let curvature = self.with_constraints(subproblem.sides(), Bend::default());

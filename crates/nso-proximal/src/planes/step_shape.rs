@@ -58,9 +58,9 @@ impl<T: Real> CuttingPlanes<T> {
 
     /// Only a dense metric asks.
     pub(super) fn step_shape(&self) -> StepShape {
-        match self.subproblem.is_dense()
-            && (self.subproblem.has_all_pieces() || self.is_smooth_step())
-        {
+        let knows_kinks =
+            self.subproblem.has_all_pieces() && !self.nonlinear.has_met_kink(self.sides());
+        match self.subproblem.is_dense() && (knows_kinks || self.is_smooth_step()) {
             true => StepShape::Smooth,
             false => StepShape::Kinked,
         }

@@ -158,7 +158,7 @@ impl<T: Real> Subproblem<T> {
     pub fn learn(&mut self, ends: [&Point<T>; 2], growth: f64) {
         if self.is_dense() {
             self.outdate_master();
-            let change = match self.has_all_pieces() {
+            let change = match self.has_all_pieces() && self.change.shape == StepShape::Smooth {
                 true => self
                     .metric
                     .stiffen(&self.aggregate_image, &self.change.image, growth),
