@@ -2,7 +2,7 @@
 
 use std::time::Instant;
 
-use nso_kernels::{Real, copy, distance, dot, pass};
+use nso_kernels::{Real, copy, distance, dot, norm, pass};
 use nso_oracle::{Caveats, Component, Failure, Shape};
 
 use crate::constraints::{FeasibleSet, Functions, List, Violation};
@@ -16,6 +16,10 @@ const MOST_BATCH_ENTRIES: usize = 1 << 24;
 
 /// A feasible point with such a value is no better than an infeasible one with an ordinary value.
 const LEAST_MARK: f64 = 1e19;
+
+/// A point so many times as large as the best one must gain so many negligible amounts, if it is less feasible.
+const FAR_OUT: f64 = 100.0;
+const SLIGHT_GAIN: f64 = 100.0;
 
 #[derive(Debug)]
 pub(crate) struct Best<T> {
@@ -214,7 +218,9 @@ impl<T: Real> Ledger<T> {
         let start_f = *self.start_f.get_or_insert(f);
         let feasible = violation.is_tolerable;
         let is_closer = !self.is_feasible() && violation.largest < self.best.violation.largest;
-        if !(feasible || is_closer) && self.best.f.is_finite() {
+        if !(feasible || is_closer) && self.best.f.is_finite()
+            || self.gains_by_rounding(x, f, violation)
+        {
             return Ok(());
         }
         let squared_norm = pass(x.len(), [&mut self.best.x[..]], |block, [best]| {
@@ -244,6 +250,14 @@ impl<T: Real> Ledger<T> {
             return Err(Halt::unbounded());
         }
         Ok(())
+    }
+
+    /// Far along a level face a row may be off by more, since it rounds more. What that gains is no gain.
+    fn gains_by_rounding(&self, x: &[T], f: f64, violation: Violation) -> bool {
+        self.is_feasible()
+            && violation.largest > self.best.violation.largest.max(0.0)
+            && self.best.f - f <= SLIGHT_GAIN * self.accuracy().negligible()
+            && norm(x) > FAR_OUT * self.best.norm.max(1.0)
     }
 
     /// Whether f or x has grown beyond anything that the start point makes plausible.

@@ -31,9 +31,9 @@ pub(crate) const PART: Part = Part {
     run,
 };
 pub(crate) const NAME: &str = "crossed";
-/// The seeds below 20,000, and those from a million on, served to build the method.
+/// The seeds below 40,000, and those from a million on, served to build the method.
 const QUICK_SEEDS: Range<u64> = 0..300;
-const SEEDS: Range<u64> = 20_000..30_000;
+const SEEDS: Range<u64> = 40_000..50_000;
 
 /// With exact values a success is right up to the first error, and false beyond the second.
 pub(crate) const EXACT_ERRORS: [f64; 2] = [1e-5, 1e-3];
@@ -144,7 +144,7 @@ mod tests {
 
     #[test]
     fn rounding_far_along_a_level_valley_does_not_pass_for_a_gain() {
-        assert_no_false_claim(&[20_844, 23_118, 23_361]);
+        assert_no_false_claim(&[20_844, 22_257, 23_118, 23_361, 28_764, 30_570]);
     }
 
     #[test]
