@@ -227,7 +227,7 @@ pub struct Proposal {
     pub has_groups: bool,
     /// Whether it so has every piece of f near the centre, and learns no cuts.
     pub has_all_pieces: bool,
-    /// Whether those parts look piecewise linear, so that every cut is of lasting use.
+    /// Whether those parts look piecewise linear and have room for a vertex, so that every cut is of lasting use.
     pub is_polyhedral: bool,
     /// A t above this would hardly lengthen the step, since the model has curvature of its own.
     pub most_t: f64,

@@ -53,6 +53,11 @@ pub(crate) trait Group<T: Real> {
         false
     }
 
+    /// Whether it can keep all the pieces that meet at a minimum.
+    fn has_room_for_vertex(&self) -> bool {
+        true
+    }
+
     /// The share of its weight that lies on cuts of the centre.
     fn weight_at_centre(&self) -> f64 {
         1.0

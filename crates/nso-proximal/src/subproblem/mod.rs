@@ -317,7 +317,8 @@ impl<T: Real> Subproblem<T> {
         if self.has_groups() {
             (proposal.has_groups, proposal.most_t) = (true, self.inside.most_t);
             proposal.has_all_pieces = self.has_all_pieces();
-            proposal.is_polyhedral = self.looks_polyhedral();
+            proposal.is_polyhedral = self.looks_polyhedral()
+                && self.groups.iter().all(|group| group.has_room_for_vertex());
         }
         proposal
     }

@@ -142,6 +142,10 @@ impl<T: Real> Group<T> for Terms<T> {
         self.signs.looks_polyhedral()
     }
 
+    fn has_room_for_vertex(&self) -> bool {
+        (self.signs).has_room_for_vertex(self.groups[0].table.capacity())
+    }
+
     fn weight_at_centre(&self) -> f64 {
         let weights = (self.groups.iter()).map(|term| term.table.qp().weights()[term.key]);
         weights.sum::<f64>() / self.groups.len() as f64

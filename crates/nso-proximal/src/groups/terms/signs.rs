@@ -20,6 +20,9 @@ const COLLAPSED: f64 = 30.0;
 pub(super) struct Signs {
     /// The nonzero entries of the recent slopes that the centre's had too, and all of them.
     recurring: [f64; 2],
+    /// How often a term has changed its slope, and in how many steps.
+    changes: usize,
+    steps: usize,
     /// The steepest slope of any term along each variable.
     steepest: Vec<f64>,
     longest_step: f64,
@@ -30,6 +33,8 @@ impl Signs {
     pub fn new(n: usize) -> Self {
         Self {
             recurring: [0.0; 2],
+            changes: 0,
+            steps: 0,
             steepest: vec![0.0; n],
             longest_step: 0.0,
             has_met_jump: false,
@@ -40,6 +45,11 @@ impl Signs {
         self.recurring[0] >= RECURRING * self.recurring[1]
     }
 
+    /// Whether the terms that change have room for the n cuts of a vertex, if each keeps so many `cuts`.
+    pub fn has_room_for_vertex(&self, cuts: usize) -> bool {
+        self.changes * cuts >= self.steps * self.steepest.len()
+    }
+
     pub fn has_met_jump(&self) -> bool {
         self.has_met_jump
     }
@@ -47,6 +57,7 @@ impl Signs {
     pub fn read<T: Real>(&mut self, ends: [&Parts<T>; 2], step: &Step, terms: &[Term<T>]) {
         self.recurring = self.recurring.map(|count| FADING * count);
         self.longest_step = self.longest_step.max(step.length);
+        self.steps += 1;
         let mut highest = 0.0_f64;
         for (k, term) in terms
             .iter()
@@ -54,6 +65,7 @@ impl Signs {
             .filter(|(_, term)| term.rise(ends).is_finite())
         {
             let [old, new] = ends.map(|end| end.slopes().row(k));
+            self.changes += usize::from(old != new);
             let mut before = old.iter().peekable();
             for (j, entry) in new.iter().filter(|&(_, entry)| entry != 0.0) {
                 while before.next_if(|&(i, _)| i < j).is_some() {}

@@ -18,6 +18,8 @@ use super::kkt::Kkt;
 
 /// Right sides that are solved together.
 const BATCH: usize = 4;
+/// A factor with no more than so many numbers for each of the matrix is not worth a second analysis.
+const SLIGHT_FILL: usize = 3;
 
 pub(super) struct Ldl {
     matrix: Upper,
@@ -58,6 +60,18 @@ impl Upper {
         self.starts.push(self.entries.len());
     }
 
+    /// The pattern in which these `columns`, which are in order, have only their diagonal.
+    fn without(&self, columns: &[usize]) -> Self {
+        let mut matrix = Self::default();
+        matrix.starts.push(0);
+        for (column, ends) in self.starts.windows(2).enumerate() {
+            let kept = self.indices[ends[0]..ends[1] - 1].iter();
+            let stays = columns.binary_search(&column).is_err();
+            matrix.push(kept.filter(|_| stays).map(|&index| (index, 0.0)));
+        }
+        matrix
+    }
+
     fn pattern(&self) -> SymbolicSparseColMatRef<'_, usize> {
         let size = self.starts.len() - 1;
         SymbolicSparseColMatRef::new_checked(size, size, &self.starts, None, &self.indices)
@@ -80,13 +94,18 @@ impl Ldl {
     }
 
     fn of(matrix: Upper, kkt: &Kkt, most: usize) -> Option<Box<Self>> {
-        let [forward, inverse] = order(&matrix, kkt)?;
-        let order = SymmetricOrdering::Custom(PermRef::new_checked(&forward, &inverse, kkt.size()));
-        let symbolic =
-            factorize_symbolic_cholesky(matrix.pattern(), Side::Upper, order, Default::default());
-        let symbolic = symbolic
-            .ok()
-            .filter(|symbolic| symbolic.len_val() <= most)?;
+        let mut symbolic = analysis(&matrix, kkt, &[])?;
+        if symbolic.len_val() > SLIGHT_FILL * matrix.entries.len() {
+            // The degree of a row that couples the terms of a sum is low, but it fills in all that they have.
+            let coupling = rows_outside_blocks(kkt);
+            if !coupling.is_empty() && coupling.len().pow(2) < symbolic.len_val() {
+                let other = analysis(&matrix, kkt, &coupling)?;
+                symbolic = std::cmp::min_by_key(symbolic, other, SymbolicCholesky::len_val);
+            }
+        }
+        if symbolic.len_val() > most {
+            return None;
+        }
         let to_factorize =
             symbolic.factorize_numeric_ldlt_scratch::<f64>(Par::Seq, Default::default());
         let to_solve = symbolic.solve_in_place_scratch::<f64>(BATCH, Par::Seq);
@@ -164,8 +183,28 @@ fn sums(kkt: &Kkt) -> Vec<bool> {
         .collect()
 }
 
+/// Their places in the matrix, in order. There are none if there is no block.
+fn rows_outside_blocks(kkt: &Kkt) -> Vec<usize> {
+    let mut is_outside = vec![!kkt.compliance.blocks.is_empty(); kkt.rows.height()];
+    (kkt.compliance.blocks.iter()).for_each(|block| is_outside[block.rows.clone()].fill(false));
+    (0..is_outside.len())
+        .filter(|&i| is_outside[i])
+        .map(|i| kkt.variables() + i)
+        .collect()
+}
+
+/// The pattern of the factor, if those rows come `last`.
+fn analysis(matrix: &Upper, kkt: &Kkt, last: &[usize]) -> Option<SymbolicCholesky<usize>> {
+    let [forward, inverse] = match last {
+        [] => order(matrix, kkt, last)?,
+        _ => order(&matrix.without(last), kkt, last)?,
+    };
+    let order = SymmetricOrdering::Custom(PermRef::new_checked(&forward, &inverse, kkt.size()));
+    factorize_symbolic_cholesky(matrix.pattern(), Side::Upper, order, Default::default()).ok()
+}
+
 /// The approximate minimum degree order with the level of each sum after its rows, and the inverse of that.
-fn order(matrix: &Upper, kkt: &Kkt) -> Option<[Vec<usize>; 2]> {
+fn order(matrix: &Upper, kkt: &Kkt, last: &[usize]) -> Option<[Vec<usize>; 2]> {
     let (n, size) = (kkt.variables(), kkt.size());
     let (mut forward, mut places) = (vec![0; size], vec![0; size]);
     let mut scratch = MemBuffer::new(amd::order_scratch::<usize>(size, matrix.entries.len()));
@@ -182,6 +221,7 @@ fn order(matrix: &Upper, kkt: &Kkt) -> Option<[Vec<usize>; 2]> {
     for (level, block) in levels.filter(|(_, block)| block.stiffness == 0.0) {
         places[level] = (block.rows.clone().map(|i| places[n + i])).fold(places[level], usize::max);
     }
+    last.iter().for_each(|&row| places[row] = size);
     forward.sort_by_key(|&index| (places[index], index));
     (forward.iter().enumerate()).for_each(|(place, &index)| places[index] = place);
     Some([forward, places])
