@@ -65,9 +65,10 @@ impl Default for DdgBundleModified {
 }
 
 impl DdgBundleModified {
-    /// The published parameters and the rule (3.6), which may raise f.
+    /// The published parameters and the rule (3.6), which may raise f. The paper's τₖ shrinks its θ at each serious step.
     pub fn paper() -> Self {
-        let inner = DBundle::paper().with_rule(ModifiedArmijo::paper());
+        let rule = ModifiedArmijo::new(SeriousNull::paper().plain(), Relaxation::Summable);
+        let inner = DBundle::paper().with_rule(rule);
         Self::published(inner.named("ddg-bundle-modified"))
     }
 }
