@@ -7,6 +7,22 @@ use crate::{Real, all_finite, axpy, dot, vectorized, weighted_dot};
 /// With fewer entries than this, setting up a pass costs more than the pass.
 const SHORT: usize = 32;
 
+/// Returns from the caller with this kernel, if all rows are dense and have up to eight entries. A loop over so few
+/// costs more than they do, unless the compiler knows their number.
+macro_rules! if_narrow {
+    ($matrix:ident, $kernel:ident $arguments:tt) => {
+        if_narrow!($matrix, $kernel $arguments, 1 2 3 4 5 6 7 8)
+    };
+    ($matrix:ident, $kernel:ident $arguments:tt, $($width:literal)+) => {
+        if $matrix.stored() == $matrix.height() * $matrix.width {
+            match $matrix.width {
+                $($width => return $kernel::<T, $width> $arguments,)+
+                _ => {}
+            }
+        }
+    };
+}
+
 /// A matrix that is built row by row, and takes memory in proportion to the entries given.
 ///
 /// ```
@@ -152,6 +168,7 @@ impl<T: Real> Matrix<T> {
 
     /// `out` ← Av.
     pub fn products(&self, v: &[f64], out: &mut [f64]) {
+        if_narrow!(self, narrow_products(&self.entries, v, out));
         vectorized(
             #[inline(always)]
             || {
@@ -170,6 +187,10 @@ impl<T: Real> Matrix<T> {
 
     /// `out` ← `out` + `factor`·Aᵀw, for the `weights` w of the rows.
     pub fn add_combination(&self, factor: f64, weights: &[f64], out: &mut [f64]) {
+        if_narrow!(
+            self,
+            add_narrow_combination(&self.entries, factor, weights, out)
+        );
         vectorized(
             #[inline(always)]
             || {
@@ -238,6 +259,25 @@ impl<T: Real> Matrix<T> {
         }
         self.ends.push([self.entries.len(), self.columns.len()]);
     }
+}
+
+fn narrow_products<T: Real, const N: usize>(entries: &[T], v: &[f64], out: &mut [f64]) {
+    for (out, row) in out.iter_mut().zip(entries.as_chunks::<N>().0) {
+        *out = short_dot(row, &v[..N]);
+    }
+}
+
+fn add_narrow_combination<T: Real, const N: usize>(
+    entries: &[T],
+    factor: f64,
+    weights: &[f64],
+    out: &mut [f64],
+) {
+    let mut sums: [f64; N] = std::array::from_fn(|j| out[j]);
+    for (weight, row) in weights.iter().zip(entries.as_chunks::<N>().0) {
+        (0..N).for_each(|j| sums[j] += factor * weight * row[j].wide());
+    }
+    out[..N].copy_from_slice(&sums);
 }
 
 /// An inner product without the cost of a pass, which would outweigh that of a short row.

@@ -204,9 +204,15 @@ impl<T: Real> Group<T> for Residuals<T> {
             }
             (Blend::Sum, Some(kink), None) if kink.width() == 0.0 => {
                 let [below, above] = kink.slopes();
-                let on_kink =
-                    (0..slopes.len()).filter(|&i| (below < slopes[i]) & (slopes[i] < above));
-                on_kink.for_each(|i| pin_row(i, kink.place()));
+                let pin_if_on_kink = |i: usize| {
+                    if below < slopes[i] && slopes[i] < above {
+                        pin_row(i, kink.place());
+                    }
+                };
+                match &self.working_set {
+                    Some(set) => set.rows.iter().copied().for_each(pin_if_on_kink),
+                    None => (0..self.count).for_each(pin_if_on_kink),
+                }
             }
             _ => {}
         }
