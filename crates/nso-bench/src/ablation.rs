@@ -84,6 +84,11 @@ fn variants() -> Vec<(&'static str, Scope, Proximal)> {
             rule(SizeRule::EarlyRise),
         ),
         (
+            "t: no fall near the end",
+            Scope::All,
+            rule(SizeRule::Finishing),
+        ),
+        (
             "t: halving after null steps",
             Scope::All,
             rule(SizeRule::Halving),
@@ -242,8 +247,12 @@ pub(crate) fn print(wanted: &str) {
         .map(|problem| problem.disguised(SEED))
         .chain(ten(400))
         .collect();
-    let hard =
-        [("tv-l1-1000", None), ("maxq", Some(1000))].map(|(id, n)| Problem::find(id, n).unwrap());
+    let hard = [
+        ("tv-l1-1000", None),
+        ("maxq", Some(1000)),
+        ("chained-mifflin-2", Some(1000)),
+    ]
+    .map(|(id, n)| Problem::find(id, n).unwrap());
     let large: Vec<_> = ten(6000).chain(large).chain(hard).collect();
     let spheres = [2, 5, 10]
         .into_iter()

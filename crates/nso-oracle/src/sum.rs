@@ -131,24 +131,28 @@ impl<T: Real, O: Objective<T> + Send> Objective<T> for Sum<T, O> {
             self.answers
                 .resize(terms.len(), (Reply::Value(f64::NAN), None));
             let first = self.parts.values().len();
-            let calls = terms.par_iter_mut().zip(self.wave.par_chunks_mut(width));
-            // No short cut on failure: the error reported must not depend on timing.
-            self.workers.run(|| {
-                (calls.zip(&mut self.answers).with_max_len(1).enumerate())
-                    .map(|(k, ((term, slopes), answer))| {
-                        let slopes = &mut slopes[..length(term)];
-                        if let Some((reply, solution)) = store.recall_reply(first + k, slopes) {
-                            *answer = (reply, Some(solution));
-                            return Ok(());
-                        }
-                        let blame =
-                            |cause| TermFailure::new(self.parts.term_number(first + k), cause);
-                        answer.0 = call_term(term, x, slopes).map_err(blame)?;
-                        store.keep_reply(first + k, answer.0, slopes, term.solution());
-                        Ok(())
-                    })
-                    .reduce(|| Ok(()), Result::and)
-            })?;
+            let ask =
+                |(k, ((term, slopes), answer)): (usize, ((&mut O, &mut [T]), &mut (_, _)))| {
+                    let slopes = &mut slopes[..length(term)];
+                    if let Some((reply, solution)) = store.recall_reply(first + k, slopes) {
+                        *answer = (reply, Some(solution));
+                        return Ok(());
+                    }
+                    let blame = |cause| TermFailure::new(self.parts.term_number(first + k), cause);
+                    answer.0 = call_term(term, x, slopes).map_err(blame)?;
+                    store.keep_reply(first + k, answer.0, slopes, term.solution());
+                    Ok(())
+                };
+            if self.workers.is_alone() {
+                let calls = terms.iter_mut().zip(self.wave.chunks_mut(width));
+                calls.zip(&mut self.answers).enumerate().try_for_each(ask)?;
+            } else {
+                let calls = terms.par_iter_mut().zip(self.wave.par_chunks_mut(width));
+                let calls = calls.zip(&mut self.answers).with_max_len(1).enumerate();
+                // No short cut on failure: the error reported must not depend on timing.
+                self.workers
+                    .run(|| calls.map(ask).reduce(|| Ok(()), Result::and))?;
+            }
             let answers = self.wave.chunks(width).zip(&self.answers);
             for (term, (slopes, (reply, recalled))) in terms.iter().zip(answers) {
                 let solution = recalled.as_deref().unwrap_or(term.solution());

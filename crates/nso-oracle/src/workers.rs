@@ -21,6 +21,12 @@ impl Workers {
         self.0.as_ref().map_or(1, ThreadPool::current_num_threads)
     }
 
+    /// Whether the caller's thread could as well do the work. If that is one of rayon's, it would take on
+    /// other jobs while it waits, and each on top of its stack.
+    pub fn is_alone(&self) -> bool {
+        self.0.is_ok() && self.count() == 1
+    }
+
     /// Of an objective with values only, whose batches run here.
     pub fn provides(&self) -> Provides {
         match self.count() {

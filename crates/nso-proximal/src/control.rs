@@ -22,6 +22,8 @@ const CONTRACTION: f64 = 0.3;
 /// A step that tests a faint slope may be very long. It gets there by this factor at a time, so that
 /// curvature can refute the slope before a step lands in another valley.
 const LEASH_GROWTH: f64 = 30.0;
+/// A run is after its last digits once it predicts fewer negligible amounts than this.
+const LAST_DIGITS: f64 = 1e4;
 /// t grows a hundredfold with each exact step, so that so many of them reach any vertex near by.
 const MOST_SLOW_STEPS: usize = 3;
 
@@ -389,6 +391,9 @@ impl<T: Real, M: Model<T>> Rules<T, M> for Control {
         trial.has_dense_metric = proposal.has_dense_metric;
         trial.has_all_pieces = proposal.has_all_pieces;
         trial.variation = proposal.stationarity.possible_gain(1.0);
+        trial.is_finishing = proposal.has_room
+            && trial.share_of_t < 0.2
+            && proposal.descent <= LAST_DIGITS * self.negligible;
         trial.is_polyhedral = proposal.is_polyhedral;
         self.proximity.adapt(&trial);
         self.t()

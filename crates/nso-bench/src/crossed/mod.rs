@@ -57,11 +57,7 @@ fn run(names: &[String]) -> Result<Vec<Run>> {
             ..Run::new([NAME, name, "auto"], &report)
         })
     };
-    // A thread that waits for a sum's own workers takes on another job, so the jobs must be few.
-    (names
-        .par_chunks(500)
-        .flat_map_iter(|chunk| chunk.iter().map(run)))
-    .collect()
+    names.par_iter().map(run).collect()
 }
 
 /// Those of a run's problem.

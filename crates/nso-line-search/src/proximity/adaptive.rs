@@ -30,6 +30,7 @@ pub enum SizeRule {
     NoCut,
     Overshoot,
     EarlyRise,
+    Finishing,
     Halving,
     Balance,
 }
@@ -147,6 +148,9 @@ impl Adaptive {
         {
             // So large a rise shows that t has just grown too far.
             Change::Scale(Proximity::interpolate(trial.gain, 4.0))
+        } else if trial.gain > -3.0 && trial.is_finishing && self.has(SizeRule::Finishing) {
+            // Null steps complete the model. A smaller t would only slow the slide along its kinks.
+            Change::Keep
         } else if trial.locality.max(-trial.gain) > 1.0
             && self.null_steps >= self.patience()
             && self.has(SizeRule::Halving)

@@ -33,7 +33,7 @@ pub struct ProximalTrial {
     pub share_of_t: f64,
     /// ‖p‖ + α, for the aggregate p and its error α.
     pub variation: f64,
-    /// Whether the run is after its last digits. No present rule reads it.
+    /// Whether the run is after its last digits, with a model that holds every kink it has met.
     pub is_finishing: bool,
     /// Whether a dense metric also learns how long steps may be, so that t should change more gently.
     pub has_dense_metric: bool,

@@ -13,10 +13,13 @@ use super::kkt::Kkt;
 const RESIDUAL: f64 = 1e-7;
 /// Dependent rows can keep the residual from falling that far.
 const MOST_ITERATIONS: usize = 1000;
+/// A factor is tried again once the entries have changed by this factor.
+const GROWTH: usize = 2;
 
+#[derive(Default)]
 pub(super) struct Conjugate {
-    /// The entries of A.
-    stored: usize,
+    /// The entries of A when a factor was last refused.
+    refused: usize,
     /// P⁻¹, and C with the diagonal of AP⁻¹Aᵀ added.
     inverse: Vec<f64>,
     preconditioner: Compliance,
@@ -27,22 +30,28 @@ pub(super) struct Conjugate {
 }
 
 impl Conjugate {
+    /// For a system whose factor has been refused.
     pub fn new(kkt: &Kkt) -> Self {
-        let (by_variable, by_row) = (vec![0.0; kkt.variables()], vec![0.0; kkt.rows.height()]);
         Self {
-            stored: kkt.rows.stored(),
-            inverse: by_variable.clone(),
-            preconditioner: Compliance::default(),
-            residual: by_row.clone(),
-            direction: by_row.clone(),
-            product: by_row,
-            by_variable,
+            refused: kkt.rows.stored(),
+            ..Self::default()
         }
+        .resized(kkt)
     }
 
-    pub fn has_shape_of(&self, kkt: &Kkt) -> bool {
-        [self.stored, self.product.len(), self.inverse.len()]
-            == [kkt.rows.stored(), kkt.rows.height(), kkt.variables()]
+    /// Whether a factor would be refused again. Finding that out takes longer than a solve, and a few new rows change nothing.
+    pub fn still_suits(&self, kkt: &Kkt) -> bool {
+        (self.refused / GROWTH..=GROWTH * self.refused).contains(&kkt.rows.stored())
+    }
+
+    pub fn resized(mut self, kkt: &Kkt) -> Self {
+        for by_variable in [&mut self.inverse, &mut self.by_variable] {
+            by_variable.resize(kkt.variables(), 0.0);
+        }
+        for by_row in [&mut self.residual, &mut self.direction, &mut self.product] {
+            by_row.resize(kkt.rows.height(), 0.0);
+        }
+        self
     }
 
     pub fn precondition(&mut self, kkt: &Kkt) {

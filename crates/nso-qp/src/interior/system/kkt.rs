@@ -79,8 +79,8 @@ impl KktSolver {
                 return Self::Dense(factor);
             }
             _ if is_dense => return Self::Dense(Qr::new(kkt.variables())),
-            Self::Iterative(iteration) if iteration.has_shape_of(kkt) => {
-                return Self::Iterative(iteration);
+            Self::Iterative(iteration) if iteration.still_suits(kkt) => {
+                return Self::Iterative(iteration.resized(kkt));
             }
             // The factor holds the matrix, and the analysis of a dense one is slow too.
             _ if entries > most => None,
