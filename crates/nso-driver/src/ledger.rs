@@ -17,9 +17,9 @@ const MOST_BATCH_ENTRIES: usize = 1 << 24;
 /// A feasible point with such a value is no better than an infeasible one with an ordinary value.
 const LEAST_MARK: f64 = 1e19;
 
-/// A point so many times as large as the best one must gain so many negligible amounts, if it is less feasible.
+/// A less feasible point may be so many times larger than the best one was, only if it gains so many negligible amounts.
 const FAR_OUT: f64 = 100.0;
-const SLIGHT_GAIN: f64 = 100.0;
+const SLIGHT_GAIN: f64 = 10.0;
 
 #[derive(Debug)]
 pub(crate) struct Best<T> {
@@ -75,6 +75,8 @@ pub(crate) struct Ledger<T> {
     start_f: Option<f64>,
     /// The first feasible value and the norm of its point.
     origin: Option<(f64, f64)>,
+    /// The same for the last feasible point that has gained more than slightly.
+    settled: (f64, f64),
     /// A lower estimate of how much f varies, for a start that is nearly optimal.
     least_variation: f64,
 }
@@ -125,6 +127,7 @@ impl<T: Real> Ledger<T> {
             has_pole: false,
             start_f: None,
             origin: None,
+            settled: (f64::INFINITY, 0.0),
         }
     }
 
@@ -243,6 +246,9 @@ impl<T: Real> Ledger<T> {
                 .min(1.0 + f.abs());
         }
         let origin = *self.origin.get_or_insert((f, self.best.norm));
+        if !self.is_slight_gain(f) {
+            self.settled = (f, self.best.norm);
+        }
         if f <= self.limits.target {
             return Err(Halt::new(Status::TargetReached));
         }
@@ -256,8 +262,12 @@ impl<T: Real> Ledger<T> {
     fn gains_by_rounding(&self, x: &[T], f: f64, violation: Violation) -> bool {
         self.is_feasible()
             && violation.largest > self.best.violation.largest.max(0.0)
-            && self.best.f - f <= SLIGHT_GAIN * self.accuracy().negligible()
-            && norm(x) > FAR_OUT * self.best.norm.max(1.0)
+            && self.is_slight_gain(f)
+            && norm(x) > FAR_OUT * self.settled.1.max(1.0)
+    }
+
+    fn is_slight_gain(&self, f: f64) -> bool {
+        self.settled.0 - f <= SLIGHT_GAIN * self.accuracy().negligible()
     }
 
     /// Whether f or x has grown beyond anything that the start point makes plausible.

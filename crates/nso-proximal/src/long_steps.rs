@@ -13,8 +13,6 @@ const MOST_ENTRIES: usize = 200_000;
 const MOST_CUTS: usize = 24;
 /// So many steps that only lengthen the leash are not counted.
 const MOST_LENGTHENINGS: usize = 8;
-/// A merit so many refuting gains below the claim should still refute it after a projection.
-const LEAD: f64 = 3.0;
 
 /// About twenty steps from a point that looks stationary, each as long as it takes for the slopes to
 /// promise more than a success may leave open.
@@ -65,13 +63,9 @@ impl<T: Real> LongSteps<T> {
         model.centre_mut().assign(start);
         let mut goes_on = sampler.evaluator().best().1 >= bar;
         while goes_on {
-            // A penalty that is too low leads far outside the constraints, so the first lead is followed up at once.
-            for lead in [LEAD * gain, f64::INFINITY] {
-                match self.step_until(sampler, [claim, gain, lead], steps) {
-                    Ok(true) if sampler.evaluator().best().1 >= bar => {}
-                    Err(halt) if !halt.is_conclusion() => return Err(halt),
-                    _ => break,
-                }
+            match self.step_until(sampler, [claim, gain], steps) {
+                Err(halt) if !halt.is_conclusion() => return Err(halt),
+                _ => {}
             }
             goes_on = steps > 0
                 && sampler.evaluator().best().1 >= bar
@@ -80,14 +74,13 @@ impl<T: Real> LongSteps<T> {
         Ok(sampler.evaluator().best().1 < bar)
     }
 
-    /// Returns whether it has broken off since the merit is a `lead` below the claim. Halts once the cuts have refuted
-    /// every promise.
+    /// Halts once the cuts have refuted every promise.
     fn step_until(
         &mut self,
         sampler: &mut dyn Sampler<T>,
-        [claim, gain, lead]: [f64; 3],
+        [claim, gain]: [f64; 2],
         steps: usize,
-    ) -> Flow<bool> {
+    ) -> Flow<()> {
         self.engine.model.start_afresh(&sampler.evaluator())?;
         if !self.become_feasible(sampler)? {
             self.engine.model.move_to_best(sampler)?;
@@ -102,12 +95,7 @@ impl<T: Real> LongSteps<T> {
         rules.restart(model.merit(), sampler.accuracy().tolerance() * rules.t());
         let mut flow = Ok(());
         let (mut count, mut free_steps) = (0, MOST_LENGTHENINGS);
-        let has_lead = |engine: &Engine<CuttingPlanes<T>, _>| engine.model.merit() < start - lead;
-        while flow.is_ok()
-            && count < steps
-            && !has_lead(&self.engine)
-            && sampler.evaluator().best().1 >= claim - gain
-        {
+        while flow.is_ok() && count < steps && sampler.evaluator().best().1 >= claim - gain {
             let leash = self.engine.rules.leash();
             flow = self.engine.step(sampler);
             match self.engine.rules.leash() > leash && free_steps > 0 {
@@ -116,10 +104,9 @@ impl<T: Real> LongSteps<T> {
             }
         }
         let has_ended = flow.as_ref().err().is_none_or(Halt::is_conclusion);
-        let has_broken_off = has_lead(&self.engine);
         match has_ended && self.engine.model.merit() < start {
-            true => self.become_feasible(sampler).map(|_| has_broken_off),
-            false => flow.map(|()| false),
+            true => self.become_feasible(sampler).map(drop),
+            false => flow,
         }
     }
 
