@@ -61,7 +61,7 @@ pub(crate) struct Options {
     /// Run nothing: report the stored results
     #[arg(long, conflicts_with_all = ["redo", "peers", "outside"])]
     pub report_only: bool,
-    /// Also update benchmarks.md, benchmarks/ and the table of choosing.md in this directory, and that of the README above it
+    /// Also update benchmarks.md, benchmarks/ and the ranking in papers.md in this directory, and that of the README above it
     #[arg(long, value_name = "DIR", num_args = 0..=1, default_missing_value = "docs")]
     pub publish: Option<PathBuf>,
 }

@@ -70,6 +70,8 @@ def test_listing_and_mistakes():
         "../../docs/numpy.md",
         "../../docs/python.md",
         "../../docs/fits.md",
+        "../../docs/slow-objectives.md",
+        "../../docs/subgradients.md",
         "../../docs/subproblems.md",
     ],
 )

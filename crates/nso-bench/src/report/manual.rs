@@ -91,15 +91,17 @@ pub(super) fn has_table(page: &str) -> bool {
     page.contains(TABLE_ENDS)
 }
 
+/// The text of a page before its marked table, that table, and the text after it.
+pub(super) fn split_at_table(page: &str) -> Option<[&str; 3]> {
+    let (before, rest) = page.split_once(TABLE_BEGINS)?;
+    let (table, after) = rest.split_once(TABLE_ENDS)?;
+    Some([before, table.trim_start(), after])
+}
+
 /// Replaces the marked table in a page.
 pub(super) fn replace_table(path: &Path, table: &str) -> Result<()> {
-    let text =
-        fs::read_to_string(path).with_context(|| format!("cannot read {}", path.display()))?;
-    let text = text.replace("\r\n", "\n");
-    let ((before, _), (_, after)) = (text
-        .split_once(TABLE_BEGINS)
-        .zip(text.split_once(TABLE_ENDS)))
-    .with_context(|| {
+    let text = read_page(path)?;
+    let [before, _, after] = split_at_table(&text).with_context(|| {
         format!(
             "{} lacks the two comments that mark its table",
             path.display()
@@ -109,4 +111,10 @@ pub(super) fn replace_table(path: &Path, table: &str) -> Result<()> {
         path,
         format!("{before}{TABLE_BEGINS}\n{table}{TABLE_ENDS}{after}").as_bytes(),
     )
+}
+
+pub(super) fn read_page(path: &Path) -> Result<String> {
+    let text =
+        fs::read_to_string(path).with_context(|| format!("cannot read {}", path.display()))?;
+    Ok(text.replace("\r\n", "\n"))
 }

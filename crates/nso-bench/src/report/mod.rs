@@ -31,7 +31,6 @@ use runs::Runs;
 const PAGE: &str = "benchmarks.md";
 /// Beside the page, for the plots and the raw results.
 const FOLDER: &str = "benchmarks";
-const CHOOSING: &str = "choosing.md";
 const README: &str = "../README.md";
 
 pub(crate) struct Report {
@@ -121,7 +120,7 @@ impl Report {
 
     /// Replaces the generated parts of the manual in `docs`, and the table of a README above it.
     pub fn publish(&self, results: &Path, docs: &Path) -> Result<()> {
-        manual::replace_table(&docs.join(CHOOSING), &self.choosing)?;
+        manual::replace_table(&docs.join(papers::PAGE), &self.choosing)?;
         let readme = docs.join(README);
         if fs::read_to_string(&readme).is_ok_and(|text| manual::has_table(&text)) {
             manual::replace_table(&readme, &self.headline)?;
@@ -170,7 +169,7 @@ fn introduction(suite: Suite) -> &'static str {
         Suite::Comparison => {
             "## Size and convexity\n\n\
             The classes of Karmitsa, Bagirov and Mäkelä, *Comparing different nonsmooth minimization methods and software*.\n\
-            That paper prints profiles and no counts; its recommendations stand beside ours in [Choosing a method](choosing.md).\n\
+            That paper prints profiles and no counts; its recommendations stand beside ours in [The papers' experiments](papers.md#which-method-is-best-where).\n\
             XS here is all 50 small problems, where the paper takes 39 with n ≤ 20. The other classes are the ten, TEST29 and our\n\
             own maxima of quadratics, of which L is thinned by the dense ones. Convexity is as proved, not as the paper lists it.\n\
             `test29-22` starts within the accuracy from n = 200 on, and `test29-17` at n = 4000.\n\n"

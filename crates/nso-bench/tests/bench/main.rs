@@ -92,7 +92,7 @@ fn the_harness_and_the_driver_count_alike() {
 #[test]
 fn constrained_runs_are_stored_reported_and_versioned() {
     let out = tempfile::tempdir().unwrap();
-    for seed in [20_001, 20_002, 20_001] {
+    for seed in [40_001, 40_002, 40_001] {
         let arguments = format!("--suite raw --part crossed --problem seed-{seed}");
         run(&Bench::new(), out.path(), &arguments).unwrap();
     }
@@ -116,7 +116,7 @@ fn the_manual_shows_the_published_results() {
     for file in ["results.csv", "experiments.csv", "machine.json"] {
         fs::copy(docs.join("benchmarks").join(file), results.join(file)).unwrap();
     }
-    for page in ["choosing.md", "../README.md"] {
+    for page in ["papers.md", "../README.md"] {
         // A table that the run fails to write would differ.
         fs::write(
             manual.join(page),
@@ -133,7 +133,7 @@ fn the_manual_shows_the_published_results() {
         manual.to_str().unwrap(),
     ];
     Bench::new().run(publish).unwrap();
-    for page in ["benchmarks.md", "choosing.md", "../README.md"] {
+    for page in ["benchmarks.md", "papers.md", "../README.md"] {
         assert!(
             read(docs.join(page)) == read(manual.join(page)),
             "docs/{page} is stale: copy the .csv and .json files from docs/benchmarks to \
@@ -171,9 +171,27 @@ fn the_manual_shows_the_published_runs_of_the_papers() {
     let (copy, file) = (tempfile::tempdir().unwrap(), "papers/results.csv");
     fs::create_dir(copy.path().join("papers")).unwrap();
     fs::copy(docs.join(file), copy.path().join(file)).unwrap();
-    run(&Bench::new(), copy.path(), "--suite papers --report-only").unwrap();
+    let manual = copy.path().join("docs");
+    fs::create_dir(&manual).unwrap();
+    fs::write(
+        manual.join("papers.md"),
+        format!("stale{}", read(docs.join("papers.md"))),
+    )
+    .unwrap();
+    let [out, manual_name] = [copy.path(), &manual].map(|folder| folder.to_str().unwrap());
+    let publish = [
+        "bench",
+        "--suite",
+        "papers",
+        "--report-only",
+        "--out",
+        out,
+        "--publish",
+        manual_name,
+    ];
+    Bench::new().run(publish).unwrap();
     assert!(
-        read(docs.join("papers.md")) == read(copy.path().join("papers.md")),
+        read(docs.join("papers.md")) == read(manual.join("papers.md")),
         "docs/papers.md is stale: copy docs/papers to target/bench, and run \
          `cargo xtask bench --suite papers --report-only --publish`"
     );
@@ -201,6 +219,10 @@ fn a_paper_is_run_with_its_preset_and_a_capped_run_is_unsolved() {
     run(&Bench::new(), out.path(), "--suite papers --report-only").unwrap();
     assert!(read(&page).contains("| maxq | cap / 3201 |"));
     assert!(read(&page).contains("| **solved** | **0 / 7** | **0 / 8** |"));
+
+    fs::write(&file, capped.replace("stalled", "max-time")).unwrap();
+    run(&Bench::new(), out.path(), "--suite papers --report-only").unwrap();
+    assert!(read(&page).contains("| maxq | time / 3201 |"));
 }
 
 #[test]

@@ -200,6 +200,22 @@ const COMPARISON: &[Claim] = &[
         rivals: &[],
     },
     Claim {
+        text: "M and L, from values: DGM or QSMN is the most reliable",
+        parts: &["class-m-values", "class-l-values"],
+        among: All,
+        by: Solved,
+        leaders: &["dgm", "quasi-secant"],
+        rivals: &[],
+    },
+    Claim {
+        text: "L, convex: proximal bundle or QSM is the most reliable",
+        parts: &["class-l"],
+        among: Convex,
+        by: Solved,
+        leaders: &["proximal-bundle", "quasi-secant"],
+        rivals: &[],
+    },
+    Claim {
         text: "XL, convex: QSM is the most reliable",
         parts: &["class-xl"],
         among: Convex,
@@ -213,7 +229,7 @@ const COMPARISON: &[Claim] = &[
 const ARMIJO: &[Claim] = &[
     Claim {
         text: "the modified rule needs fewer evaluations",
-        parts: &["armijo-50", "armijo-200"],
+        parts: &["armijo-50", "armijo-200", "armijo-1000"],
         among: All,
         by: Cheapest,
         leaders: &["ddg-bundle-modified"],
@@ -221,7 +237,7 @@ const ARMIJO: &[Claim] = &[
     },
     Claim {
         text: "it solves more problems",
-        parts: &["armijo-50", "armijo-200"],
+        parts: &["armijo-50", "armijo-200", "armijo-1000"],
         among: All,
         by: Solved,
         leaders: &["ddg-bundle-modified"],

@@ -12,7 +12,7 @@ use nso_plot::Chart;
 use super::markdown::{NONE, Table};
 use super::plots::with_profiles;
 use super::runs::{Row, Runs};
-use super::{dc, published};
+use super::{dc, manual, published};
 use crate::case::Variant;
 use crate::papers::{self, FOLDER};
 use crate::plan::Part;
@@ -21,7 +21,7 @@ use crate::store::{self, Store};
 use crate::write_atomically;
 use verdict::Among;
 
-const PAGE: &str = "papers.md";
+pub(super) const PAGE: &str = "papers.md";
 
 pub(crate) struct Reproduction {
     page: String,
@@ -50,9 +50,13 @@ impl Reproduction {
         let link = |(file, _): &(String, Chart)| format!("![profile]({FOLDER}/{file})\n");
         let missing: Vec<_> = (missing.iter().map(|part| format!("`{}`", part.name))).collect();
 
+        let missing = match &missing[..] {
+            [] => String::new(),
+            names => format!("Not run: {}.\n", names.join(", ")),
+        };
+
         let halves = [Among::Convex, Among::Nonconvex];
         let tables = [
-            ("{missing}", missing.join(", ")),
             ("{smdb}", counts("smdb")),
             ("{ldgbm}", counts("values")),
             ("{armijo}", counts("armijo")),
@@ -62,7 +66,7 @@ impl Reproduction {
             ("{profiles}", plots.iter().map(link).collect()),
         ];
         let verdicts = claims::ALL.map(|(key, claims)| (key, verdict::table(claims, &complete)));
-        let mut page = include_str!("page.md").to_owned();
+        let mut page = include_str!("page.md").replace("{missing}\n", &missing);
         for (key, text) in tables.into_iter().chain(verdicts) {
             page = page.replace(key, text.trim_end());
         }
@@ -85,7 +89,12 @@ impl Reproduction {
 
     /// Writes them in `docs`, with the raw results from the directory `results`.
     pub fn publish(&self, results: &Path, docs: &Path) -> Result<()> {
-        self.write(docs)?;
+        // The ranking in it comes from the other suites.
+        let old = manual::read_page(&docs.join(PAGE)).unwrap_or_default();
+        let page = self.write(docs)?;
+        if let Some([_, ranking, _]) = manual::split_at_table(&old) {
+            manual::replace_table(&page, ranking)?;
+        }
         let [from, to] = [results, docs].map(|place| place.join(FOLDER).join(store::FILE));
         write_atomically(&to, &fs::read(from)?)
     }
@@ -106,6 +115,15 @@ fn cost(row: &Row, record: &Record) -> Option<f64> {
     (is_solved && !record.was_capped()).then_some(record.evaluations as f64)
 }
 
+/// The time cap as an addition to that on evaluations, if it has ended any of the `runs`.
+fn time_cap(runs: &Runs) -> String {
+    let records = runs.rows.iter().flat_map(|row| &row.records);
+    let caps = records
+        .filter(|record| record.ran_out_of_time())
+        .map(|record| record.time_cap);
+    (caps.reduce(f64::min)).map_or(String::new(), |seconds| format!(", or {seconds:.0} s"))
+}
+
 /// A table of the paper, with each cell as ours / theirs.
 fn beside_paper(runs: &Runs) -> String {
     let part = part_of(runs);
@@ -115,13 +133,14 @@ fn beside_paper(runs: &Runs) -> String {
     let figure = |count: Option<f64>| count.map_or("fail".to_owned(), |count| count.to_string());
 
     let cap = part.evaluations.unwrap_or(u64::MAX);
-    let corner = format!("{}; cap {cap}", part.title);
+    let corner = format!("{}; cap {cap}{}", part.title, time_cap(&runs));
     let mut table = Table::new([corner.as_str()].iter().chain(&runs.methods));
     for row in &runs.rows {
         let cell = |&method| {
-            let ours = match row.of(method).is_some_and(Record::was_capped) {
-                true => "cap".to_owned(),
-                false => figure(ours(row, method)),
+            let ours = match row.of(method) {
+                Some(record) if record.ran_out_of_time() => "time".to_owned(),
+                Some(record) if record.was_capped() => "cap".to_owned(),
+                _ => figure(ours(row, method)),
             };
             format!("{ours} / {}", figure(theirs(row, method)))
         };
@@ -159,7 +178,10 @@ fn standings(experiments: &[&Runs], subsets: &[Among]) -> String {
             .collect();
         caps.sort();
         caps.dedup();
-        let cells = [runs.rows.len().to_string(), caps.join(" or ")];
+        let cells = [
+            runs.rows.len().to_string(),
+            caps.join(" or ") + &time_cap(&runs),
+        ];
         table.row(
             format!("{}{}", part.title, among.suffix()),
             cells.into_iter().chain(first.methods.iter().map(cell)),

@@ -1,9 +1,7 @@
 //! Whether the stored runs bear out a conclusion.
 
-use std::cmp::Ordering;
-
 use super::super::markdown::{NONE, Table};
-use super::super::runs::Runs;
+use super::super::runs::{Row, Runs};
 use super::{cost, part_of};
 use crate::papers::is_listed_convex;
 
@@ -64,6 +62,33 @@ pub(super) fn standing(runs: &Runs, method: &str) -> Option<Standing> {
     })
 }
 
+impl Measure {
+    /// The cases that a method has won, and the least and the most that it could with more time for all.
+    fn score(self, runs: &Runs, method: &str) -> [usize; 3] {
+        let of_row = |row: &Row| {
+            let cost_of = |method: &str| cost(row, row.of(method)?);
+            let bar = match self {
+                Self::Solved => f64::INFINITY,
+                Self::Cheapest => (runs.methods.iter().filter_map(|method| cost_of(method)))
+                    .fold(f64::INFINITY, f64::min),
+            };
+            let is_open = |method: &str| {
+                row.of(method)
+                    .is_some_and(|run| run.ran_out_of_time() && (run.evaluations as f64) < bar)
+            };
+            let has_won = cost_of(method).is_some_and(|cost| cost <= bar);
+            let may_lose =
+                matches!(self, Self::Cheapest) && runs.methods.iter().any(|other| is_open(other));
+            [has_won, has_won && !may_lose, has_won || is_open(method)].map(usize::from)
+        };
+        runs.rows.iter().map(of_row).fold([0; 3], add)
+    }
+}
+
+fn add(a: [usize; 3], b: [usize; 3]) -> [usize; 3] {
+    std::array::from_fn(|k| a[k] + b[k])
+}
+
 pub(super) fn table(claims: &[Claim], experiments: &[Runs]) -> String {
     let mut table = Table::new(["the paper finds", "here", "holds"]);
     for claim in claims {
@@ -89,29 +114,34 @@ impl Claim {
             Some(self.among.select(runs).with_methods(is_entered))
         };
         let all: Vec<_> = self.parts.iter().map(select).collect::<Option<_>>()?;
-        let score = |&method: &&'_ str| {
-            let standings = all.iter().filter_map(|runs| standing(runs, method));
-            let counts = standings.map(|standing| match self.by {
-                Measure::Solved => standing.solved,
-                Measure::Cheapest => standing.cheapest,
-            });
-            (counts.sum::<usize>(), method.to_owned())
+        let score = |method: &str| {
+            all.iter()
+                .map(|runs| self.by.score(runs, method))
+                .fold([0; 3], add)
         };
+        // The best of a side as it stands, and the least and the most that its best could come to.
         let best = |leads: bool| {
             let methods = all[0].methods.iter();
             let side = methods.filter(|method| self.leaders.contains(method) == leads);
-            side.map(score).max()
+            let [now, least, most] =
+                [0, 1, 2].map(|k| side.clone().map(|&method| (score(method)[k], method)).max());
+            Some((now?, least?.0..=most?.0))
         };
-        let ((ours, leader), (theirs, rival)) = best(true).zip(best(false))?;
+        let (((ours, leader), our_range), ((theirs, rival), their_range)) =
+            best(true).zip(best(false))?;
         let cases: usize = all.iter().map(|runs| runs.rows.len()).sum();
         let verb = match self.by {
             Measure::Solved => "solves",
             Measure::Cheapest => "is cheapest on",
         };
-        let holds = match ours.cmp(&theirs) {
-            Ordering::Greater => "yes",
-            Ordering::Equal => "a tie",
-            Ordering::Less => "no",
+        let holds = if our_range.start() > their_range.end() {
+            "yes"
+        } else if our_range.end() < their_range.start() {
+            "no"
+        } else if our_range == (theirs..=theirs) && our_range == their_range {
+            "a tie"
+        } else {
+            "undecided"
         };
         Some([
             format!("`{leader}` {verb} {ours} of {cases}, `{rival}` {theirs}"),
