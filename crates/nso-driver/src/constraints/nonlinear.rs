@@ -66,11 +66,10 @@ impl<T: Real> NonlinearRows<T> {
         row_tolerance::<T>(self.tolerance, row.size, row.terms.min(row.most_terms))
     }
 
-    /// Whether row `i` passes with this `value` only by a rounding that differences have suggested.
-    pub(crate) fn passes_by_hearsay(&self, i: usize, value: f64) -> bool {
+    /// Whether row `i` could pass with this `excess` only by a rounding that differences have suggested.
+    pub(crate) fn passes_by_hearsay(&self, i: usize, excess: f64) -> bool {
         let row = &self.rows[i];
-        !row.has_gradient
-            && excess(value, row.limits) > row_tolerance::<T>(self.tolerance, row.size, 0.0)
+        !row.has_gradient && excess > row_tolerance::<T>(self.tolerance, row.size, 0.0)
     }
 
     /// Tells it that a few roundings of x change row `i` by no more than this.

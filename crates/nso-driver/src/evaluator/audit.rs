@@ -3,6 +3,7 @@
 use nso_kernels::{Real, SplitMix64};
 use nso_oracle::{Failure, Mismatch, check_slope};
 
+use crate::constraints::excess;
 use crate::ledger::Call;
 use crate::{Evaluator, Flow, Halt};
 
@@ -40,16 +41,16 @@ impl<T: Real> Evaluator<'_, T> {
 
     /// The same for the rows that the best point meets only within their supposed rounding. It may then be infeasible.
     pub fn measure_rounding_of_rows(&mut self) -> Flow<()> {
-        if self.setup().has_jacobians
-            || !self.best_is_feasible()
-            || self.ledger.best.violation.largest <= 0.0
+        let (rows, largest) = (self.nonlinear_rows(), self.ledger.best.violation.largest);
+        if !(self.best_is_feasible() && (0..rows.len()).any(|i| rows.passes_by_hearsay(i, largest)))
         {
             return Ok(());
         }
         let mut best = self.best().0.to_vec();
         let values = self.row_values(&mut best)?.to_vec();
+        let rows = self.nonlinear_rows();
         let doubted: Vec<usize> = (0..values.len())
-            .filter(|&i| self.nonlinear_rows().passes_by_hearsay(i, values[i]))
+            .filter(|&i| rows.passes_by_hearsay(i, excess(values[i], rows.limits(i))))
             .collect();
         let (mut random, mut changes) = (SplitMix64::new(1), vec![0.0; doubted.len()]);
         for _ in (0..4).filter(|_| !doubted.is_empty()) {
